@@ -1,0 +1,80 @@
+//! When one case may continue the run of another.
+
+use super::{Case, limits};
+
+impl Case {
+    /// The first key in which this case poses another problem than `earlier`.
+    pub(crate) fn first_difference(&self, earlier: &Self) -> Option<String> {
+        let differs = |section: &str, key: &str| {
+            let header = format!("[{section}]");
+            let (now, before) = (self.record.get(&header, key), earlier.record.get(&header, key));
+            // The theorem's α may differ by rounding between machines.
+            let close = match (now.and_then(|v| v.as_float()), before.and_then(|v| v.as_float())) {
+                (Some(a), Some(b)) => key == "alpha" && (a - b).abs() <= 1e-10 * a.abs(),
+                _ => false,
+            };
+            let show = |value: Option<&toml::Value>| {
+                value.map_or("nothing".into(), |v| crate::text::excerpt(&v.to_string()))
+            };
+            (now != before && !close)
+                .then(|| format!("{section}.{key} (from {} to {})", show(before), show(now)))
+        };
+        let in_section = |name: &str| {
+            let (_, keys) = super::SECTIONS.iter().find(|section| section.0 == name)?;
+            keys.iter().find_map(|key| differs(name, key))
+        };
+        in_section("model")
+            .or_else(|| in_section("grid"))
+            .or_else(|| differs("time", "collision"))
+            .or_else(|| self.feedback_difference(earlier))
+            .or_else(|| differs("lyapunov", "beta"))
+            .or_else(|| differs("lyapunov", "alpha"))
+    }
+
+    fn feedback_difference(&self, earlier: &Self) -> Option<String> {
+        let (now, before) = (&self.problem.feedback, &earlier.problem.feedback);
+        if now.len() != before.len() {
+            return Some(format!("feedback (from {} terms to {})", before.len(), now.len()));
+        }
+        now.iter().zip(before).zip(1..).find_map(|((now, before), number)| {
+            let same_constant = now.gain.variables() | before.gain.variables() == 0
+                && now.gain.evaluate([0.0; 4], 0.0) == before.gain.evaluate([0.0; 4], 0.0);
+            let changes = [
+                ("to", now.to != before.to),
+                ("from", now.from != before.from),
+                ("axes", now.pairing != before.pairing),
+                ("gain, or a parameter in it", now.gain != before.gain && !same_constant),
+            ];
+            changes
+                .iter()
+                .find(|change| change.1)
+                .map(|change| format!("feedback.{number}.{}", change.0))
+        })
+    }
+
+    /// This case as the continuation of `earlier`, which was run with the step `dt`. The last step
+    /// is the first at or past `time.end`.
+    pub(crate) fn continuing(&self, earlier: &Self, dt: f64) -> Self {
+        let mut case = self.clone();
+        if case.initial != earlier.initial {
+            log::warn!("[initial] has changed, but a restart goes on from the snapshot");
+        }
+        if dt == self.problem.dt {
+            return case;
+        }
+        log::info!(
+            "keeping the snapshot's dt = {} in place of {}",
+            crate::text::exact(dt),
+            crate::text::exact(self.problem.dt)
+        );
+        case.problem.dt = dt;
+        case.schedule.adjusted_from = None;
+        if let Some(end) = case.schedule.end.take() {
+            let steps = super::steps_to_reach(end * (1.0 - 1e-15), dt);
+            case.schedule.steps = (steps as u64).min(limits::STEPS);
+        }
+        case.record.replace("[time]", ["dt", "cfl"], "dt", dt);
+        case.record.replace("[time]", ["end", "steps"], "steps", case.schedule.steps as i64);
+        case
+    }
+}

@@ -1,0 +1,29 @@
+//! The cases of `configs/`, built into the program.
+
+macro_rules! examples {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../configs/", $name, ".toml")))),*]
+    };
+}
+
+/// Each name with its text, whose first line describes it.
+pub const EXAMPLES: &[(&str, &str)] = examples![
+    "bench-broadwell-3d",
+    "bench-feedback-3d",
+    "box-3d",
+    "demo-3d",
+    "exact-2d",
+    "nonlinear-2d",
+    "oblique-2d",
+    "rod-1d",
+    "sim1",
+    "sim2-cross",
+    "sim2-mixed",
+    "sim2-zero",
+    "sim3-explicit",
+    "sim3-implicit",
+    "slab-1d",
+    "smooth-3d",
+    "transport-4d",
+    "unsymmetric-1d",
+];

@@ -1,0 +1,15 @@
+//! The largest inputs that are taken. Each is far above real use.
+
+pub const FILE_BYTES: usize = 4 << 20;
+pub const EXPRESSION_LENGTH: usize = 10_000;
+pub const EXPRESSION_DEPTH: usize = 100;
+pub const PARAMETERS: usize = 1000;
+pub const COMPONENTS: usize = 64;
+pub const COLLISIONS: usize = 20_000;
+pub const FEEDBACK_TERMS: usize = 1024;
+pub const INTERVALS: u64 = 1 << 31;
+/// Nodes times components. With any padding, a count of bytes still fits in 64 bits.
+pub const VALUES: f64 = (1u64 << 44) as f64;
+pub const STEPS: u64 = 1_000_000_000_000_000;
+/// β Σ |v| ℓ. The theorem's α grows like the cube of its exponential.
+pub const WEIGHT_EXPONENT: f64 = 200.0;

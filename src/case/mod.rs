@@ -1,0 +1,162 @@
+//! From a case file to a validated problem.
+
+mod continuation;
+pub mod examples;
+mod feedback;
+mod limits;
+mod model;
+mod overrides;
+mod record;
+mod sections;
+pub mod source;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod time;
+mod tree;
+
+use std::path::Path;
+
+use record::Record;
+pub use sections::{Initial, Snapshots};
+pub use source::Source;
+use syntax::Variables;
+pub use time::steps_to_reach;
+use tree::Item;
+
+use crate::certificate::theorem::Constants;
+use crate::error::{Error, Result};
+use crate::problem::collision::CollisionStep;
+use crate::problem::expression::Expression;
+use crate::problem::{Problem, Weight};
+
+/// The plain tables of a case, with their keys.
+const SECTIONS: [(&str, &[&str]); 7] = [
+    (
+        "model",
+        &[
+            "preset",
+            "speed",
+            "steady_state",
+            "sigma",
+            "nonlinear",
+            "velocities",
+            "collisions",
+            "matrix",
+            "symmetrizer",
+        ],
+    ),
+    ("grid", &["n", "length"]),
+    ("time", &["end", "steps", "dt", "cfl", "collision"]),
+    ("initial", &["value", "file"]),
+    ("exact", &["value"]),
+    ("lyapunov", &["alpha", "beta"]),
+    ("output", &["history_every", "snapshots", "keep"]),
+];
+
+/// A validated case: the problem, its initial value and its number of steps.
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub(crate) problem: Problem,
+    pub(crate) schedule: time::Schedule,
+    pub(crate) initial: Initial,
+    pub(crate) exact: Option<Vec<Expression>>,
+    pub(crate) output: sections::Output,
+    /// The theorem's constants, if the model has them.
+    pub(crate) theorem: Option<Constants>,
+    /// β is below the paper's 1 although the case did not ask for that.
+    pub(crate) lowered_beta: bool,
+    record: Record,
+}
+
+impl Case {
+    /// Reads the text of a case file. Paths in it are relative to the working folder.
+    pub fn from_toml(text: &str) -> Result<Self, Error> {
+        Self::new(&Source::from_bytes(Path::new("case.toml"), text.as_bytes())?)
+    }
+
+    /// The number of steps that the case asks for.
+    pub fn steps(&self) -> u64 {
+        self.schedule.steps
+    }
+
+    /// The time step Δt.
+    pub fn dt(&self) -> f64 {
+        self.problem.dt
+    }
+
+    pub(crate) fn new(source: &Source) -> Result<Self> {
+        Self::read(source, true)
+    }
+
+    /// Lets a Δt past (3.5) through, for a caller that reports it and takes no step.
+    pub(crate) fn with_any_step(source: &Source) -> Result<Self> {
+        Self::read(source, false)
+    }
+
+    fn read(source: &Source, enforced: bool) -> Result<Self> {
+        let mut record = Record::default();
+        let scope = sections::read_parameters(source, &mut record)?;
+        let root = Item::root(source, &scope);
+        root.allow(
+            &[&SECTIONS.map(|section| section.0)[..], &["parameters", "feedback"]].concat(),
+        )?;
+        for (name, keys) in SECTIONS {
+            root.section(name).allow(keys)?;
+        }
+        let (time, lyapunov) = (root.section("time"), root.section("lyapunov"));
+
+        let model = model::read(&root.section("model"), &mut record)?;
+        let grid = sections::read_grid(&root.section("grid"), &model, &mut record)?;
+        let scheme = time::read_scheme(&time, &model)?;
+        let beta = sections::read_beta(&lyapunov, model.exponent_range(&grid))?;
+        let theorem = Constants::new(&model, &grid, beta, scheme);
+        let limits = time::StepLimits {
+            transport: model.transport_limit(&grid),
+            enforced,
+            theorem: theorem.as_ref(),
+        };
+        let (dt, schedule) = time::read(&time, &limits, &mut record)?;
+        record.put("collision", scheme.name());
+        if !CollisionStep::new(&model.matrix, dt, scheme).matrix.is_all_finite() {
+            return time.fail(format!(
+                "the {} collision step is singular or overflows at this dt",
+                scheme.name()
+            ));
+        }
+
+        let initial =
+            sections::read_initial(&root.section("initial"), &model, &source.path, &mut record)?;
+        record.open("[exact]");
+        let read_exact = |exact: Item| {
+            sections::read_values(&exact.require("value")?, &model, true, &mut record)
+        };
+        let exact = root.get("exact").map(read_exact).transpose()?;
+        let feedback = feedback::read(&root, &model, &grid, &mut record)?;
+
+        let default_alpha = theorem.as_ref().map_or(1.0, |theorem| theorem.alpha);
+        let alpha =
+            lyapunov.get("alpha").map_or(Ok(default_alpha), |alpha| alpha.non_negative())?;
+        record.open("[lyapunov]");
+        record.put("alpha", alpha);
+        record.put("beta", beta);
+        let output = sections::read_output(&root.section("output"), schedule.steps, &mut record)?;
+        let variables = Variables { axes: model.dimension, time: exact.is_some() };
+        sections::check_parameters(&root.section("parameters"), &scope, variables)?;
+
+        let problem = Problem { model, grid, dt, scheme, feedback, weight: Weight { alpha, beta } };
+        let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
+        Ok(Self { problem, schedule, initial, exact, output, theorem, lowered_beta, record })
+    }
+
+    /// The case with overrides applied and defaults filled in. Running it repeats the run.
+    pub(crate) fn resolved_text(&self) -> String {
+        self.record.to_string()
+    }
+
+    /// The time of a step. The last lands on `time.end` exactly.
+    pub(crate) fn time_at(&self, step: u64) -> f64 {
+        let end = self.schedule.end.filter(|_| step == self.schedule.steps);
+        end.unwrap_or(step as f64 * self.problem.dt)
+    }
+}

@@ -1,0 +1,149 @@
+//! `[model]`.
+
+use super::limits;
+use super::record::{Record, table};
+use super::tree::Item;
+use crate::error::Result;
+use crate::problem::algebra::{self, Matrix};
+use crate::problem::grid::{MAX_AXES, Point};
+use crate::problem::model::{BinaryCollision, Gas, Model, find_symmetrizer, symmetrizes};
+use crate::problem::presets::{self, Preset};
+use crate::text;
+
+pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
+    section.exclude("preset", &["velocities", "collisions", "matrix", "symmetrizer"])?;
+    section.exclude("velocities", &["speed"])?;
+    section.exclude("matrix", &["collisions", "steady_state"])?;
+    if let (Some(symmetrizer), None) = (section.get("symmetrizer"), section.get("matrix")) {
+        return symmetrizer.fail("goes with model.matrix; with collisions, it is 1 / steady_state");
+    }
+    record.open("[model]");
+    let Preset { dimension, velocities, collisions } =
+        match (section.get("preset"), section.get("velocities")) {
+            (Some(name), _) => read_preset(section, &name, record)?,
+            (_, Some(velocities)) => read_own(section, &velocities, record)?,
+            _ => return section.fail("needs a preset or velocities"),
+        };
+    let sigma = section.get("sigma").map_or(Ok(1.0), |sigma| sigma.positive())?;
+    let nonlinear = section.get("nonlinear").map_or(Ok(false), |flag| flag.flag())?;
+    if nonlinear && collisions.is_empty() {
+        return section.require("nonlinear")?.fail("needs a preset or a list of collisions");
+    }
+    let (matrix, symmetrizer, gas) = match section.get("matrix") {
+        Some(rows) => {
+            let (matrix, symmetrizer) = read_matrix(section, &rows, velocities.len(), record)?;
+            (algebra::scaled(&matrix, 1.0 / sigma), symmetrizer, None)
+        }
+        None => {
+            let steady_state = read_steady_state(section, velocities.len(), &collisions)?;
+            record.put("steady_state", steady_state.clone());
+            let gas = Gas { steady_state, collisions, sigma };
+            (gas.linearisation(), Some(gas.symmetrizer()), nonlinear.then_some(gas))
+        }
+    };
+    if !matrix.is_all_finite() {
+        return section.fail("the collision matrix overflows; check sigma and the rates");
+    }
+    record.put("sigma", sigma);
+    record.put("nonlinear", nonlinear);
+    Ok(Model { dimension, velocities, matrix, symmetrizer, nonlinear: gas })
+}
+
+fn read_preset(section: &Item, name: &Item, record: &mut Record) -> Result<Preset> {
+    let name = presets::NAMES[name.choice(&presets::NAMES)?];
+    let speed = section.get("speed").map_or(Ok(1.0), |speed| speed.positive())?;
+    let mut preset = presets::preset(name).expect("every listed preset exists");
+    preset.velocities.as_flattened_mut().iter_mut().for_each(|part| *part *= speed);
+    record.put("preset", name);
+    record.put("speed", speed);
+    Ok(preset)
+}
+
+fn numbers(list: &Item, length: usize, each: &str) -> Result<Vec<f64>> {
+    list.list_of(length, each)?.iter().map(Item::number).collect()
+}
+
+fn read_own(section: &Item, velocities: &Item, record: &mut Record) -> Result<Preset> {
+    let items = velocities.list(limits::COMPONENTS)?;
+    let dimension =
+        items.first().map_or(Ok(0), |first| first.list(MAX_AXES).map(|parts| parts.len()))?;
+    if dimension == 0 {
+        return velocities.fail("needs at least one velocity, with one part for each axis");
+    }
+    let rows: Vec<Vec<f64>> =
+        items.iter().map(|item| numbers(item, dimension, "axis")).collect::<Result<_>>()?;
+    let point = |row: &Vec<f64>| -> Point {
+        std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0))
+    };
+    let velocities: Vec<Point> = rows.iter().map(point).collect();
+    record.put("velocities", rows);
+    let listed =
+        section.get("collisions").map_or(Ok(Vec::new()), |list| list.list(limits::COLLISIONS))?;
+    let collisions: Vec<_> =
+        listed.iter().map(|item| read_collision(item, velocities.len())).collect::<Result<_>>()?;
+    if !collisions.is_empty() {
+        let pair = |pair: [usize; 2]| pair.map(|k| k as i64 + 1).to_vec().into();
+        let entry = |c: &BinaryCollision| {
+            table([("before", pair(c.before)), ("after", pair(c.after)), ("rate", c.rate.into())])
+        };
+        record.put("collisions", collisions.iter().map(entry).collect::<Vec<_>>());
+    }
+    Ok(Preset { dimension, velocities, collisions })
+}
+
+fn read_collision(item: &Item, components: usize) -> Result<BinaryCollision> {
+    item.allow(&["before", "after", "rate"])?;
+    let pair = |key: &str| -> Result<[usize; 2]> {
+        let partners = item.require(key)?.list_of(2, "partner")?;
+        let component = |i: usize| partners[i].whole(1..=components as u64).map(|k| k as usize - 1);
+        Ok([component(0)?, component(1)?])
+    };
+    let rate = item.get("rate").map_or(Ok(1.0), |rate| rate.non_negative())?;
+    Ok(BinaryCollision { before: pair("before")?, after: pair("after")?, rate })
+}
+
+fn read_steady_state(
+    section: &Item,
+    components: usize,
+    collisions: &[BinaryCollision],
+) -> Result<Vec<f64>> {
+    let Some(list) = section.get("steady_state") else {
+        return Ok(vec![1.0; components]);
+    };
+    let steady: Vec<f64> =
+        list.list_of(components, "component")?.iter().map(Item::positive).collect::<Result<_>>()?;
+    for &BinaryCollision { before: [i, j], after: [k, l], .. } in collisions {
+        let (loss, gain) = (steady[i] * steady[j], steady[k] * steady[l]);
+        if (loss - gain).abs() > 1e-9 * loss.max(gain) {
+            let [i, j, k, l] = [i, j, k, l].map(|component| component + 1);
+            let (loss, gain) = (text::significant(loss, 12), text::significant(gain, 12));
+            return list
+                .fail(format!("is not steady: f{i} f{j} = {loss} must equal f{k} f{l} = {gain}"));
+        }
+    }
+    Ok(steady)
+}
+
+fn read_matrix(
+    section: &Item,
+    list: &Item,
+    size: usize,
+    record: &mut Record,
+) -> Result<(Matrix, Option<Vec<f64>>)> {
+    let rows = list.list_of(size, "component")?;
+    let rows: Vec<Vec<f64>> =
+        rows.iter().map(|row| numbers(row, size, "component")).collect::<Result<_>>()?;
+    let matrix = Matrix::from_fn(size, size, |i, j| rows[i][j]);
+    record.put("matrix", rows);
+    let Some(given) = section.get("symmetrizer") else {
+        let symmetrizer = find_symmetrizer(&matrix);
+        return Ok((matrix, symmetrizer));
+    };
+    let diagonal: Vec<f64> =
+        given.list_of(size, "component")?.iter().map(Item::positive).collect::<Result<_>>()?;
+    if !symmetrizes(&matrix, &diagonal) {
+        return given.fail("does not make the matrix symmetric and negative semi-definite; leave it out to have one found");
+    }
+    record.put("symmetrizer", diagonal.clone());
+    Ok((matrix, Some(diagonal)))
+}

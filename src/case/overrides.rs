@@ -1,0 +1,97 @@
+//! `--set KEY=VALUE`.
+
+use toml::de::DeValue;
+
+use super::source::{Source, convert};
+use super::tree::{Node, Origin, Value};
+use crate::error::{Error, Result, refuse};
+use crate::text;
+
+/// Setting one key of a pair drops the other.
+const ALTERNATIVES: [(&str, [&str; 2]); 3] =
+    [("time", ["dt", "cfl"]), ("time", ["end", "steps"]), ("initial", ["value", "file"])];
+
+impl Source {
+    /// Applies `KEY=VALUE`, where VALUE is TOML or else a bare string.
+    pub fn assign(&mut self, assignment: &str) -> Result<()> {
+        let shown = text::excerpt(assignment);
+        let Some((key, typed)) = assignment.split_once('=') else {
+            refuse!("--set {shown}: expected KEY=VALUE, as in grid.n=256");
+        };
+        let value = match DeValue::parse(typed.trim()) {
+            Ok(value) => {
+                convert(value.get_ref(), 0, &|_| Origin::CommandLine)
+                    .map_err(|(_, cause)| Error::Input(format!("--set {shown}: {cause}")))?
+                    .value
+            }
+            Err(error) if typed.trim_start().starts_with(['[', '{', '"']) => {
+                refuse!("--set {shown}: {}", error.message())
+            }
+            Err(_) => Value::Text(typed.trim().into()),
+        };
+        self.set(key, value)
+    }
+
+    pub fn set_number(&mut self, key: &str, value: f64) -> Result<()> {
+        self.set(key, Value::Number(value))
+    }
+
+    pub fn set_intervals(&mut self, intervals: &[usize]) -> Result<()> {
+        let node =
+            |&n: &usize| Node { value: Value::Number(n as f64), origin: Origin::CommandLine };
+        self.set("grid.n", Value::List(intervals.iter().map(node).collect()))
+    }
+
+    /// A number in the key picks an entry of a list, counting from 1. A parameter's name alone
+    /// stands for `parameters.NAME`.
+    fn set(&mut self, key: &str, value: Value) -> Result<()> {
+        let dotted = key.to_lowercase().replace('[', ".").replace(']', "");
+        let mut parts: Vec<&str> = dotted.split('.').map(str::trim).collect();
+        let shown = text::excerpt(key);
+        if parts.len() > 8 || parts.contains(&"") {
+            refuse!("--set {shown}: expected a dotted key, as in grid.n");
+        }
+        let parameters = self.root.child("parameters");
+        if parts.len() == 1 && parameters.is_some_and(|table| table.child(parts[0]).is_some()) {
+            parts.insert(0, "parameters");
+        }
+        let mut node = &mut self.root;
+        for (depth, &part) in parts.iter().enumerate() {
+            let parent = parts[..depth].join(".");
+            node = match &mut node.value {
+                Value::Table(entries) => {
+                    let pairs = ALTERNATIVES
+                        .iter()
+                        .filter(|(section, pair)| *section == parent && pair.contains(&part));
+                    for (_, pair) in pairs {
+                        entries.retain(|(key, _)| key == part || !pair.contains(&key.as_str()));
+                    }
+                    let position =
+                        entries.iter().position(|(key, _)| key == part).unwrap_or_else(|| {
+                            let empty = Node {
+                                value: Value::Table(Vec::new()),
+                                origin: Origin::CommandLine,
+                            };
+                            entries.push((part.into(), empty));
+                            entries.len() - 1
+                        });
+                    &mut entries[position].1
+                }
+                Value::List(items) => match part.parse::<usize>() {
+                    Ok(number) if (1..=items.len()).contains(&number) => &mut items[number - 1],
+                    _ => refuse!(
+                        "--set {shown}: {parent} is a list; pick an entry from 1 to {}",
+                        items.len()
+                    ),
+                },
+                _ => refuse!("--set {shown}: {parent} is a single value, with no `{part}` in it"),
+            };
+        }
+        let replaces_file_value = node.origin != Origin::CommandLine;
+        *node = Node {
+            value,
+            origin: if replaces_file_value { Origin::Override } else { Origin::CommandLine },
+        };
+        Ok(())
+    }
+}

@@ -1,0 +1,195 @@
+//! The short sections: `[parameters]`, `[grid]`, `[initial]`, `[lyapunov]` and `[output]`.
+
+use std::path::{Path, PathBuf};
+
+use super::limits;
+use super::record::Record;
+use super::source::Source;
+use super::syntax::{Parameter, Scope, Variables, is_name_character};
+use super::tree::{Item, Origin};
+use crate::error::Result;
+use crate::problem::expression::Expression;
+use crate::problem::grid::Grid;
+use crate::problem::model::Model;
+use crate::text;
+
+pub fn read_parameters(source: &Source, record: &mut Record) -> Result<Scope> {
+    let empty = Scope::default();
+    let section = Item::root(source, &empty).section("parameters");
+    let entries = section.entries()?;
+    if entries.len() > limits::PARAMETERS {
+        return section.fail(format!(
+            "has {} entries; the limit is {}",
+            entries.len(),
+            limits::PARAMETERS
+        ));
+    }
+    record.open("[parameters]");
+    let mut scope = Scope::default();
+    for (name, item) in entries {
+        if !name.chars().all(is_name_character) || !name.starts_with(|c: char| !c.is_numeric()) {
+            return item
+                .fail("a name is made of letters, digits and _, and does not start with a digit");
+        }
+        let value = item.number()?;
+        record.put(name, value);
+        scope.parameters.push(Parameter { name: name.into(), value, used: false.into() });
+    }
+    Ok(scope)
+}
+
+/// To be called last. A parameter that only the command line knows and nothing uses is a typo.
+pub fn check_parameters(section: &Item, scope: &Scope, variables: Variables) -> Result<()> {
+    for ((name, item), parameter) in section.entries()?.into_iter().zip(&scope.parameters) {
+        if variables.reserves(name) {
+            return item.fail("this name already has a meaning in expressions; choose another");
+        }
+        if item.node.origin == Origin::CommandLine && !parameter.used.get() {
+            let others = scope
+                .parameters
+                .iter()
+                .map(|other| other.name.as_str())
+                .filter(|&other| other != name);
+            let advice =
+                text::closest(name, others).map(|other| format!("; did you mean `{other}`?"));
+            return item
+                .fail(format!("the case has no such parameter{}", advice.unwrap_or_default()));
+        }
+    }
+    Ok(())
+}
+
+fn per_axis<T>(item: &Item, dimension: usize, read: impl Fn(&Item) -> Result<T>) -> Result<Vec<T>> {
+    let items = if item.is_list() {
+        item.list_of(dimension, "axis")?
+    } else {
+        vec![item.clone(); dimension]
+    };
+    items.iter().map(read).collect()
+}
+
+pub fn read_grid(section: &Item, model: &Model, record: &mut Record) -> Result<Grid> {
+    let (dimension, n) = (model.dimension, section.require("n")?);
+    let intervals = per_axis(&n, dimension, |n| Ok(n.whole(2..=limits::INTERVALS)? as usize))?;
+    let length = section.get("length").map_or(Ok(vec![1.0; dimension]), |item| {
+        per_axis(&item, dimension, |length| length.positive())
+    })?;
+    let values =
+        intervals.iter().fold(model.components() as f64, |values, &n| values * (n - 1) as f64);
+    if values > limits::VALUES {
+        return n.fail(format!(
+            "the field would need {} of memory; the limit of the index is {}",
+            text::bytes(8.0 * values),
+            text::bytes(8.0 * limits::VALUES)
+        ));
+    }
+    let grid = Grid { intervals, length };
+    if !grid.cell_volume().is_normal() || !model.exponent_range(&grid).is_finite() {
+        return section
+            .fail("the lengths are too large or too small to compute with; change the units");
+    }
+    record.open("[grid]");
+    record.put("n", grid.intervals.iter().map(|&n| n as i64).collect::<Vec<_>>());
+    record.put("length", grid.length.clone());
+    Ok(grid)
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Initial {
+    Expressions(Vec<Expression>),
+    File(PathBuf),
+}
+
+pub fn read_values(
+    list: &Item,
+    model: &Model,
+    time: bool,
+    record: &mut Record,
+) -> Result<Vec<Expression>> {
+    let items = list.list_of(model.components(), "component")?;
+    record.put("value", items.iter().map(Item::as_typed).collect::<Vec<_>>());
+    items.iter().map(|item| item.expression(Variables { axes: model.dimension, time })).collect()
+}
+
+pub fn read_initial(
+    section: &Item,
+    model: &Model,
+    case_path: &Path,
+    record: &mut Record,
+) -> Result<Initial> {
+    section.exclude("value", &["file"])?;
+    record.open("[initial]");
+    let Some(item) = section.get("file") else {
+        return read_values(&section.require("value")?, model, false, record)
+            .map(Initial::Expressions);
+    };
+    let typed = Path::new(item.text()?);
+    let beside_case = case_path.parent().unwrap_or(Path::new("")).join(typed);
+    // The shell completes a path on the command line from the working folder.
+    let from_shell =
+        !matches!(item.node.origin, Origin::Line(_)) && !beside_case.exists() && typed.exists();
+    let path = std::path::absolute(if from_shell { typed } else { &beside_case })
+        .map_err(|cause| item.error(cause))?;
+    record.put("file", path.to_string_lossy().as_ref());
+    Ok(Initial::File(path))
+}
+
+/// β, which by default keeps the weight within e¹⁰.
+pub fn read_beta(section: &Item, exponent_range: f64) -> Result<f64> {
+    let Some(item) = section.get("beta") else {
+        return Ok((10.0 / exponent_range).min(1.0));
+    };
+    match item.positive()? {
+        beta if beta * exponent_range > limits::WEIGHT_EXPONENT => {
+            let most = text::number(limits::WEIGHT_EXPONENT / exponent_range);
+            item.fail(format!("makes the weight exp(-beta v.x) too large to compute with; the limit here is {most}"))
+        }
+        beta => Ok(beta),
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Snapshots {
+    None,
+    Final,
+    /// Step 0, the multiples of this count, and the last step.
+    Every(u64),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Output {
+    pub history_every: u64,
+    /// `history_every` follows from the number of steps.
+    pub default_history: bool,
+    pub snapshots: Snapshots,
+    pub keep: Option<usize>,
+}
+
+pub fn read_output(section: &Item, steps: u64, record: &mut Record) -> Result<Output> {
+    let count = |key: &str| section.get(key).map(|item| item.whole(1..=limits::STEPS)).transpose();
+    let given = count("history_every")?;
+    let history_every = given.unwrap_or(steps.div_ceil(1000).max(1));
+    record.open("[output]");
+    record.put("history_every", history_every as i64);
+    let snapshots = match section.get("snapshots") {
+        None => Snapshots::Final,
+        Some(item) => match item.whole(1..=limits::STEPS) {
+            Ok(every) => Snapshots::Every(every),
+            Err(error) if item.text().is_err() => return Err(error),
+            Err(_) => [Snapshots::None, Snapshots::Final][item.choice(&["none", "final"])?],
+        },
+    };
+    match snapshots {
+        Snapshots::None => record.put("snapshots", "none"),
+        Snapshots::Final => record.put("snapshots", "final"),
+        Snapshots::Every(every) => record.put("snapshots", every as i64),
+    }
+    let keep = if section.section("keep").is_word("all") { None } else { count("keep")? };
+    keep.inspect(|&keep| record.put("keep", keep as i64));
+    Ok(Output {
+        history_every,
+        default_history: given.is_none(),
+        snapshots,
+        keep: keep.map(|keep| keep as usize),
+    })
+}

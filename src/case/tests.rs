@@ -1,0 +1,307 @@
+use super::examples::EXAMPLES;
+use super::*;
+use crate::parallel::Team;
+use crate::solver::Plan;
+
+fn example(name: &str) -> &'static str {
+    EXAMPLES.iter().find(|example| example.0 == name).unwrap().1
+}
+
+fn read(bytes: &[u8], settings: &[&str]) -> Result<Case> {
+    let mut source = Source::from_bytes(Path::new("case.toml"), bytes)?;
+    settings.iter().try_for_each(|setting| source.assign(setting))?;
+    Case::new(&source)
+}
+
+fn message(text: &str, settings: &[&str]) -> String {
+    match read(text.as_bytes(), settings) {
+        Err(Error::Input(message)) => message,
+        other => panic!("{settings:?} was not refused as bad input: {other:?}"),
+    }
+}
+
+#[test]
+fn every_config_is_built_in_and_its_resolved_text_is_the_same_case() {
+    let configs = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/configs")).unwrap();
+    assert_eq!(configs.count(), EXAMPLES.len());
+    for (name, text) in EXAMPLES {
+        let case = Case::from_toml(text).unwrap();
+        let again = Case::from_toml(&case.resolved_text()).unwrap();
+        assert_eq!(format!("{:?}", case.problem), format!("{:?}", again.problem), "{name}");
+        assert_eq!(
+            (case.steps(), &case.initial, &case.exact),
+            (again.steps(), &again.initial, &again.exact)
+        );
+    }
+}
+
+#[test]
+fn a_file_as_people_save_it_is_the_same_case() {
+    let clean = example("sim2-cross");
+    let windows = clean.replace('\n', "\r\n");
+    let wide = |bytes: fn(u16) -> [u8; 2], text: &str| {
+        text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
+    let variants: Vec<Vec<u8>> = vec![
+        format!("\u{feff}{clean}").into(),
+        wide(u16::to_le_bytes, &format!("\u{feff}{windows}")),
+        wide(u16::to_be_bytes, &format!("\u{feff}{clean}")),
+        wide(u16::to_le_bytes, clean),
+        windows.clone().into(),
+        clean.replace('\n', "\r").into(),
+        [b"# Schr\xf6dinger, 20 \xb0C\n", clean.as_bytes()].concat(),
+        clean.replace("k = 1.0", "k = 1").replace("end = 10.0", "end = 10").into(),
+        clean.replace("n = 20", "n = 20.0").replace("component = 3", "component = 3.0").into(),
+        clean
+            .replace("n = 20", "n = \"20\"")
+            .replace("0.01", "' 1e-2 '")
+            .replace("0.6]", "\"0.6\"]")
+            .into(),
+        clean.to_uppercase().replace("\"K\"", "\"k\"").into(),
+    ];
+    let expected = Case::from_toml(clean).unwrap().resolved_text();
+    for (number, variant) in variants.iter().enumerate() {
+        assert_eq!(read(variant, &[]).unwrap().resolved_text(), expected, "variant {number}");
+    }
+}
+
+#[test]
+fn a_slip_in_the_file_is_named_with_its_line_and_the_likely_fix() {
+    let slips = [
+        ("dt = 0.01", "dt = 0,01", "with a point"),
+        ("dt = 0.01", "dt = \"0,01\"", "with a point"),
+        ("dt = 0.01", "dt = .01", "digit on each side"),
+        ("[0.4, 0.3, 0.2, 0.6]", "[0,4, 0,3, 0,2, 0,6]", "with a point"),
+        ("\"explicit\"", "“explicit”", "straight quotes"),
+        ("steady_state", "stedy_state", "did you mean `steady_state`"),
+        ("collision =", "colision =", "did you mean `collision`"),
+        ("[grid]", "[gird]", "did you mean `grid`"),
+        ("[[feedback]]", "[feedback]", "[[feedback]]"),
+        ("gain =", "gian =", "did you mean `gain`"),
+        ("n = 20", "sigma = 2", "did you mean `model.sigma`"),
+        ("\"coplanar\"", "\"coplaner\"", "did you mean `coplanar`"),
+        ("component = 3 }", "component = 3, x = 1 }", "feedback.1.to.x: unknown key"),
+    ];
+    let clean = example("sim2-cross");
+    for (right, wrong, fix) in slips {
+        let line = 1 + clean.lines().position(|line| line.contains(right)).unwrap();
+        let message = message(&clean.replace(right, wrong), &[]);
+        assert!(
+            message.starts_with(&format!("case.toml:{line}: ")) && message.contains(fix),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_wrong_value_is_refused_by_key_and_cause() {
+    let wrong = [
+        (
+            "time.dt=0.06",
+            "time.dt: 0.06 breaks the CFL condition (3.5); the largest dt allowed is 0.05",
+        ),
+        ("time.cfl=1.1", "time.cfl: 1.1 breaks"),
+        ("grid.n=1", "grid.n: expected a whole number from 2"),
+        ("grid.n=20.5", "grid.n: expected a whole number"),
+        ("grid.n=[20,21]", "paired axes need the same grid.n"),
+        ("grid.n=[4,4,4]", "grid.n: needs 2 entries"),
+        ("grid.n=2000000000", "grid.n: the field would need"),
+        ("model.sigma=0", "model.sigma: expected a positive number"),
+        ("model.sigma=nan", "model.sigma: expected a finite number"),
+        ("model.steady_state=[1,1,1,2]", "f1 f2 = 1 must equal f3 f4 = 2"),
+        ("model.velocities=[[1]]", "cannot be given together with model.preset"),
+        ("feedback.1.to.component=4", "component 4 is not incoming on face y- (incoming there: 3)"),
+        ("feedback[1].from.face=x+", "component 2 is not outgoing on face x+"),
+        ("feedback.1.axes=[\"x\"]", "feedback.1.axes.1: `x` is not known here"),
+        ("feedback.1.gain=1/0", "feedback.1.gain: expected a finite number"),
+        ("feedback.2.gain=1", "pick an entry from 1 to 1"),
+        ("initial.value=[1,1,1,\"z\"]", "initial.value.4: in \"z\": unknown name `z`"),
+        ("parameters.kk=2", "no such parameter; did you mean `k`?"),
+        ("parameters.pi=3", "already has a meaning"),
+        ("lyapunov.beta=1000", "lyapunov.beta"),
+        ("output.snapshots=al", "output.snapshots"),
+        ("time.end=1e300", "the limit is 1e15"),
+        ("grid", "expected KEY=VALUE"),
+    ];
+    for (setting, expected) in wrong {
+        let message = message(example("sim2-cross"), &[setting]);
+        assert!(message.contains(expected), "{setting}: {message}");
+    }
+    assert!(
+        message(example("nonlinear-2d"), &["time.collision=exponential"])
+            .contains("time.collision")
+    );
+    assert!(message(example("rod-1d"), &["model.nonlinear=true"]).contains("model.nonlinear"));
+    assert!(message(example("rod-1d"), &["model.symmetrizer=[1,2]"]).contains("model.symmetrizer"));
+    assert!(
+        message(example("unsymmetric-1d"), &["time.dt=theorem"]).contains("needs a symmetrizer")
+    );
+}
+
+#[test]
+fn input_past_a_limit_is_refused_with_that_limit() {
+    let case = example("sim2-cross");
+    let term = &case[case.find("[[feedback]]").unwrap()..];
+    assert!(message(&(case.to_owned() + &"#".repeat(limits::FILE_BYTES)), &[]).contains("4 MiB"));
+    assert!(
+        message(&(case.to_owned() + &term.repeat(limits::FEEDBACK_TERMS)), &[])
+            .contains("limit is 1024")
+    );
+    assert!(
+        read((case.to_owned() + &term.repeat(limits::FEEDBACK_TERMS - 1)).as_bytes(), &[]).is_ok()
+    );
+    let gain = |text: String| format!("feedback.1.gain={text}");
+    assert!(message(case, &[&gain("x+".repeat(5000) + "x")]).contains("limit of 10000"));
+    assert!(read(case.as_bytes(), &[&gain("x+".repeat(4999) + "x")]).is_ok());
+    for nested in [
+        "(".repeat(4000) + "x" + &")".repeat(4000),
+        "-".repeat(9000) + "x",
+        "x^".repeat(4000) + "x",
+    ] {
+        assert!(message(case, &[&gain(nested)]).contains("limit of 100"));
+    }
+    let velocities = format!("model.velocities=[{}]", "[1],".repeat(65));
+    assert!(message(example("rod-1d"), &[&velocities]).contains("limit is 64"));
+    for deep in [format!("a = {}", "[".repeat(100_000)), format!("{}a = 1", "a.".repeat(100_000))] {
+        assert!(message(&deep, &[]).starts_with("case.toml:1:"));
+    }
+}
+
+#[test]
+fn settings_replace_their_alternative_and_defaults_follow_the_rules() {
+    let case = |settings: &[&str]| read(example("sim2-cross").as_bytes(), settings).unwrap();
+    let replaced = case(&["time.cfl=0.5", "time.steps=2001", "K=2"]);
+    assert_eq!((replaced.dt(), replaced.steps(), replaced.output.history_every), (0.025, 2001, 3));
+    assert_eq!(replaced.problem.feedback[0].gain, Expression::constant(2.0));
+    let landed = case(&["time.dt=0.03"]);
+    assert_eq!(
+        (landed.steps(), landed.schedule.adjusted_from, landed.time_at(334)),
+        (334, Some(0.03), 10.0)
+    );
+    let fast = case(&["model.speed=40", "time.cfl=1"]);
+    assert_eq!((fast.problem.weight.beta, fast.lowered_beta), (0.25, true));
+    assert!(
+        (case(&["time.dt=theorem", "time.steps=1"]).dt() / 1.626_752_137_500_616e-6 - 1.0).abs()
+            < 1e-10
+    );
+}
+
+const FRAGMENTS: [&str; 44] = [
+    "0",
+    "1",
+    "2",
+    "-1",
+    "3",
+    "64",
+    "0.5",
+    "1e308",
+    "-1e308",
+    "1e-308",
+    "5e-324",
+    "1e150",
+    "1e-150",
+    "nan",
+    "inf",
+    "9223372036854775807",
+    "99999999999999999999999999999999999999999",
+    "0x7f",
+    "true",
+    "\"\"",
+    "\"x\"",
+    "\"1/0\"",
+    "\"log(-x)\"",
+    "\"theorem\"",
+    "\"é\\u0000İ\"",
+    "\"1e\"",
+    "[]",
+    "[[]]",
+    "[1]",
+    "[0, 0]",
+    "[[0], [0]]",
+    "[1e308, 1e-308]",
+    "[[1e308, 1e308], [-1e308, 1e308]]",
+    "{}",
+    "[{}]",
+    "1979-05-27",
+    "\"-y\"",
+    "explicit",
+    "exponential",
+    "=",
+    "\n",
+    "\"",
+    ",",
+    "ß",
+];
+
+/// Takes whatever is accepted as far as a few steps and its certificates.
+fn exercise(bytes: &[u8], settings: &[&str]) -> bool {
+    let Ok(case) = read(bytes, settings) else {
+        return false;
+    };
+    assert!(Case::from_toml(&case.resolved_text()).is_ok(), "{}", case.resolved_text());
+    Plan::new(&case.problem, &Team::alone(), None).unwrap().bytes(&case.problem, 0);
+    if case.problem.grid.node_count() < 5000
+        && let Ok(mut simulation) = crate::Simulation::new(&case)
+    {
+        simulation.advance(3);
+        assert_eq!(simulation.diagnostics().step, 3);
+        let _ = crate::certificate::coverage::Coverage::new(&case.problem, case.theorem.as_ref());
+        if case.problem.model.components() == 2 {
+            let _ = crate::certificate::sharp::find(&case.problem);
+        }
+    }
+    true
+}
+
+#[test]
+fn no_case_text_causes_a_panic() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut accepted = 0;
+    for _ in 0..6000 {
+        let mut bytes = EXAMPLES[random.usize(..EXAMPLES.len())].1.as_bytes().to_vec();
+        for _ in 0..random.usize(1..4) {
+            let start = random.usize(..=bytes.len());
+            let end = bytes.len().min(start + random.usize(..6));
+            match random.u8(..8) {
+                0 => bytes.truncate(start),
+                1 => drop(bytes.splice(start..end, [random.u8(..)])),
+                2 => drop(bytes.drain(start..end)),
+                _ => drop(
+                    bytes.splice(start..end, FRAGMENTS[random.usize(..FRAGMENTS.len())].bytes()),
+                ),
+            }
+        }
+        accepted += usize::from(exercise(&bytes, &[]));
+    }
+    assert!((100..5900).contains(&accepted), "{accepted}");
+}
+
+#[test]
+fn no_setting_causes_a_panic() {
+    let mut keys: Vec<String> = SECTIONS
+        .iter()
+        .flat_map(|(name, keys)| keys.iter().map(move |key| format!("{name}.{key}")))
+        .collect();
+    let others = "k parameters.k parameters.é feedback feedback.1 feedback.1.gain feedback.1.axes feedback.1.to.component \
+                  feedback.0.to model model.matrix.1.2 model.velocities.1 model.velocities.1.1 initial.value.1 grid.n.1 . [";
+    keys.extend(others.split(' ').map(String::from));
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut accepted = 0;
+    for _ in 0..12_000 {
+        let count = random.usize(1..3);
+        let setting = |_| {
+            format!(
+                "{}={}",
+                keys[random.usize(..keys.len())],
+                FRAGMENTS[random.usize(..FRAGMENTS.len())]
+            )
+        };
+        let settings: Vec<String> = (0..count).map(setting).collect();
+        let text = EXAMPLES[random.usize(..EXAMPLES.len())].1;
+        accepted += usize::from(exercise(
+            text.as_bytes(),
+            &settings.iter().map(String::as_str).collect::<Vec<_>>(),
+        ));
+    }
+    assert!((200..11_000).contains(&accepted), "{accepted}");
+}

@@ -1,0 +1,115 @@
+//! `[time]`.
+
+use super::limits;
+use super::record::Record;
+use super::tree::Item;
+use crate::certificate::theorem::Constants;
+use crate::error::Result;
+use crate::problem::COURANT_SLACK;
+use crate::problem::collision::Scheme;
+use crate::problem::model::Model;
+use crate::text;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Schedule {
+    pub steps: u64,
+    /// `time.end`, if the case gives it.
+    pub end: Option<f64>,
+    /// `time.dt`, if it had to change for the run to land on `end`.
+    pub adjusted_from: Option<f64>,
+}
+
+/// ceil(end / Δt − 1e-9).
+pub fn steps_to_reach(end: f64, dt: f64) -> f64 {
+    (end / dt - 1e-9).ceil().max(1.0)
+}
+
+pub fn read_scheme(section: &Item, model: &Model) -> Result<Scheme> {
+    let Some(item) = section.get("collision") else {
+        return Ok(Scheme::Implicit);
+    };
+    match Scheme::ALL[item.choice(&Scheme::ALL.map(Scheme::name))?] {
+        Scheme::Exponential if model.nonlinear.is_some() => item.fail(
+            "exponential needs a linear model; with model.nonlinear, use explicit or implicit",
+        ),
+        scheme => Ok(scheme),
+    }
+}
+
+/// What bounds Δt.
+pub struct StepLimits<'a> {
+    /// From (3.5).
+    pub transport: f64,
+    /// Whether a Δt past `transport` is refused.
+    pub enforced: bool,
+    pub theorem: Option<&'a Constants>,
+}
+
+pub fn read(section: &Item, limits: &StepLimits, record: &mut Record) -> Result<(f64, Schedule)> {
+    section.exclude("dt", &["cfl"])?;
+    section.exclude("end", &["steps"])?;
+    record.open("[time]");
+    let dt = read_step(section, limits, record)?;
+    if !dt.is_normal() {
+        return section
+            .fail(format!("the velocities and the grid give a time step of {dt}; give time.dt"));
+    }
+    match (section.get("end"), section.get("steps")) {
+        (Some(item), _) => {
+            let end = item.positive()?;
+            let steps = steps_to_reach(end, dt);
+            if steps > limits::STEPS as f64 {
+                return item.fail(format!(
+                    "needs {} steps; the limit is {:e}",
+                    text::number(steps),
+                    limits::STEPS
+                ));
+            }
+            record.put("end", end);
+            let given = section.get("dt").is_some_and(|dt| !dt.is_word("theorem"));
+            let adjusted_from = (given && (end / steps - dt).abs() > 1e-12 * dt).then_some(dt);
+            Ok((end / steps, Schedule { steps: steps as u64, end: Some(end), adjusted_from }))
+        }
+        (_, Some(item)) => {
+            let steps = item.whole(0..=limits::STEPS)?;
+            record.put("steps", steps as i64);
+            Ok((dt, Schedule { steps, end: None, adjusted_from: None }))
+        }
+        _ => section.fail("needs time.end or time.steps"),
+    }
+}
+
+fn read_step(section: &Item, limits: &StepLimits, record: &mut Record) -> Result<f64> {
+    let largest = text::exact(limits.transport);
+    let too_large = |courant: f64| limits.enforced && courant > 1.0 + COURANT_SLACK;
+    match (section.get("dt"), section.get("cfl")) {
+        (Some(item), _) if item.is_word("theorem") => {
+            record.put("dt", "theorem");
+            let absent =
+                "the theorem gives no time step here: it needs a symmetrizer and no zero velocity";
+            Ok(limits.theorem.ok_or_else(|| item.error(absent))?.dt_max)
+        }
+        (Some(item), _) => {
+            let misspelt = item.text().is_ok_and(|word| text::closest(word, ["theorem"]).is_some());
+            let dt = item.positive().or_else(|error| {
+                if misspelt { item.fail("did you mean `theorem`?") } else { Err(error) }
+            })?;
+            if too_large(dt / limits.transport) {
+                return item.fail(format!(
+                    "{} breaks the CFL condition (3.5); the largest dt allowed is {largest}",
+                    text::exact(dt)
+                ));
+            }
+            record.put("dt", dt);
+            Ok(dt)
+        }
+        (_, item) => {
+            let courant = item.as_ref().map_or(Ok(0.9), Item::positive)?;
+            if let Some(item) = item.filter(|_| too_large(courant)) {
+                return item.fail(format!("{courant} breaks the CFL condition (3.5); the largest allowed is 1, which is dt = {largest}"));
+            }
+            record.put("cfl", courant);
+            Ok(courant * limits.transport)
+        }
+    }
+}

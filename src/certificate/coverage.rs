@@ -1,0 +1,124 @@
+//! Whether the paper's theorem covers a problem, and if not, why.
+
+use super::feedback_norm::feedback_norm;
+use super::theorem::Constants;
+use crate::error::Result;
+use crate::problem::Problem;
+use crate::problem::collision::Scheme;
+use crate::problem::grid::Point;
+use crate::text::number;
+
+pub struct Condition {
+    pub name: &'static str,
+    pub holds: bool,
+    /// In plain words, with the size of any failure.
+    pub finding: String,
+}
+
+pub struct Coverage {
+    pub conditions: Vec<Condition>,
+    /// Under the theorem's weight, if the model has one.
+    pub feedback_norm: Option<f64>,
+}
+
+impl Coverage {
+    pub fn new(problem: &Problem, constants: Option<&Constants>) -> Result<Self> {
+        let mut coverage = Self { conditions: Vec::new(), feedback_norm: None };
+        coverage.check_model(problem, constants.is_some());
+        coverage.check_step(problem, constants);
+        if let Some(constants) = constants {
+            coverage.check_feedback(problem, constants.alpha)?;
+        }
+        Ok(coverage)
+    }
+
+    pub fn applies(&self) -> bool {
+        self.conditions.iter().all(|condition| condition.holds)
+    }
+
+    pub fn failures(&self) -> impl Iterator<Item = &Condition> {
+        self.conditions.iter().filter(|condition| !condition.holds)
+    }
+
+    /// The largest factor on all the gains at which the feedback norm is at most 1.
+    pub fn gain_factor(&self) -> Option<f64> {
+        self.feedback_norm.filter(|&norm| norm > 0.0).map(f64::recip)
+    }
+
+    fn add(&mut self, name: &'static str, holds: bool, finding: impl Into<String>) {
+        self.conditions.push(Condition { name, holds, finding: finding.into() });
+    }
+
+    fn check_model(&mut self, problem: &Problem, has_constants: bool) {
+        let structured = problem.model.symmetrizer.is_some();
+        let article = if structured { "a" } else { "no" };
+        let finding = format!(
+            "{article} positive diagonal symmetrizer makes the collision matrix symmetric and negative semi-definite"
+        );
+        self.add("structural condition", structured, finding);
+        let resting = problem.model.resting_component();
+        let finding = resting.map_or("every component moves".into(), |k| {
+            format!("component {} has zero velocity", k + 1)
+        });
+        self.add("no zero velocity", resting.is_none(), finding);
+        if self.applies() && !has_constants {
+            self.add(
+                "finite constants",
+                false,
+                "the theorem's constants overflow; lower lyapunov.beta",
+            );
+        }
+        if problem.scheme == Scheme::Exponential && problem.model.matrix.norm_max() > 0.0 {
+            self.add(
+                "collision scheme",
+                false,
+                "the theorems are for explicit and implicit collisions, not exponential ones",
+            );
+        }
+    }
+
+    fn check_step(&mut self, problem: &Problem, constants: Option<&Constants>) {
+        let compare = |holds: bool, limit: f64, name: &str| {
+            let relation = if holds {
+                "within".into()
+            } else {
+                format!("{} times", number(problem.dt / limit))
+            };
+            format!("dt = {} is {relation} {name}, {}", number(problem.dt), number(limit))
+        };
+        let (holds, limit) =
+            (problem.satisfies_courant_condition(), problem.model.transport_limit(&problem.grid));
+        self.add("CFL condition (3.5)", holds, compare(holds, limit, "the CFL limit (3.5)"));
+        if let Some(limit) = constants.and_then(|constants| constants.collision_limit) {
+            // Landing on `time.end` may lengthen the step by 1e-9.
+            let holds = problem.dt <= limit * (1.0 + 2e-9);
+            self.add(
+                "explicit dt limit",
+                holds,
+                compare(holds, limit, "the explicit scheme's limit"),
+            );
+        }
+    }
+
+    fn check_feedback(&mut self, problem: &Problem, alpha: f64) -> Result<()> {
+        let log_weight = |k: usize, x: Point| {
+            let along: f64 = problem.model.velocities[k].iter().zip(x).map(|(v, x)| v * x).sum();
+            (alpha * problem.model.symmetrizer_entry(k) + (-problem.weight.beta * along).exp()).ln()
+        };
+        let norm = feedback_norm(problem, &log_weight)?;
+        self.feedback_norm = Some(norm);
+        let finding = match (self.gain_factor().map(number), norm <= 1.0) {
+            (None, _) => "the inflow is zero".into(),
+            (Some(factor), true) => format!(
+                "the feedback norm is {}; the gains could be {factor} times as large",
+                number(norm)
+            ),
+            (Some(factor), false) => format!(
+                "the feedback norm is {}, above 1; the gains would pass if multiplied by {factor} or less",
+                number(norm)
+            ),
+        };
+        self.add("feedback norm", norm <= 1.0, finding);
+        Ok(())
+    }
+}

@@ -1,0 +1,7 @@
+//! What can be proved about a problem without running it.
+
+mod bfgs;
+pub mod coverage;
+mod feedback_norm;
+pub mod sharp;
+pub mod theorem;

@@ -1,0 +1,214 @@
+//! The commands and their options.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
+
+use super::values::{self, RankGrid};
+use crate::study::rate::DEFAULT_BASIS;
+use crate::study::sweep::Variation;
+
+/// Discrete-velocity kinetic models under boundary feedback control.
+///
+/// Every command works alone or under `mpirun -n P`. To begin:
+/// `dvstab example demo-3d > case.toml`, then `mpirun -n 2 dvstab run case.toml`.
+#[derive(Parser)]
+#[command(name = "dvstab", arg_required_else_help = true)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    /// Log more
+    #[arg(short, long, global = true, action = ArgAction::Count, display_order = 900)]
+    pub verbose: u8,
+    /// Log only warnings and errors, and show no progress
+    #[arg(short, long, global = true, conflicts_with = "verbose", display_order = 901)]
+    pub quiet: bool,
+    /// Print the version, with the MPI, the HDF5 and the instruction set in use
+    #[arg(short = 'V', long)]
+    pub version: bool,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Solve a case
+    Run(Run),
+    /// List the built-in cases, or print one
+    Example { name: Option<String> },
+    /// Say what can be proved about a case, without running it
+    Certify(Certify),
+    /// Find the true decay rate
+    Rate(Rate),
+    /// Map the rate and the certificates over one or two keys
+    Sweep(Sweep),
+    /// Measure errors and orders on nested grids
+    Converge(Converge),
+    /// Measure and predict strong or weak scaling
+    Scale(Scale),
+    /// Draw runs, a snapshot or a study
+    Plot(Plot),
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct CaseArguments {
+    /// The case file
+    pub case: PathBuf,
+    /// Override a key of the case, as in grid.n=256
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct StudyArguments {
+    /// The folder for the CSV and the figure [default: out/<case name>-<command>]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Replace this study's files in that folder
+    #[arg(long)]
+    pub overwrite: bool,
+    /// Print one JSON object in place of the table
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Run {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// The folder for the results [default: out/<case name>]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Remove earlier results from that folder
+    #[arg(long, conflicts_with = "restart")]
+    pub overwrite: bool,
+    /// Continue from the newest whole snapshot, or start afresh if there is none
+    #[arg(long)]
+    pub restart: bool,
+    /// Stop with a snapshot after this long, as in 1h55m or 01:55:00
+    #[arg(long, value_name = "TIME", value_parser = values::duration)]
+    pub max_wall: Option<Duration>,
+    /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
+    #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
+    pub ranks: Option<RankGrid>,
+    /// Print the grid, the time step, the rank grid, the memory and the disk space, and stop
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Make the dry run for this many ranks
+    #[arg(long, value_name = "P", requires = "dry_run", value_parser = values::rank_count)]
+    pub plan_for: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Certify {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// Print one JSON object in place of the report
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Rate {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// Krylov vectors, each the size of the field; fewer need less memory and more steps
+    #[arg(long, value_name = "COUNT", default_value_t = DEFAULT_BASIS, value_parser = values::within::<8, 200>)]
+    pub basis: usize,
+    /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
+    #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
+    pub ranks: Option<RankGrid>,
+    /// Print one JSON object in place of the table
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Sweep {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// A key or parameter with its values, a,b,c or from:to:count; once or twice
+    #[arg(long, value_name = "KEY=VALUES", required = true, value_parser = values::variation)]
+    pub vary: Vec<Variation>,
+    /// Find where the rate changes sign
+    #[arg(long)]
+    pub critical: bool,
+    /// Find where the rate is largest
+    #[arg(long)]
+    pub best: bool,
+    #[command(flatten)]
+    pub study: StudyArguments,
+}
+
+#[derive(Args)]
+pub struct Converge {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// The intervals along x of each level, as in 32,64,128
+    #[arg(long, value_name = "LIST", required = true, value_delimiter = ',', value_parser = values::within::<2, { 1 << 31 }>)]
+    pub n: Vec<usize>,
+    #[command(flatten)]
+    pub study: StudyArguments,
+}
+
+#[derive(Args)]
+pub struct Scale {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// The rank counts to measure [default: the powers of two, and the job's size]
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = values::rank_count)]
+    pub procs: Vec<usize>,
+    /// Grow the grid with the rank count
+    #[arg(long)]
+    pub weak: bool,
+    /// Interleaved rounds, of which the median counts
+    #[arg(long, value_name = "COUNT", default_value_t = 3, value_parser = values::within::<1, 1000>)]
+    pub repeats: usize,
+    /// Predict larger jobs, with this time for a message, as in 2us
+    #[arg(long, value_name = "TIME", requires = "bandwidth", value_parser = values::latency)]
+    pub latency: Option<f64>,
+    /// ... and this bandwidth for each rank, as in 1.5GB/s
+    #[arg(long, value_name = "RATE", requires = "latency", value_parser = values::bandwidth)]
+    pub bandwidth: Option<f64>,
+    /// The rank counts to predict [default: 64,128,...,4096]
+    #[arg(long, value_name = "LIST", requires = "latency", value_delimiter = ',', value_parser = values::rank_count)]
+    pub predict: Vec<usize>,
+    #[command(flatten)]
+    pub study: StudyArguments,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Quantity {
+    #[value(alias = "l2_norm")]
+    Norm,
+    Lyapunov,
+}
+
+#[derive(Args)]
+pub struct Plot {
+    /// The folders or histories of runs; or one snapshot; or one study's folder or CSV
+    #[arg(value_name = "PATH", required = true)]
+    pub paths: Vec<PathBuf>,
+    /// The picture, ending in .svg or .png
+    #[arg(long, value_name = "FILE")]
+    pub out: PathBuf,
+    /// The title
+    #[arg(long)]
+    pub title: Option<String>,
+    /// Runs: what to draw [default: norm]
+    #[arg(long, ignore_case = true)]
+    pub quantity: Option<Quantity>,
+    /// Runs: add the certified bounds
+    #[arg(long)]
+    pub bound: bool,
+    /// Runs: the legend's entry, once for each [default: the folder's name]
+    #[arg(long)]
+    pub label: Vec<String>,
+    /// Snapshot: the component, from 1 [default: 1]
+    #[arg(long, value_name = "K", value_parser = values::within::<1, 64>)]
+    pub component: Option<usize>,
+    /// Snapshot: hold an axis at a coordinate, as in z=0.5 [default: the middle of z and w]
+    #[arg(long, value_name = "AXIS=X", value_delimiter = ',', value_parser = values::slice)]
+    pub slice: Vec<(usize, f64)>,
+}

@@ -1,0 +1,126 @@
+//! `dvstab certify`.
+
+use serde_json::json;
+
+use super::arguments::Certify;
+use super::console::{aligned, print};
+use crate::case::Case;
+use crate::certificate::coverage::Coverage;
+use crate::certificate::sharp::{self, Certificate};
+use crate::certificate::theorem::Constants;
+use crate::error::Result;
+use crate::output::summary::to_json;
+use crate::parallel::Team;
+use crate::text::{self, exact, number, optional};
+
+pub fn main(arguments: &Certify) -> Result<()> {
+    let case = Case::with_any_step(&arguments.case.source(&Team::alone())?)?;
+    note_linearisation(&case);
+    let coverage = Coverage::new(&case.problem, case.theorem.as_ref())?;
+    let sharp = sharp::find(&case.problem)?;
+    if arguments.json {
+        return print(to_json(&object(&case, &coverage, sharp.as_ref())));
+    }
+    print(theorem_report(&case, &coverage) + "\n" + &sharp_report(&case, sharp.as_ref()))
+}
+
+pub fn note_linearisation(case: &Case) {
+    if case.problem.model.nonlinear.is_some() {
+        log::warn!("the model is nonlinear; these results speak of its linearisation");
+    }
+}
+
+fn object(case: &Case, coverage: &Coverage, sharp: Option<&Certificate>) -> serde_json::Value {
+    let constant = |part: fn(&Constants) -> f64| case.theorem.as_ref().map(part);
+    json!({
+        "dt": case.problem.dt,
+        "linearised": case.problem.model.nonlinear.is_some(),
+        "theorem": {
+            "applies": coverage.applies(),
+            "reasons": coverage.failures().map(|c| format!("{}: {}", c.name, c.finding)).collect::<Vec<_>>(),
+            "alpha": constant(|c| c.alpha),
+            "beta": case.problem.weight.beta,
+            "dt_max": constant(|c| c.dt_max),
+            "nu": constant(|c| c.nu),
+            "constant": constant(|c| c.constant),
+            "C1": constant(|c| c.c1),
+            "C2": constant(|c| c.c2),
+            "mu": constant(|c| c.mu),
+            "feedback_norm": coverage.feedback_norm,
+            "gain_factor": coverage.gain_factor(),
+        },
+        "sharp": {
+            "certified": sharp.is_some(),
+            "nu": sharp.map(|c| c.nu),
+            "constant": sharp.map(|c| c.constant),
+            "rho": sharp.map(|c| c.rho),
+            "feedback_norm": sharp.map(|c| c.feedback_norm),
+            "a": sharp.map(|c| &c.a),
+            "b": sharp.map(|c| &c.b),
+        },
+    })
+}
+
+fn bound(constant: f64, nu: f64) -> String {
+    format!("|f(t)| <= {} exp(-{} t) |f(0)|", number(constant), number(nu))
+}
+
+fn theorem_report(case: &Case, coverage: &Coverage) -> String {
+    let verdict = match case.theorem.as_ref().filter(|_| coverage.applies()) {
+        Some(theorem) => format!("applies: {}", bound(theorem.constant, theorem.nu)),
+        None => "does not apply. Its conditions are sufficient, not necessary.".into(),
+    };
+    let condition = |c: &crate::certificate::coverage::Condition| {
+        (c.name, format!("{}  {}", if c.holds { "holds" } else { "FAILS" }, c.finding))
+    };
+    let mut report = format!(
+        "The paper's theorem {verdict}\n{}",
+        aligned(&coverage.conditions.iter().map(condition).collect::<Vec<_>>())
+    );
+    if let Some(theorem) = &case.theorem {
+        let list = |values: &[f64]| text::join(values.iter().map(|&value| number(value)), ", ");
+        report += &format!("\nIts constants, for beta = {}\n", number(case.problem.weight.beta));
+        report += &aligned(&[
+            ("M, m", list(&theorem.weight_range)),
+            ("lambda_M, lambda_m", list(&theorem.symmetrizer_range)),
+            ("lambda", optional(theorem.lambda)),
+            ("mu", number(theorem.mu)),
+            ("C1, C2", list(&[theorem.c1, theorem.c2])),
+            ("alpha", number(theorem.alpha)),
+            ("largest dt", number(theorem.dt_max)),
+            ("C, nu", list(&[theorem.constant, theorem.nu])),
+        ]);
+    }
+    report
+}
+
+fn sharp_report(case: &Case, sharp: Option<&Certificate>) -> String {
+    let Some(sharp) = sharp else {
+        let cause = if case.problem.satisfies_courant_condition() {
+            "no weights of its form were found"
+        } else {
+            "it needs the CFL condition (3.5)"
+        };
+        return format!(
+            "The sharp certificate: not certified, since {cause}.\nThat proves nothing either way, and the case may still decay: `dvstab rate` tells.\n"
+        );
+    };
+    let weight = |(k, (&a, b)): (usize, (&f64, &Vec<f64>))| {
+        format!(
+            "  k = {}: a = {}, b = ({})\n",
+            k + 1,
+            exact(a),
+            text::join(b.iter().map(|&b| exact(b)), ", ")
+        )
+    };
+    format!(
+        "The sharp certificate holds: {}\n{}\nIts weights, w_k(x) = exp(a + b . x)\n{}",
+        bound(sharp.constant, sharp.nu),
+        aligned(&[
+            ("dt", exact(case.problem.dt)),
+            ("contraction rho", exact(sharp.rho)),
+            ("feedback norm", exact(sharp.feedback_norm))
+        ]),
+        sharp.a.iter().zip(&sharp.b).enumerate().map(weight).collect::<String>()
+    )
+}

@@ -1,0 +1,34 @@
+//! `dvstab converge`.
+
+use super::StudyFolder;
+use super::arguments::Converge;
+use crate::error::Result;
+use crate::output::summary::to_json;
+use crate::parallel::Team;
+use crate::study::converge;
+
+pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
+    let source = arguments.case.source(team)?;
+    let cases = converge::cases(&source, &arguments.n)?;
+    converge::check_memory(&cases, team)?;
+    // Claimed after the first level, so that bad initial values cost no earlier results.
+    let mut claimed = None;
+    let levels = converge::study(&cases, team, |levels| {
+        let folder = match claimed.take() {
+            Some(folder) => folder,
+            None => StudyFolder::claim("converge", &arguments.study, &source, team)?,
+        };
+        claimed.insert(folder).save(&converge::table(levels))
+    })?;
+    let table = converge::table(&levels);
+    let reference = if cases[0].exact.is_some() { "exact" } else { "next finer level" };
+    let results = if arguments.study.json {
+        let rate = levels.last().and_then(|level| level.extrapolated_rate);
+        to_json(
+            &serde_json::json!({ "reference": reference, "levels": levels, "extrapolated_rate": rate }),
+        )
+    } else {
+        format!("{table}\nreference for the errors: {reference}\n")
+    };
+    claimed.expect("a study has levels").finish(&table, results)
+}

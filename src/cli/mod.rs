@@ -1,0 +1,201 @@
+//! The command line: arguments, tables, progress and exit status.
+
+mod arguments;
+mod certify;
+mod console;
+mod converge;
+mod plot;
+mod rate;
+mod run;
+mod scale;
+mod sweep;
+mod values;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use arguments::{Arguments, CaseArguments, Command, StudyArguments};
+use clap::{CommandFactory, Parser};
+use console::print;
+
+use crate::case::examples::EXAMPLES;
+use crate::case::{Source, source};
+use crate::error::{Error, Result, refuse};
+use crate::kernel::InstructionSet;
+use crate::output::folder::{Existing, Folder};
+use crate::output::plot::studies;
+use crate::output::table::Table;
+use crate::parallel::Team;
+use crate::parallel::session::{self, Launch, Session};
+use crate::run::stop::Stop;
+use crate::text;
+
+/// The whole program. It is public only for the binary's sake.
+pub fn main() -> ExitCode {
+    // Until MPI has started, and for commands that need none, the launcher says who speaks.
+    let speaks = Launch::from_environment().is_none_or(|launch| launch.rank == 0);
+    let arguments = match Arguments::try_parse() {
+        Ok(arguments) => arguments,
+        // The other ranks must not fail before the first has spoken, since that ends the job.
+        Err(_) if !speaks => return ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = error.print();
+            return ExitCode::from(error.exit_code() as u8);
+        }
+    };
+    let serial = |work: &dyn Fn() -> Result<()>| {
+        console::start_log(&arguments, speaks);
+        conclude(if speaks { work() } else { Ok(()) }, speaks)
+    };
+    match &arguments.command {
+        _ if arguments.version => serial(&version),
+        None => serial(&|| refuse!("give a command; `dvstab --help` lists them")),
+        Some(Command::Example { name }) => serial(&|| example(name.as_deref())),
+        Some(Command::Completions { shell }) => serial(&|| completions(*shell)),
+        Some(Command::Certify(command)) => serial(&|| certify::main(command)),
+        Some(Command::Plot(command)) => serial(&|| plot::main(command)),
+        Some(Command::Run(command)) if command.dry_run && command.plan_for.is_some() => {
+            serial(&|| run::dry_run(command, &Team::alone()))
+        }
+        Some(Command::Run(command)) => {
+            let stop = Stop::new(command.max_wall);
+            parallel(&arguments, speaks, |team| run::main(command, team, &stop?))
+        }
+        Some(Command::Rate(command)) => {
+            parallel(&arguments, speaks, |team| rate::main(command, team))
+        }
+        Some(Command::Sweep(command)) => {
+            parallel(&arguments, speaks, |team| sweep::main(command, team))
+        }
+        Some(Command::Converge(command)) => {
+            parallel(&arguments, speaks, |team| converge::main(command, team))
+        }
+        Some(Command::Scale(command)) => {
+            parallel(&arguments, speaks, |team| scale::main(command, team))
+        }
+    }
+}
+
+/// `work` must fail on all ranks or on none. The first reports it before any leaves MPI.
+fn parallel(
+    arguments: &Arguments,
+    first_launched: bool,
+    work: impl FnOnce(&Team) -> Result<()>,
+) -> ExitCode {
+    let session = Session::start();
+    if let Err(error) = session.check_launcher() {
+        return conclude(Err(error), first_launched);
+    }
+    let team = &session.team;
+    console::start_log(arguments, team.is_root());
+    let status = conclude(work(team), team.is_root());
+    team.sleeping_barrier();
+    status
+}
+
+fn conclude(outcome: Result<()>, speaks: bool) -> ExitCode {
+    let Err(error) = outcome else {
+        return ExitCode::SUCCESS;
+    };
+    if speaks {
+        console::report(&error);
+    }
+    ExitCode::from(error.exit_status())
+}
+
+fn version() -> Result<()> {
+    let (major, minor, patch) = hdf5::library_version();
+    let available = text::join(InstructionSet::available().iter().map(|set| set.name()), ", ");
+    print(format!(
+        "dvstab {}\nMPI: {}\nHDF5: {major}.{minor}.{patch} (parallel)\ninstruction set: {} (available: {available})\n",
+        env!("CARGO_PKG_VERSION"),
+        session::library(),
+        InstructionSet::selected()?.name()
+    ))
+}
+
+fn example(name: Option<&str>) -> Result<()> {
+    let Some(name) = name else {
+        let line = |(name, case): &(&str, &str)| {
+            format!(
+                "{name:20}{}\n",
+                case.lines().next().unwrap_or_default().trim_start_matches("# ")
+            )
+        };
+        return print(EXAMPLES.iter().map(line).collect::<String>());
+    };
+    let name = name.to_lowercase();
+    match EXAMPLES.iter().find(|example| example.0 == name.trim_end_matches(".toml")) {
+        Some((_, case)) => print(case),
+        None => {
+            let names: Vec<&str> = EXAMPLES.iter().map(|example| example.0).collect();
+            refuse!("there is no example `{name}`; {}", text::suggestion(&name, &names))
+        }
+    }
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "dvstab", &mut script);
+    print(String::from_utf8_lossy(&script))
+}
+
+impl CaseArguments {
+    /// Only the first rank reads the file, so all have the same text. Collective.
+    fn source(&self, team: &Team) -> Result<Source> {
+        let bytes = team.on_root(|| source::read_bytes(&self.case))?;
+        let mut source = Source::from_bytes(&self.case, &bytes)?;
+        self.set.iter().try_for_each(|assignment| source.assign(assignment))?;
+        Ok(source)
+    }
+}
+
+/// Where a study's table and figure go. Every method is collective.
+struct StudyFolder<'a> {
+    team: &'a Team,
+    /// The command, which names the files.
+    name: &'static str,
+    path: PathBuf,
+    /// On the first rank.
+    folder: Option<Folder>,
+}
+
+impl<'a> StudyFolder<'a> {
+    fn claim(
+        name: &'static str,
+        arguments: &StudyArguments,
+        source: &Source,
+        team: &'a Team,
+    ) -> Result<Self> {
+        let path =
+            arguments.out.clone().unwrap_or_else(|| format!("out/{}-{name}", source.name()).into());
+        let existing =
+            if arguments.overwrite { Existing::Overwrite } else { Existing::Refuse("--overwrite") };
+        let is_result = |file: &str| {
+            ["csv", "svg", "png"].iter().any(|ending| file == format!("{name}.{ending}"))
+        };
+        let folder = team
+            .agree(team.is_root().then(|| Folder::claim(&path, existing, is_result)).transpose())?;
+        Ok(Self { team, name, path, folder })
+    }
+
+    fn save(&self, table: &Table) -> Result<()> {
+        let write = |folder: &Folder| folder.write(&format!("{}.csv", self.name), table.to_csv());
+        self.team.agree(self.folder.iter().try_for_each(write))
+    }
+
+    /// Writes the table and its figure, and prints the results.
+    fn finish(&self, table: &Table, results: String) -> Result<()> {
+        self.save(table)?;
+        self.team.on_root(|| {
+            print(results)?;
+            let figure = studies::figure(table)
+                .ok_or_else(|| Error::Other("the study has no results".into()))?;
+            ["svg", "png"].iter().try_for_each(|ending| {
+                figure.save(&self.path.join(self.name).with_extension(ending))
+            })?;
+            log::info!("wrote {}.csv, .svg and .png", self.path.join(self.name).display());
+            Ok(())
+        })
+    }
+}

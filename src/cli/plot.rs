@@ -1,0 +1,149 @@
+//! `dvstab plot`.
+
+use std::path::{Path, PathBuf};
+
+use super::arguments::{Plot, Quantity};
+use crate::case::{Case, Source, source};
+use crate::certificate::coverage::Coverage;
+use crate::certificate::sharp;
+use crate::error::{Error, Result, refuse};
+use crate::output::history;
+use crate::output::plot::{Figure, Series, Stroke, runs, studies};
+use crate::output::table::Table;
+
+pub fn main(arguments: &Plot) -> Result<()> {
+    let files: Vec<PathBuf> =
+        arguments.paths.iter().map(|path| file_in(path)).collect::<Result<_>>()?;
+    let run_options =
+        arguments.bound || arguments.quantity.is_some() || !arguments.label.is_empty();
+    let snapshot_options = arguments.component.is_some() || !arguments.slice.is_empty();
+    let is_snapshot =
+        |path: &PathBuf| path.extension().is_some_and(|ending| ending == "h5" || ending == "hdf5");
+    let tables: Vec<Table> = files
+        .iter()
+        .filter(|file| !is_snapshot(file))
+        .map(|file| Table::read(file))
+        .collect::<Result<_>>()?;
+    let all_runs = tables.len() == files.len() && tables.iter().all(|table| table.has("lyapunov"));
+    if run_options && !all_runs {
+        refuse!("--bound, --quantity and --label are for the histories of runs");
+    }
+    if snapshot_options && !tables.is_empty() {
+        refuse!("--component and --slice are for a snapshot, such as snapshot_00001000.h5");
+    }
+    let mut figure = match (&files[..], &tables[..]) {
+        _ if all_runs => histories(arguments, &files, &tables)?,
+        ([file], []) => runs::slice(file, arguments.component.unwrap_or(1) - 1, &arguments.slice)?,
+        ([file], [table]) => studies::figure(table)
+            .ok_or_else(|| Error::reading(file, "it holds no history and no study of dvstab's"))?,
+        _ => refuse!(
+            "only the histories of runs can share a picture; give a snapshot or a study alone"
+        ),
+    };
+    if let Some(title) = &arguments.title {
+        figure.panels[0].title.clone_from(title);
+    }
+    figure.save(&arguments.out)?;
+    log::info!("wrote {}", arguments.out.display());
+    Ok(())
+}
+
+/// The file itself, or the one table in a folder.
+fn file_in(path: &Path) -> Result<PathBuf> {
+    if !path.is_dir() {
+        return Ok(path.into());
+    }
+    let names = [history::FILE, "sweep.csv", "converge.csv", "scale.csv"];
+    let found: Vec<&str> = names.into_iter().filter(|name| path.join(name).exists()).collect();
+    match found[..] {
+        [name] => Ok(path.join(name)),
+        [] => refuse!("{} holds none of {}", path.display(), names.join(", ")),
+        _ => refuse!("{} holds {}; name the one to draw", path.display(), found.join(" and ")),
+    }
+}
+
+fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Figure> {
+    if !arguments.label.is_empty() && arguments.label.len() != files.len() {
+        refuse!("--label is needed once for each of the {} runs, or not at all", files.len());
+    }
+    let lyapunov = arguments.quantity == Some(Quantity::Lyapunov);
+    let (column, name) =
+        if lyapunov { ("lyapunov", "Lyapunov value L") } else { ("l2_norm", "ℓ² norm ‖f‖") };
+    let mut series = Vec::new();
+    for (index, (file, table)) in files.iter().zip(tables).enumerate() {
+        let (times, values) = (table.numbers("time"), table.numbers(column));
+        if !times.iter().zip(&values).any(|(time, value)| (time + value.ln()).is_finite()) {
+            refuse!("{} has no positive {column} to draw on a logarithmic axis", file.display());
+        }
+        let label = arguments.label.get(index).cloned().unwrap_or_else(|| default_label(file));
+        series.push(Series::new(
+            &label,
+            times.iter().copied().zip(values),
+            Stroke::Line,
+            Some(index),
+        ));
+        if arguments.bound {
+            for Bound { name, stroke, start, rate } in bounds(file, table, lyapunov)? {
+                let points =
+                    times.iter().map(|&time| (time, start * (-rate * (time - times[0])).exp()));
+                series.push(Series::new(&format!("{label}, {name}"), points, stroke, Some(index)));
+            }
+        }
+    }
+    Ok(runs::histories(name, series))
+}
+
+fn default_label(file: &Path) -> String {
+    let file = std::path::absolute(file).unwrap_or_default();
+    let name = if file.ends_with(history::FILE) {
+        file.parent().and_then(Path::file_name)
+    } else {
+        file.file_stem()
+    };
+    name.unwrap_or_default().to_string_lossy().into()
+}
+
+/// start · exp(−rate · t).
+struct Bound {
+    name: &'static str,
+    stroke: Stroke,
+    start: f64,
+    rate: f64,
+}
+
+fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
+    let path = history.with_file_name("case.toml");
+    let case = Case::new(&Source::from_bytes(&path, &source::read_bytes(&path)?)?)?;
+    let problem = &case.problem;
+    if problem.model.nonlinear.is_some() {
+        log::warn!(
+            "no bound is drawn for {}: certificates speak of the linearisation",
+            history.display()
+        );
+        return Ok(Vec::new());
+    }
+    let first_norm = table.numbers("l2_norm")[0];
+    let bound = |name, stroke, constant: f64, nu: f64| match lyapunov {
+        // L ≤ max w · ‖f‖²
+        true => Bound {
+            name,
+            stroke,
+            start: problem.largest_weight() * (constant * first_norm).powi(2),
+            rate: 2.0 * nu,
+        },
+        false => Bound { name, stroke, start: constant * first_norm, rate: nu },
+    };
+    let applies = Coverage::new(problem, case.theorem.as_ref())?.applies();
+    let theorem = case
+        .theorem
+        .iter()
+        .filter(|_| applies)
+        .map(|c| bound("theorem's bound", Stroke::Dotted, c.constant, c.nu));
+    let sharp =
+        sharp::find(problem)?.map(|c| bound("sharp bound", Stroke::Dashed, c.constant, c.nu));
+    let bounds: Vec<Bound> = sharp.into_iter().chain(theorem).collect();
+    if bounds.is_empty() {
+        log::warn!("no bound is drawn for {}, which has no certificate", history.display());
+    }
+    Ok(bounds)
+}

@@ -1,0 +1,51 @@
+//! `dvstab rate`.
+
+use super::arguments::Rate;
+use super::console::{aligned, print};
+use crate::case::Case;
+use crate::error::Result;
+use crate::output::summary::to_json;
+use crate::parallel::Team;
+use crate::solver::Plan;
+use crate::study::rate;
+use crate::text::{self, optional};
+
+pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
+    let case = Case::new(&arguments.case.source(team)?)?;
+    super::certify::note_linearisation(&case);
+    let problem = &case.problem;
+    let plan = Plan::new(problem, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;
+    let mut memory = [rate::bytes(problem, &plan, team.rank(), arguments.basis)];
+    team.sum(&mut memory);
+    let ranks = text::count(team.size(), "rank");
+    log::info!(
+        "Arnoldi with {} vectors needs {} of memory in all, on {ranks}",
+        arguments.basis,
+        text::bytes(memory[0])
+    );
+    let rate = rate::find(problem, plan, team, arguments.basis)?;
+    team.on_root(|| {
+        if let Some(doubt) = &rate.doubt {
+            log::warn!("the rate cannot be trusted: {doubt}");
+        }
+        if arguments.json {
+            let mut object = serde_json::json!(rate);
+            object["memory_bytes"] = memory[0].into();
+            object["linearised"] = problem.model.nonlinear.is_some().into();
+            return print(to_json(&object));
+        }
+        let verdict = match rate.decay_rate.filter(|_| rate.converged) {
+            Some(rate) if rate < 0.0 => " (the field grows)",
+            _ => "",
+        };
+        print(aligned(&[
+            (
+                "decay rate",
+                rate.decay_rate.map_or("-".into(), |rate| text::significant(rate, 7)) + verdict,
+            ),
+            ("frequency", optional(rate.frequency)),
+            ("residual", rate.residual.map_or("-".into(), |residual| format!("{residual:.1e}"))),
+            ("converged", rate.converged.to_string()),
+        ]))
+    })
+}

@@ -1,0 +1,176 @@
+//! `dvstab run`.
+
+use std::path::{Path, PathBuf};
+
+use super::arguments::Run;
+use super::console::{Progress, aligned, print};
+use crate::case::{Case, Snapshots};
+use crate::error::{Error, Result};
+use crate::output::folder::Existing;
+use crate::output::summary::{Status, Summary};
+use crate::parallel::Team;
+use crate::parallel::decomposition::Decomposition;
+use crate::problem::collision::Scheme;
+use crate::run::stop::Stop;
+use crate::run::{self, Options};
+use crate::solver::Plan;
+use crate::text::{self, bytes, join, number, optional};
+
+pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
+    if arguments.dry_run {
+        return dry_run(arguments, team);
+    }
+    let source = arguments.case.source(team)?;
+    let case = Case::new(&source)?;
+    let options = Options {
+        folder: arguments.out.clone().unwrap_or_else(|| PathBuf::from("out").join(source.name())),
+        existing: match (arguments.overwrite, arguments.restart) {
+            (true, _) => Existing::Overwrite,
+            (_, true) => Existing::Continue,
+            _ => Existing::Refuse("--restart to continue them, --overwrite to replace them"),
+        },
+        ranks: arguments.ranks.clone().map(|grid| grid.0),
+    };
+    let mut progress = Progress::new("step");
+    let summary =
+        run::run(&case, &options, team, stop, &mut |done, total| progress.update(done, total));
+    drop(progress);
+    match summary? {
+        summary if summary.status == Status::Diverged => {
+            Err(divergence(&case, &summary, &options.folder))
+        }
+        summary => team.on_root(|| print(report(&summary, &options.folder))),
+    }
+}
+
+fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
+    let advice = match (case.problem.scheme, &case.problem.model.nonlinear) {
+        (Scheme::Explicit, _) => "If the collisions are stiff, try time.collision = \"implicit\"",
+        (_, Some(_)) => "Newton's method may have found no solution, as after a negative density",
+        (_, None) => "`dvstab rate` tells how fast the case grows",
+    };
+    Error::Diverged(format!(
+        "the field is no longer finite at step {} (t = {}); the history before it is in {}. {advice}",
+        summary.steps,
+        number(summary.time),
+        folder.display()
+    ))
+}
+
+fn report(summary: &Summary, folder: &Path) -> String {
+    let stopped = summary.status == Status::Stopped;
+    let rate = match summary.decay_rate {
+        Some(rate) if rate < 0.0 => format!("{} (the field grows)", number(rate)),
+        rate => optional(rate),
+    };
+    let monotone = match summary.lyapunov_monotone {
+        Some(true) => " (never grew)",
+        Some(false) => " (grew, against the theorem)",
+        None => "",
+    };
+    let seconds = summary.seconds;
+    let rows = [
+        ("l2 norm", optional(summary.l2_norm)),
+        ("Lyapunov value", optional(summary.lyapunov) + monotone),
+        ("decay rate", rate),
+        (
+            "speed",
+            summary.mlups.map_or("-".into(), |mlups| {
+                format!("{} million node updates a second", text::significant(mlups, 3))
+            }),
+        ),
+        (
+            "seconds",
+            format!(
+                "{:.2} set-up, {:.2} stepping ({:.2} communicating), {:.2} output",
+                seconds.setup, seconds.stepping, seconds.communication, seconds.output
+            ),
+        ),
+        ("results", folder.display().to_string()),
+    ];
+    let (verb, advice) =
+        if stopped { ("stopped", "; continue with --restart") } else { ("finished", "") };
+    format!(
+        "{verb} at step {}, t = {}{advice}\n{}",
+        summary.steps,
+        number(summary.time),
+        aligned(&rows)
+    )
+}
+
+pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
+    let case = Case::new(&arguments.case.source(team)?)?;
+    team.on_root(|| {
+        let (problem, steps) = (&case.problem, case.schedule.steps);
+        let ranks = arguments.ranks.as_ref().map(|grid| &grid.0[..]);
+        let implied = ranks
+            .filter(|_| team.size() == 1)
+            .map(|counts| counts.iter().fold(1, |a: usize, &b| a.saturating_mul(b).min(1 << 22)));
+        let size = arguments.plan_for.or(implied).unwrap_or(team.size());
+        let plan = Plan::for_decomposition(problem, Decomposition::new(problem, size, ranks)?)?;
+        let memory: Vec<f64> = (0..size).map(|rank| plan.bytes(problem, rank)).collect();
+        let snapshots = match case.output.snapshots {
+            Snapshots::None => 0,
+            Snapshots::Final => 1,
+            Snapshots::Every(every) => steps.div_ceil(every) + 1,
+        };
+        // An old snapshot goes only after the new one is safe.
+        let stored = snapshots.min(case.output.keep.map_or(u64::MAX, |keep| keep as u64 + 1));
+        let snapshot = 8.0 * problem.model.components() as f64 * problem.grid.node_count() as f64;
+        let history = 90.0 * (steps / case.output.history_every + 2) as f64;
+        let dimension = problem.grid.dimension();
+        print(aligned(&[
+            (
+                "grid",
+                format!(
+                    "{} intervals, {} interior nodes, {}",
+                    join(&problem.grid.intervals, " x "),
+                    problem.grid.node_count(),
+                    text::count(problem.model.components(), "component")
+                ),
+            ),
+            (
+                "dt",
+                format!(
+                    "{} (Courant number {})",
+                    text::exact(problem.dt),
+                    number(problem.courant_number())
+                ),
+            ),
+            ("steps", format!("{steps}, to t = {}", number(case.time_at(steps)))),
+            (
+                "rank grid",
+                format!(
+                    "{}, blocks of up to {} nodes",
+                    join(plan.decomposition.shape(), "x"),
+                    join(&plan.decomposition.largest_block()[..dimension], " x ")
+                ),
+            ),
+            (
+                "sweep",
+                format!(
+                    "{}, up to {} at once",
+                    plan.instructions.name(),
+                    text::count(plan.tiling.depth, "step")
+                ),
+            ),
+            (
+                "memory",
+                format!(
+                    "{} in all, up to {} a rank",
+                    bytes(memory.iter().sum()),
+                    bytes(memory.iter().copied().fold(0.0, f64::max))
+                ),
+            ),
+            (
+                "disk",
+                format!(
+                    "{}, with up to {} of {}",
+                    bytes(stored as f64 * snapshot + history),
+                    text::count(stored, "snapshot"),
+                    bytes(snapshot)
+                ),
+            ),
+        ]))
+    })
+}

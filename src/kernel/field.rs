@@ -1,0 +1,271 @@
+//! A block's values, and one step of some of its rows.
+
+use std::ops::Range;
+
+use memmap2::MmapMut;
+
+use super::inflow::Inflow;
+use super::layout::{Layout, Upwind};
+use super::measure::{Meter, Tally};
+use super::rows::{Rows, Stream};
+use super::rule::Rule;
+use crate::error::{Error, Result};
+use crate::problem::grid::{Face, Index, MAX_AXES, Region};
+use crate::text;
+
+pub struct Field {
+    layout: Layout,
+    memory: MmapMut,
+    /// How far the sliding components have slid along y, z and w.
+    slid: Index,
+    streams: Vec<Stream>,
+}
+
+/// Adjacent rows of one plane, about to take a step.
+pub struct Span {
+    pub rows: Range<usize>,
+    pub z: usize,
+    pub w: usize,
+    /// The steps that these rows have taken since [`Field::finish`].
+    pub level: usize,
+    /// The level of the [`Inflow`] that goes with this step.
+    pub inflow_level: usize,
+}
+
+/// The values that are updated and then measured while still in the first-level cache.
+const MEASURED_TOGETHER: usize = 2048;
+const HUGE_PAGE: usize = 2 << 20;
+
+impl Field {
+    /// A field of zeros.
+    pub fn new(layout: Layout) -> Result<Self> {
+        let huge = layout.bytes() >= HUGE_PAGE / 2;
+        let bytes = layout.bytes().next_multiple_of(if huge { HUGE_PAGE } else { 64 });
+        let memory = MmapMut::map_anon(bytes).map_err(|cause| {
+            Error::Input(format!("cannot allocate {}: {cause}", text::bytes(bytes as f64)))
+        })?;
+        #[cfg(target_os = "linux")]
+        if huge && let Err(cause) = memory.advise(memmap2::Advice::HugePage) {
+            log::debug!("no huge pages: {cause}");
+        }
+        let streams = layout.components.iter().map(|component| Stream::new(&component.upwind)).collect();
+        Ok(Self { layout, memory, slid: [0; MAX_AXES], streams })
+    }
+
+    pub fn extent(&self) -> Index {
+        self.layout.frame.extent
+    }
+
+    fn values(&self) -> &[f64] {
+        bytemuck::cast_slice(&self.memory)
+    }
+
+    /// The place of a node's value after `level` steps of the sweep under way.
+    #[inline]
+    fn place(&self, component: usize, node: Index, level: usize) -> usize {
+        let component = &self.layout.components[component];
+        let mut place = component.origin + node[0] + node[1] * self.layout.row_stride;
+        if component.slides[1] {
+            place -= (self.slid[1] + level) * self.layout.row_stride;
+        }
+        for axis in [2, 3] {
+            let mut slot = node[axis];
+            if component.slides[axis] {
+                let ring = self.extent()[axis] + self.layout.depth;
+                slot += 2 * ring - self.slid[axis] - level;
+                while slot >= ring {
+                    slot -= ring;
+                }
+            }
+            place += slot * component.stride[axis];
+        }
+        place
+    }
+
+    /// The values from `node` to the end of its row.
+    pub fn row(&self, component: usize, node: Index) -> &[f64] {
+        &self.values()[self.place(component, node, 0)..][..self.extent()[0] - node[0]]
+    }
+
+    pub fn row_mut(&mut self, component: usize, node: Index) -> &mut [f64] {
+        let (start, length) = (self.place(component, node, 0), self.extent()[0] - node[0]);
+        &mut bytemuck::cast_slice_mut(&mut self.memory)[start..][..length]
+    }
+
+    /// Copies a region that has taken `level` steps of the sweep under way into a dense array.
+    pub fn read(&self, component: usize, region: Region, level: usize, dense: &mut [f64]) {
+        let [nx, ny, ..] = region.extent;
+        let planes = region.with_range(1, region.start[1]..region.start[1] + 1).rows();
+        for (node, plane) in planes.zip(dense.chunks_exact_mut(nx * ny)) {
+            let rows =
+                self.values()[self.place(component, node, level)..].chunks(self.layout.row_stride);
+            if nx == 1 {
+                plane.iter_mut().zip(rows).for_each(|(value, row)| *value = row[0]);
+            } else {
+                let pairs = plane.chunks_exact_mut(nx).zip(rows);
+                pairs.for_each(|(values, row)| values.copy_from_slice(&row[..nx]));
+            }
+        }
+    }
+
+    /// Copies the layer next to a face, given in storage axes.
+    pub fn read_layer(&self, component: usize, face: Face, level: usize, dense: &mut [f64]) {
+        self.read(component, Region::of_extent(self.extent()).layer(face), level, dense);
+    }
+
+    /// Fills this slab from the block that it lies in.
+    pub fn load(&mut self, block: &Self) {
+        let frame = self.layout.frame;
+        let slab = Region::of_extent(frame.extent);
+        for component in 0..self.layout.components.len() {
+            let Some(normal) = frame.axes.iter().position(|&axis| axis == 0).filter(|&a| a > 0)
+            else {
+                for node in slab.rows() {
+                    let source = block.row(component, frame.block_node(node));
+                    self.row_mut(component, node).copy_from_slice(source);
+                }
+                continue;
+            };
+            // Behind an x face, each row of the slab is a column of the block.
+            for mut node in slab.with_range(normal, 0..1).rows() {
+                for layer in 0..frame.extent[normal] {
+                    node[normal] = layer;
+                    let start = block.place(component, frame.block_node(node), 0);
+                    let column = block.values()[start..].chunks(block.layout.row_stride);
+                    let row = self.row_mut(component, node);
+                    row.iter_mut().zip(column).for_each(|(value, source)| *value = source[0]);
+                }
+            }
+        }
+    }
+
+    /// Takes one step on a span, and adds its new values to a tally if one is given.
+    pub fn update(
+        &mut self,
+        rule: &mut Rule,
+        inflow: &Inflow,
+        span: &Span,
+        mut measure: Option<(&Meter, &mut Tally)>,
+    ) {
+        let first = [0, span.rows.start, span.z, span.w];
+        for component in 0..self.streams.len() {
+            let source = self.place(component, first, span.level);
+            self.streams[component].source = source;
+            self.streams[component].target = self.place(component, first, span.level + 1);
+            for index in 0..self.streams[component].terms {
+                let term = self.layout.components[component].upwind[index];
+                let neighbour = self.prepare_neighbour(component, term, source, inflow, span);
+                self.streams[component].upwind[index].0 = neighbour;
+            }
+        }
+        let (length, stride) = (self.extent()[0], self.layout.row_stride);
+        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
+        let together = match measure {
+            Some(_) => (MEASURED_TOGETHER / (stride * self.streams.len())).max(1),
+            None => span.rows.len(),
+        };
+        for done in (0..span.rows.len()).step_by(together) {
+            let rows = done..(done + together).min(span.rows.len());
+            rule.apply(Rows::new(values, &self.streams, rows.clone(), length, stride));
+            if let Some((meter, tally)) = &mut measure {
+                let start = |component: usize| self.streams[component].target + done * stride;
+                let node = [0, span.rows.start + done, span.z, span.w];
+                meter.add_rows(values, start, stride, node, rows.len(), tally);
+            }
+        }
+    }
+
+    /// Writes the ghost values that one upwind term of a span needs, and returns the place of the
+    /// first node's neighbour.
+    #[inline]
+    fn prepare_neighbour(
+        &mut self,
+        component: usize,
+        term: Upwind,
+        source: usize,
+        inflow: &Inflow,
+        span: &Span,
+    ) -> usize {
+        let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
+        let nx = frame.extent[0];
+        let mut node = [0, span.rows.start, span.z, span.w];
+        let step = |place: usize, by: usize| if term.behind { place - by } else { place + by };
+        let edge = if term.behind { 0 } else { frame.extent[term.axis] - 1 };
+        // The ghost values form `rows` rows of `length` values from `ghost` on.
+        let (neighbour, ghost, rows, length) = match term.axis {
+            0 => (step(source, 1), step(source + edge, 1), span.rows.len(), 1),
+            1 if !span.rows.contains(&edge) => return step(source, stride),
+            1 => {
+                let edge_row = source + (edge - span.rows.start) * stride;
+                (step(source, stride), step(edge_row, stride), 1, nx)
+            }
+            axis if node[axis] != edge => {
+                node[axis] = step(node[axis], 1);
+                return self.place(component, node, span.level);
+            }
+            _ => (term.ghost_plane, term.ghost_plane, span.rows.len(), nx),
+        };
+        let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.memory)[ghost..];
+        match inflow.record(component, frame.axes[term.axis]) {
+            Some(record) => {
+                let incoming = record.level(span.inflow_level);
+                let along = record.stride[frame.axes[0]];
+                let across = record.stride[frame.axes[1]] as isize * frame.direction(1);
+                let mut start = record.offset(frame.block_node(node));
+                for ghosts in values.chunks_mut(stride).take(rows) {
+                    match (length, along) {
+                        (1, _) => ghosts[0] = incoming[start],
+                        (_, 1) => ghosts[..length].copy_from_slice(&incoming[start..][..length]),
+                        _ => (0..length).for_each(|x| ghosts[x] = incoming[start + x * along]),
+                    }
+                    start = start.wrapping_add_signed(across);
+                }
+            }
+            // Padding and ghost planes stay zero, but a ghost row may lie where values were.
+            None if term.axis == 1 => values[..nx].fill(0.0),
+            None => {}
+        }
+        neighbour
+    }
+
+    /// Ends a sweep of `steps` steps.
+    pub fn finish(&mut self, steps: usize) {
+        for axis in [2, 3] {
+            self.slid[axis] = (self.slid[axis] + steps) % (self.extent()[axis] + self.layout.depth);
+        }
+        self.slid[1] += steps;
+        if self.slid[1] + self.layout.depth > self.layout.slack {
+            let distance = std::mem::take(&mut self.slid[1]) * self.layout.row_stride;
+            let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
+            for component in self.layout.components.iter().filter(|component| component.slides[1]) {
+                let start = component.origin - distance;
+                values.copy_within(start..start + component.length, component.origin);
+            }
+        }
+    }
+
+    /// Adds the whole field to a tally.
+    pub fn measure(&self, meter: &Meter, tally: &mut Tally) {
+        let block = Region::of_extent(self.extent());
+        for node in block.with_range(1, 0..1).rows() {
+            let start = |component: usize| self.place(component, node, 0);
+            let rows = self.extent()[1];
+            meter.add_rows(self.values(), start, self.layout.row_stride, node, rows, tally);
+        }
+    }
+
+    /// max |f|, not counting values that are not numbers.
+    pub fn largest_magnitude(&self) -> f64 {
+        let mut lanes = [0.0f64; 8];
+        for component in 0..self.layout.components.len() {
+            for node in Region::of_extent(self.extent()).rows() {
+                for values in self.row(component, node).chunks(lanes.len()) {
+                    for (lane, value) in lanes.iter_mut().zip(values) {
+                        *lane = lane.max(value.abs());
+                    }
+                }
+            }
+        }
+        lanes.into_iter().fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,147 @@
+//! Where each component of a block lies in memory.
+//!
+//! The sweep runs upward and in place, so a component whose upwind neighbour lies *behind* it
+//! would find that neighbour overwritten. Such a component *slides*: each new value is stored
+//! where its neighbour's old value was, one row or plane back, and nothing has to be saved. Planes
+//! slide round a ring. Rows slide into some slack, and are moved back when it runs out. A component
+//! that only looks back along x slides by a row too, which keeps its stores aligned.
+
+use super::instruction_set::WIDEST;
+use crate::problem::Problem;
+use crate::problem::grid::{Face, Index, MAX_AXES};
+
+/// How a field's storage axes lie in its rank's block.
+#[derive(Clone, Copy, Debug)]
+pub struct Frame {
+    /// The block axis of each storage axis.
+    pub axes: Index,
+    pub extent: Index,
+    /// A storage axis that counts down from this index of the block.
+    pub flipped: Option<(usize, usize)>,
+}
+
+impl Frame {
+    pub fn whole(extent: Index) -> Self {
+        Self { axes: [0, 1, 2, 3], extent, flipped: None }
+    }
+
+    /// The layers behind `face`, stored face first, so that even a slab behind an x face has long
+    /// rows.
+    pub fn slab(block: Index, dimension: usize, face: Face, layers: usize) -> Self {
+        let last = dimension - 1;
+        let mut axes = [0, 1, 2, 3];
+        axes[face.axis..dimension].rotate_left(1);
+        let mut extent = axes.map(|axis| block[axis]);
+        extent[last] = extent[last].min(layers);
+        Self { axes, extent, flipped: face.upper.then_some((last, block[face.axis] - 1)) }
+    }
+
+    pub fn block_node(&self, mut node: Index) -> Index {
+        if let Some((axis, top)) = self.flipped {
+            node[axis] = top - node[axis];
+        }
+        let mut block_node = [0; MAX_AXES];
+        self.axes.iter().zip(node).for_each(|(&axis, index)| block_node[axis] = index);
+        block_node
+    }
+
+    /// The change in the block's index for one step along a storage axis.
+    pub fn direction(&self, axis: usize) -> isize {
+        if self.flipped.is_some_and(|(flipped, _)| flipped == axis) { -1 } else { 1 }
+    }
+}
+
+/// One term of (3.1).
+#[derive(Clone, Copy, Debug)]
+pub struct Upwind {
+    /// A storage axis.
+    pub axis: usize,
+    /// The neighbour has the lower index.
+    pub behind: bool,
+    pub courant: f64,
+    /// For z and w, the start of a plane that stands in for the neighbour beyond the block.
+    pub ghost_plane: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Component {
+    /// In the order of the problem's axes, whatever the frame.
+    pub upwind: Vec<Upwind>,
+    pub slides: [bool; MAX_AXES],
+    /// The first node's place before any sliding.
+    pub origin: usize,
+    pub stride: Index,
+    /// From `origin` to the end of the last plane.
+    pub length: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub frame: Frame,
+    pub components: Vec<Component>,
+    /// At least one more than the row's length: the padding holds the ghost value along x.
+    pub row_stride: usize,
+    /// The most steps in one sweep.
+    pub depth: usize,
+    /// The rows that a component can slide before it is moved back.
+    pub slack: usize,
+    /// The number of values in all.
+    pub length: usize,
+}
+
+/// Values in 4 KiB, the period of the first-level cache's sets.
+const PAGE: usize = 512;
+
+impl Layout {
+    pub fn new(problem: &Problem, frame: Frame, depth: usize) -> Self {
+        let [nx, ny, nz, nw] = frame.extent;
+        let row_stride = (nx + 1).next_multiple_of(WIDEST);
+        let slack = (ny * nz * nw / 8).max(8 * PAGE / row_stride).min(512).max(2 * depth);
+        let count = problem.model.components();
+        let mut end = WIDEST;
+        let mut components = Vec::new();
+        for component in 0..count {
+            let mut upwind = upwind_terms(problem, &frame, component);
+            let mut slides = [false; MAX_AXES];
+            upwind.iter().for_each(|term| slides[term.axis] = term.behind);
+            if slides == [true, false, false, false] {
+                slides[1] = true;
+            }
+            let spare = |axis: usize| if slides[axis] { depth } else { 0 };
+            let ghost_row = usize::from(upwind.iter().any(|term| term.axis == 1));
+            // An odd number of rows keeps successive planes out of each other's cache sets.
+            let plane = ((ny + spare(1) + ghost_row) | usize::from(nz > 1)) * row_stride;
+            let stride = [1, row_stride, plane, plane * (nz + spare(2))];
+            let length = stride[3] * (nw + spare(3));
+            let stagger = component * (PAGE / WIDEST) / count * WIDEST;
+            let lead = if slides[1] { slack * row_stride } else { 0 };
+            let origin = (end + lead).next_multiple_of(PAGE) + stagger;
+            end = origin + length + WIDEST;
+            for term in upwind.iter_mut().filter(|term| term.axis >= 2) {
+                term.ghost_plane = end;
+                end += ny * row_stride + WIDEST;
+            }
+            components.push(Component { upwind, slides, origin, stride, length });
+        }
+        Self { frame, components, row_stride, depth, slack, length: end }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.length * size_of::<f64>()
+    }
+}
+
+fn upwind_terms(problem: &Problem, frame: &Frame, component: usize) -> Vec<Upwind> {
+    let term = |block_axis: usize| {
+        let face = problem.model.inflow_face(component, block_axis)?;
+        let axis = frame.axes.iter().position(|&axis| axis == block_axis)?;
+        let behind = face.upper == (frame.direction(axis) < 0);
+        Some(Upwind {
+            axis,
+            behind,
+            courant: problem.courant(component, block_axis),
+            ghost_plane: 0,
+        })
+    };
+    (0..problem.grid.dimension()).filter_map(term).collect()
+}

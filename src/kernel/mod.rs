@@ -1,0 +1,26 @@
+//! The sweep over one block. Nothing here knows about MPI.
+//!
+//! Every node gets the same fused operations in the same order, whatever its lane, tile, block or
+//! instruction set, so all of those give the same bits.
+
+mod field;
+mod gas;
+mod inflow;
+mod instruction_set;
+mod layout;
+mod linear;
+mod measure;
+mod newton;
+mod rows;
+mod rule;
+mod sweep;
+mod underflow;
+
+pub use field::Field;
+pub use inflow::Inflow;
+pub use instruction_set::InstructionSet;
+pub use layout::{Frame, Layout};
+pub use measure::{Meter, Tally};
+pub use rule::Rule;
+pub use sweep::{Tiling, advance_layers, sweep};
+pub use underflow::Underflow;

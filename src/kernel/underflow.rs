@@ -1,0 +1,98 @@
+//! What happens to values below 2.2e-308.
+//!
+//! Subnormal operands slow many processors a hundredfold, and they arise in any run, in the tail
+//! behind a front. So they are flushed to zero, except while the whole field is so small that this
+//! would cost digits.
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Underflow {
+    Flush,
+    Gradual,
+}
+
+impl Underflow {
+    pub fn for_field(largest_magnitude: f64) -> Self {
+        if (f64::MIN_POSITIVE..1e-200).contains(&largest_magnitude) {
+            Self::Gradual
+        } else {
+            Self::Flush
+        }
+    }
+
+    /// Runs `work` in this mode.
+    pub fn apply<T>(self, work: impl FnOnce() -> T) -> T {
+        struct Restore(control::Word);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                control::write(self.0);
+            }
+        }
+        // Not inlined, so that no arithmetic can be moved across the change of mode.
+        #[inline(never)]
+        fn call<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        let before = Restore(control::read());
+        if self == Self::Flush {
+            control::write(before.0 | control::FLUSH);
+        }
+        call(std::hint::black_box(work))
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod control {
+    use std::arch::asm;
+
+    pub type Word = u32;
+    /// FTZ and DAZ in MXCSR.
+    pub const FLUSH: Word = 1 << 15 | 1 << 6;
+
+    pub fn read() -> Word {
+        let mut word = 0;
+        // SAFETY: stores four bytes into `word`.
+        unsafe { asm!("stmxcsr [{}]", in(reg) &raw mut word, options(nostack)) };
+        word
+    }
+
+    pub fn write(word: Word) {
+        // SAFETY: `word` is what `read` gave, but for the two flush bits. The compiler assumes
+        // gradual underflow, so code in this mode must not rely on a subnormal result for memory
+        // safety: no index or length in the sweep comes from a floating-point value.
+        unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const word, options(nostack)) };
+    }
+}
+
+#[cfg(target_arch = "aarch64")]
+mod control {
+    use std::arch::asm;
+
+    pub type Word = u64;
+    /// FZ in FPCR.
+    pub const FLUSH: Word = 1 << 24;
+
+    pub fn read() -> Word {
+        let word;
+        // SAFETY: only reads a register.
+        unsafe { asm!("mrs {}, fpcr", out(reg) word, options(nostack)) };
+        word
+    }
+
+    pub fn write(word: Word) {
+        // SAFETY: `word` is what `read` gave, but for the flush bit, and no index or length in
+        // the sweep comes from a floating-point value.
+        unsafe { asm!("msr fpcr, {}", in(reg) word, options(nostack)) };
+    }
+}
+
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod control {
+    pub type Word = u8;
+    pub const FLUSH: Word = 0;
+
+    pub fn read() -> Word {
+        0
+    }
+
+    pub fn write(_: Word) {}
+}

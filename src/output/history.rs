@@ -1,0 +1,113 @@
+//! `history.csv`, and the decay rate that it shows.
+
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::folder::Folder;
+use crate::error::{Error, Result};
+use crate::solver::Diagnostics;
+use crate::text::exact;
+
+pub const FILE: &str = "history.csv";
+const HEADER: &str = "step,time,l2_norm,lyapunov,boundary_term\n";
+
+pub struct History {
+    path: PathBuf,
+    file: File,
+    /// The length of the whole rows.
+    length: u64,
+    pub fit: DecayFit,
+}
+
+fn lines(rows: &[Diagnostics]) -> String {
+    let line = |row: &Diagnostics| {
+        let [time, norm, lyapunov, boundary] =
+            [row.time, row.l2_norm, row.lyapunov, row.boundary_term].map(exact);
+        format!("{},{time},{norm},{lyapunov},{boundary}\n", row.step)
+    };
+    rows.iter().map(line).collect()
+}
+
+impl History {
+    /// Replaces any history in the folder with these rows.
+    pub fn create(folder: &Folder, rows: &[Diagnostics]) -> Result<Self> {
+        let content = HEADER.to_owned() + &lines(rows);
+        folder.write(FILE, &content)?;
+        let path = folder.path().join(FILE);
+        let file = File::options()
+            .append(true)
+            .open(&path)
+            .map_err(|cause| Error::writing(&path, cause))?;
+        let mut fit = DecayFit::default();
+        fit.extend(rows);
+        Ok(Self { path, file, length: content.len() as u64, fit })
+    }
+
+    pub fn append(&mut self, rows: &[Diagnostics]) -> Result<()> {
+        let content = lines(rows);
+        if let Err(cause) = self.file.write_all(content.as_bytes()) {
+            // Half a number would read as another number.
+            let _ = self.file.set_len(self.length);
+            return Err(Error::writing(&self.path, cause));
+        }
+        self.length += content.len() as u64;
+        self.fit.extend(rows);
+        Ok(())
+    }
+
+    /// Puts the rows on the disk, so that none is missing before a snapshot that is.
+    pub fn sync(&self) -> Result<()> {
+        self.file.sync_data().map_err(|cause| Error::writing(&self.path, cause))
+    }
+}
+
+/// The rows of a history up to `last_step`. What follows them may have been cut off by a kill.
+pub fn read_until(path: &Path, last_step: u64) -> Result<Vec<Diagnostics>> {
+    let content = crate::case::source::decode(
+        &std::fs::read(path).map_err(|cause| Error::reading(path, cause))?,
+    );
+    let whole = &content[..content.rfind('\n').map_or(0, |end| end + 1)];
+    let mut rows: Vec<Diagnostics> = Vec::new();
+    for row in csv::Reader::from_reader(whole.as_bytes()).deserialize::<Diagnostics>() {
+        match row {
+            Ok(row) if row.step <= last_step => rows.push(row),
+            Ok(_) => break,
+            Err(_) if rows.last().is_some_and(|row| row.step == last_step) => break,
+            Err(cause) => {
+                return Err(Error::reading(path, format!("{cause}; repair or remove that line")));
+            }
+        }
+    }
+    Ok(rows)
+}
+
+/// A least-squares line through ln ‖f‖ over the last half of the time.
+#[derive(Default)]
+pub struct DecayFit {
+    points: Vec<(f64, f64)>,
+}
+
+impl DecayFit {
+    pub fn extend(&mut self, rows: &[Diagnostics]) {
+        self.points.extend(
+            rows.iter().filter(|row| row.l2_norm > 0.0).map(|row| (row.time, row.l2_norm.ln())),
+        );
+    }
+
+    pub fn rate(&self) -> Option<f64> {
+        let half = 0.5 * self.points.last()?.0;
+        let first = self
+            .points
+            .partition_point(|point| point.0 < half)
+            .min(self.points.len().checked_sub(2)?);
+        let points = &self.points[first..];
+        let mean = |part: fn(&(f64, f64)) -> f64| {
+            points.iter().map(part).sum::<f64>() / points.len() as f64
+        };
+        let (time, log) = (mean(|point| point.0), mean(|point| point.1));
+        let covariance: f64 = points.iter().map(|point| (point.0 - time) * (log - point.1)).sum();
+        let variance: f64 = points.iter().map(|point| (point.0 - time).powi(2)).sum();
+        Some(covariance / variance).filter(|rate| rate.is_finite())
+    }
+}

@@ -1,0 +1,112 @@
+//! Figures of runs: their histories, and slices of their snapshots.
+
+use std::path::Path;
+
+use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Stroke, Tiles};
+use crate::error::{Error, Result, refuse};
+use crate::output::snapshot::{Fault, Reader};
+use crate::problem::grid::{AXIS_NAMES, MAX_AXES, Region};
+use crate::text;
+
+pub fn histories(y_label: &str, series: Vec<Series>) -> Figure {
+    let curves = Curves::new((Scale::Linear, Scale::Logarithmic), series);
+    Figure { panels: vec![Panel::new("", "time t", y_label, Content::Curves(curves))] }
+}
+
+/// More tiles along an axis than the page can show are averaged.
+const MOST_TILES: usize = 256;
+
+/// A plane or line through one component. `fixed` gives coordinates at which axes are held; beyond
+/// those, the last axes are held at their middle until two are left.
+pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Figure> {
+    let unreadable = |fault: Fault| Error::reading(path, fault);
+    let reader = Reader::open(path).map_err(unreadable)?;
+    let nodes = reader.nodes(component).map_err(unreadable)?;
+    let coordinates: Vec<Vec<f64>> = (0..nodes.len().min(MAX_AXES))
+        .map(|axis| reader.coordinates(axis))
+        .collect::<Result<_, _>>()
+        .map_err(unreadable)?;
+    if nodes.is_empty()
+        || nodes.contains(&0)
+        || !coordinates.iter().map(Vec::len).eq(nodes.iter().copied())
+    {
+        return Err(Error::reading(path, "its coordinates do not match its field"));
+    }
+    let mut held = vec![None; nodes.len()];
+    for &(axis, position) in fixed {
+        let Some(along) = coordinates.get(axis) else {
+            refuse!("--slice: {} has no axis {}", path.display(), AXIS_NAMES[axis]);
+        };
+        let end = along[0] + along[along.len() - 1];
+        if !(0.0..=end * (1.0 + 1e-12)).contains(&position) {
+            refuse!(
+                "--slice: {} = {position} is outside the box, which spans 0 to {}",
+                AXIS_NAMES[axis],
+                text::number(end)
+            );
+        }
+        held[axis] = (0..along.len())
+            .min_by(|&a, &b| (along[a] - position).abs().total_cmp(&(along[b] - position).abs()));
+    }
+    let mut free: Vec<usize> = (0..nodes.len()).filter(|&axis| held[axis].is_none()).collect();
+    free.split_off(free.len().min(2))
+        .into_iter()
+        .for_each(|axis| held[axis] = Some(nodes[axis] / 2));
+
+    let mut region = Region::of_extent([1; MAX_AXES]);
+    let mut title: Vec<String> =
+        reader.time().map(|time| format!("t = {}", text::number(time))).into_iter().collect();
+    for (axis, index) in held.into_iter().enumerate() {
+        region = region.with_range(axis, index.map_or(0..nodes[axis], |index| index..index + 1));
+        title.extend(index.map(|index| {
+            format!("{} = {}", AXIS_NAMES[axis], text::significant(coordinates[axis][index], 4))
+        }));
+    }
+    let values = reader.read(component, region).map_err(unreadable)?;
+    let (title, name) = (title.join(", "), format!("f{}", component + 1));
+    let panel = match free[..] {
+        [axis] => {
+            let series = Series::new(
+                "",
+                coordinates[axis].iter().copied().zip(values),
+                Stroke::Line,
+                Some(0),
+            );
+            Panel::new(
+                &title,
+                AXIS_NAMES[axis],
+                &name,
+                Content::Curves(Curves::new((Scale::Linear, Scale::Linear), vec![series])),
+            )
+        }
+        [across, up] => {
+            let tiles = averaged_tiles(&coordinates[across], &coordinates[up], &values, name);
+            Panel::new(&title, AXIS_NAMES[across], AXIS_NAMES[up], Content::Tiles(tiles))
+        }
+        _ => refuse!("--slice holds every axis, which leaves nothing to draw"),
+    };
+    Ok(Figure { panels: vec![panel] })
+}
+
+fn averaged_tiles(x: &[f64], y: &[f64], values: &[f64], name: String) -> Tiles {
+    let mean = |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
+    let (columns, rows) = (x.len().div_ceil(MOST_TILES), y.len().div_ceil(MOST_TILES));
+    let band = |band: &[f64]| {
+        let tile = |first: usize| {
+            let means: Vec<f64> = band
+                .chunks(x.len())
+                .map(|row| mean(&row[first..x.len().min(first + columns)]))
+                .collect();
+            mean(&means)
+        };
+        (0..x.len()).step_by(columns).map(tile).collect::<Vec<_>>()
+    };
+    Tiles {
+        x: x.chunks(columns).map(mean).collect(),
+        y: y.chunks(rows).map(mean).collect(),
+        scales: (Scale::Linear, Scale::Linear),
+        values: values.chunks(rows * x.len()).flat_map(band).collect(),
+        colouring: Colouring::Continuous(name),
+        true_shape: true,
+    }
+}

@@ -1,0 +1,175 @@
+//! The figure of each study, drawn from its CSV table.
+
+use plotters::style::RGBColor;
+
+use super::Stroke::{Crosses, Dashed, Dotted, LineWithDots};
+use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Tiles};
+use crate::output::table::Table;
+
+/// `None` if the table is no study's, or has no rows.
+pub fn figure(table: &Table) -> Option<Figure> {
+    let keys =
+        table.header.iter().position(|name| name == "decay_rate").filter(|_| table.has("sharp_nu"));
+    let panels = match keys {
+        _ if table.rows.is_empty() => return None,
+        Some(1) => rate_curve(table),
+        Some(2) => stability_map(table)?,
+        _ if table.has("l2_error") => convergence(table),
+        _ if table.has("speedup") => scaling(table),
+        _ => return None,
+    };
+    Some(Figure { panels })
+}
+
+fn points(x: &[f64], y: Vec<f64>) -> Vec<(f64, f64)> {
+    x.iter().copied().zip(y).collect()
+}
+
+/// A column's numbers, with NaN in the rows where another column does not read `wanted`.
+fn numbers_where(table: &Table, column: &str, other: &str, wanted: &str) -> Vec<f64> {
+    let rows = table.numbers(column).into_iter().zip(table.column(other));
+    rows.map(|(value, cell)| if cell.eq_ignore_ascii_case(wanted) { value } else { f64::NAN })
+        .collect()
+}
+
+/// Logarithmic for values such as 0.01, 0.1, 1.
+fn key_scale(values: &[f64]) -> Scale {
+    let (low, high) =
+        values.iter().fold((f64::INFINITY, 0.0f64), |(low, high), &v| (low.min(v), high.max(v)));
+    let below_middle = values.iter().filter(|&&value| value < 0.5 * (low + high)).count();
+    if low > 0.0 && high >= 8.0 * low && 3 * below_middle >= 2 * values.len() {
+        Scale::Logarithmic
+    } else {
+        Scale::Linear
+    }
+}
+
+fn key_name(table: &Table, column: usize) -> &str {
+    table.header[column].trim_start_matches("parameters.")
+}
+
+fn rate_curve(table: &Table) -> Vec<Panel> {
+    let key = table.numbers(&table.header[0]);
+    let sorted = |values: Vec<f64>| {
+        let mut points = points(&key, values);
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        points
+    };
+    let rates = |status: &str| numbers_where(table, "decay_rate", "status", status);
+    let invalid = table
+        .column("status")
+        .iter()
+        .map(|&status| if status == "invalid" { 0.0 } else { f64::NAN })
+        .collect();
+    let series = vec![
+        Series::new("", sorted(vec![0.0; key.len()]), Dotted, None),
+        Series::new("true rate", sorted(rates("ok")), LineWithDots, Some(0)),
+        Series::new("sharp certificate", sorted(table.numbers("sharp_nu")), LineWithDots, Some(2)),
+        Series::new("paper's theorem", sorted(table.numbers("theorem_nu")), LineWithDots, Some(1)),
+        Series::new("not converged", sorted(rates("not converged")), Crosses, Some(3)),
+        Series::new("invalid", sorted(invalid), Crosses, None),
+    ];
+    let curves = Curves::new((key_scale(&key), Scale::Linear), series);
+    vec![Panel::new("", key_name(table, 0), "decay rate", Content::Curves(curves))]
+}
+
+fn stability_map(table: &Table) -> Option<Vec<Panel>> {
+    let keys = [0, 1].map(|column| table.numbers(&table.header[column]));
+    if keys.iter().flatten().any(|value| !value.is_finite()) {
+        return None;
+    }
+    let [x, y] = keys.clone().map(|mut values| {
+        values.sort_by(f64::total_cmp);
+        values.dedup();
+        values
+    });
+    let rates = numbers_where(table, "decay_rate", "status", "ok");
+    let (theorem, sharp) = (table.numbers("theorem_nu"), table.numbers("sharp_nu"));
+    let class = |row: usize| {
+        let tests = [theorem[row] > 0.0, sharp[row] > 0.0, rates[row] > 0.0, rates[row] <= 0.0];
+        tests.iter().position(|&holds| holds).map_or(f64::NAN, |class| class as f64)
+    };
+    let panel = |title: &str, value: &dyn Fn(usize) -> f64, colouring| {
+        let mut values = vec![f64::NAN; x.len() * y.len()];
+        for row in 0..table.rows.len() {
+            let place = |centres: &[f64], key: usize| {
+                centres.partition_point(|&centre| centre < keys[key][row])
+            };
+            values[place(&y, 1) * x.len() + place(&x, 0)] = value(row);
+        }
+        let scales = (key_scale(&x), key_scale(&y));
+        let tiles =
+            Tiles { x: x.clone(), y: y.clone(), scales, values, colouring, true_shape: false };
+        Panel::new(title, key_name(table, 0), key_name(table, 1), Content::Tiles(tiles))
+    };
+    let classes = vec![
+        ("proved by the paper's theorem", RGBColor(8, 69, 148)),
+        ("proved by the sharp certificate", RGBColor(66, 146, 198)),
+        ("stable, but not proved", RGBColor(198, 219, 239)),
+        ("unstable", RGBColor(213, 94, 0)),
+    ];
+    Some(vec![
+        panel("Stability regions", &class, Colouring::Classes(classes)),
+        panel("True decay rate", &|row| rates[row], Colouring::Continuous("decay rate".into())),
+    ])
+}
+
+fn convergence(table: &Table) -> Vec<Panel> {
+    let (n, errors) = (table.numbers("n"), table.numbers("l2_error"));
+    let measured = || n.iter().zip(&errors).filter(|(_, error)| error.is_finite());
+    let anchor = measured().next_back().map_or(f64::NAN, |(n, error)| 0.6 * n * error);
+    let series = vec![
+        Series::new("ℓ² error", points(&n, errors.clone()), LineWithDots, Some(0)),
+        Series::new("ℓ∞ error", points(&n, table.numbers("linf_error")), LineWithDots, Some(1)),
+        Series::new("order 1", measured().map(|(&n, _)| (n, anchor / n)), Dashed, None),
+    ];
+    let rates = vec![
+        Series::new("fitted", points(&n, table.numbers("decay_rate")), LineWithDots, Some(0)),
+        Series::new(
+            "extrapolated",
+            points(&n, table.numbers("extrapolated_rate")),
+            LineWithDots,
+            Some(2),
+        ),
+    ];
+    vec![
+        Panel::new(
+            "Error",
+            "intervals n",
+            "error",
+            Content::Curves(Curves::new((Scale::Counts, Scale::Logarithmic), series)),
+        ),
+        Panel::new(
+            "Decay rate",
+            "intervals n",
+            "decay rate",
+            Content::Curves(Curves::new((Scale::Counts, Scale::Linear), rates)),
+        ),
+    ]
+}
+
+fn scaling(table: &Table) -> Vec<Panel> {
+    let ranks = table.numbers("procs");
+    let panel = |title: &str, column: &str, scale: Scale, ideal: &dyn Fn(f64) -> f64| {
+        let of_kind = |kind: &str| points(&ranks, numbers_where(table, column, "kind", kind));
+        let mut ends = ranks.clone();
+        ends.sort_by(f64::total_cmp);
+        let series = vec![
+            Series::new("ideal", ends.iter().map(|&count| (count, ideal(count))), Dotted, None),
+            Series::new("measured", of_kind("measured"), LineWithDots, Some(0)),
+            Series::new("", of_kind("predicted"), Dashed, Some(1)),
+            Series::new("predicted", of_kind("predicted"), Crosses, Some(1)),
+        ];
+        let y_reaches = (scale == Scale::Linear).then_some(0.0);
+        Panel::new(
+            title,
+            "ranks",
+            &title.to_lowercase(),
+            Content::Curves(Curves { y_reaches, ..Curves::new((Scale::Counts, scale), series) }),
+        )
+    };
+    vec![
+        panel("Speed-up", "speedup", Scale::Logarithmic, &|count| count / ranks[0]),
+        panel("Efficiency", "efficiency", Scale::Linear, &|_| 1.0),
+    ]
+}

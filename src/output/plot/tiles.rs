@@ -1,0 +1,187 @@
+//! A panel of coloured tiles: a slice of a field, or a map over two keys.
+
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+
+use super::Panel;
+use super::axis::{Axis, Scale};
+use super::canvas::{Area, Chart, Drawn, font, frame, length, printable};
+
+pub struct Tiles {
+    /// The tiles' centres, rising.
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub scales: (Scale, Scale),
+    /// x fastest. A tile whose value is not finite is grey.
+    pub values: Vec<f64>,
+    pub colouring: Colouring,
+    /// Both axes are lengths, to be drawn at one scale.
+    pub true_shape: bool,
+}
+
+pub enum Colouring {
+    /// With a colour bar of this name.
+    Continuous(String),
+    /// The values are places in this list.
+    Classes(Vec<(&'static str, RGBColor)>),
+}
+
+const MISSING: RGBColor = RGBColor(170, 170, 170);
+
+/// The colours of a range of values: blue to red about zero if both signs matter, else viridis.
+struct Bar {
+    axis: Axis,
+    signed: bool,
+}
+
+impl Bar {
+    fn new(values: &[f64]) -> Self {
+        let axis = Axis::new(Scale::Linear, values.iter().copied(), 0.0);
+        let reach = axis.range.end.max(-axis.range.start);
+        let signed = axis.range.end.min(-axis.range.start) > 0.02 * reach;
+        Self {
+            axis: if signed {
+                Axis::new(Scale::Linear, [-reach, reach].into_iter(), 0.0)
+            } else {
+                axis
+            },
+            signed,
+        }
+    }
+
+    fn colour(&self, fraction: f64) -> RGBColor {
+        let fraction = fraction.clamp(0.0, 1.0);
+        if !self.signed {
+            return ViridisRGB::get_color(fraction);
+        }
+        let stops =
+            [(178, 24, 43), (239, 138, 98), (247, 247, 247), (103, 169, 207), (33, 102, 172)];
+        DerivedColorMap::new(&stops.map(|(red, green, blue)| RGBColor(red, green, blue)))
+            .get_color(fraction)
+    }
+
+    fn draw<B: DrawingBackend<ErrorType: 'static>>(
+        &self,
+        name: &str,
+        area: &Area<B>,
+        chart: &Chart<B>,
+    ) -> Drawn {
+        let ((columns, rows), base) =
+            (chart.plotting_area().get_pixel_range(), area.get_base_pixel());
+        let (left, top, bottom) =
+            (columns.end - base.0 + length(14), rows.start - base.1, rows.end - base.1);
+        let right = left + length(16);
+        let height = |fraction: f64| bottom - (fraction * f64::from(bottom - top)).round() as i32;
+        for band in (0..128).map(f64::from) {
+            let corners = [(left, top), (right, height(band / 128.0))];
+            area.draw(&Rectangle::new(corners, self.colour((band + 0.5) / 128.0).filled()))?;
+        }
+        let line = BLACK.stroke_width(length(1) as u32);
+        for (value, label) in &self.axis.ticks {
+            let y = height(self.axis.fraction(*value));
+            area.draw(&PathElement::new([(right, y), (right + length(4), y)], line))?;
+            area.draw_text(
+                label,
+                &font(15).pos(Pos::new(HPos::Left, VPos::Center)),
+                (right + length(7), y),
+            )?;
+        }
+        let turned =
+            font(17).transform(FontTransform::Rotate270).pos(Pos::new(HPos::Center, VPos::Center));
+        Ok(area.draw_text(
+            &printable(name),
+            &turned,
+            (right + self.label_width() + length(22), (top + bottom) / 2),
+        )?)
+    }
+
+    fn label_width(&self) -> i32 {
+        length(
+            8 * self.axis.ticks.iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0) as i32,
+        )
+    }
+}
+
+/// The borders of tiles with these centres.
+fn edges(centres: &[f64], scale: Scale) -> Vec<f64> {
+    let centres: Vec<f64> = centres.iter().map(|&centre| scale.position(centre)).collect();
+    let last = centres.len() - 1;
+    if last == 0 {
+        return vec![centres[0] - 0.5, centres[0] + 0.5];
+    }
+    let inner = centres.windows(2).map(|pair| 0.5 * (pair[0] + pair[1]));
+    let outer = |end: usize, next: usize| 1.5 * centres[end] - 0.5 * centres[next];
+    [outer(0, 1)].into_iter().chain(inner).chain([outer(last, last - 1)]).collect()
+}
+
+impl Tiles {
+    fn classes(&self) -> Vec<(&'static str, RGBColor)> {
+        let mut classes = match &self.colouring {
+            Colouring::Classes(classes) => classes.clone(),
+            Colouring::Continuous(_) => Vec::new(),
+        };
+        classes.extend(
+            self.values.iter().any(|value| !value.is_finite()).then_some(("no value", MISSING)),
+        );
+        classes
+    }
+
+    pub(super) fn labels(&self) -> Vec<String> {
+        self.classes().iter().map(|class| class.0.into()).collect()
+    }
+
+    pub(super) fn draw<B: DrawingBackend<ErrorType: 'static>>(
+        &self,
+        panel: &Panel,
+        area: &Area<B>,
+        legend: &Area<B>,
+        place: impl Fn(usize) -> (i32, i32),
+    ) -> Drawn {
+        let (x, y) = (edges(&self.x, self.scales.0), edges(&self.y, self.scales.1));
+        let axes = (
+            Axis::new(self.scales.0, x.iter().copied(), 0.0),
+            Axis::new(self.scales.1, y.iter().copied(), 0.0),
+        );
+        let bar = Bar::new(&self.values);
+        let mut room = match self.colouring {
+            Colouring::Continuous(_) => (bar.label_width() + length(44), 0),
+            Colouring::Classes(_) => (0, 0),
+        };
+        if self.true_shape {
+            let (width, height) = area.dim_in_pixel();
+            let free = (
+                f64::from(width as i32 - length(104) - room.0),
+                f64::from(height as i32 - length(90)),
+            );
+            let aspect = ((x[x.len() - 1] - x[0]) / (y[y.len() - 1] - y[0])).clamp(0.6, 2.5);
+            let height = free.1.min(free.0 / aspect);
+            room = (room.0 + (free.0 - height * aspect) as i32, (free.1 - height) as i32);
+        }
+        let mut chart = frame(panel, area, axes, room)?;
+        let colour = |value: f64| match &self.colouring {
+            _ if !value.is_finite() => MISSING,
+            Colouring::Continuous(_) => bar.colour(bar.axis.fraction(value)),
+            Colouring::Classes(classes) => classes[value as usize].1,
+        };
+        // Each tile reaches under the next, or a viewer's smoothing would leave seams between them.
+        let reach = |edges: &[f64], index: usize| edges[(index + 2).min(edges.len() - 1)];
+        chart.draw_series(self.values.iter().enumerate().map(|(index, &value)| {
+            let (column, row) = (index % self.x.len(), index / self.x.len());
+            Rectangle::new(
+                [(x[column], reach(&y, row)), (reach(&x, column), y[row])],
+                colour(value).filled(),
+            )
+        }))?;
+        if let Colouring::Continuous(name) = &self.colouring {
+            bar.draw(name, area, &chart)?;
+        }
+        for (entry, (_, colour)) in self.classes().into_iter().enumerate() {
+            let (x, y) = place(entry);
+            legend.draw(&Rectangle::new(
+                [(x + length(8), y - length(6)), (x + length(28), y + length(6))],
+                colour.filled(),
+            ))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,24 @@
+//! A checksum that is a sum over values, so that it does not depend on how they are divided among
+//! ranks. It is part of the file format: see `docs/output.md`.
+
+use crate::problem::grid::{Grid, Region};
+
+/// The word at a position, through the finaliser of SplitMix64.
+pub fn term(position: u64, word: u64) -> u64 {
+    let mut mixed = word ^ (position + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    mixed ^ mixed >> 31
+}
+
+pub fn of_words(first: u64, words: impl Iterator<Item = u64>) -> u64 {
+    words.zip(first..).fold(0, |sum, (word, position)| sum.wrapping_add(term(position, word)))
+}
+
+/// The share of one rectangle of one component.
+pub fn of_piece(grid: &Grid, component: usize, piece: Region, values: &[f64]) -> u64 {
+    piece.rows().zip(values.chunks_exact(piece.extent[0])).fold(0, |sum: u64, (node, row)| {
+        let first = component * grid.node_count() + grid.region().offset(node);
+        sum.wrapping_add(of_words(first as u64, row.iter().map(|value| value.to_bits())))
+    })
+}

@@ -1,0 +1,75 @@
+//! Snapshots: one HDF5 file for the whole field, which is also the checkpoint.
+
+mod checksum;
+mod header;
+mod read;
+mod transfer;
+mod write;
+
+use std::path::Path;
+
+pub use checksum::term as scramble;
+pub use header::Header;
+pub use read::{Fault, Reader, load_checkpoint, load_initial, read_header};
+pub use write::write;
+
+use crate::problem::grid::{MAX_AXES, Region};
+
+pub fn file_name(step: u64) -> String {
+    format!("snapshot_{step:08}.h5")
+}
+
+pub fn step_of(name: &str) -> Option<u64> {
+    let step = name.strip_prefix("snapshot_")?.strip_suffix(".h5")?.parse().ok()?;
+    (file_name(step) == name).then_some(step)
+}
+
+/// The steps of the snapshots in a folder, oldest first.
+pub fn steps_in(folder: &Path) -> Vec<u64> {
+    let mut steps: Vec<u64> =
+        super::folder::names(folder).iter().filter_map(|name| step_of(name)).collect();
+    steps.sort_unstable();
+    steps
+}
+
+fn dataset_name(component: usize) -> String {
+    format!("f{}", component + 1)
+}
+
+/// Values in one read or write: 8 MiB. That bounds the extra memory, and stays far below the
+/// 2 GiB at which MPI's counts overflow.
+const PIECE: usize = 1 << 20;
+
+/// Cuts a block into rectangles of at most `most` nodes, each as contiguous as it can be.
+fn pieces(block: Region, most: usize) -> Vec<Region> {
+    let strides = block.strides();
+    let axis = (0..MAX_AXES).rfind(|&axis| strides[axis] <= most).unwrap_or(0);
+    let thickness = most / strides[axis];
+    let mut outer = block;
+    outer.extent[..=axis].fill(1);
+    let cut = |start| {
+        let mut piece = Region { start, extent: block.extent };
+        piece.extent[axis + 1..].fill(1);
+        let end = block.range(axis).end;
+        block
+            .range(axis)
+            .step_by(thickness)
+            .map(move |first| piece.with_range(axis, first..end.min(first + thickness)))
+    };
+    outer.nodes().flat_map(cut).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_cover_a_block_once_and_in_order() {
+        let block = Region { start: [3, 1, 4, 1], extent: [5, 3, 4, 2] };
+        for most in 1..=130 {
+            let pieces = pieces(block, most);
+            assert!(pieces.iter().all(|piece| piece.count() <= most));
+            assert!(pieces.into_iter().flat_map(Region::nodes).eq(block.nodes()), "{most}");
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Writing a snapshot so that it appears whole or not at all.
+//!
+//! The first rank lays out the file and reserves its space, so a full disk shows before any
+//! collective call. All ranks then write their blocks together. MPI-IO libraries can lose a write
+//! error, so each reads its block back before the file gets its name.
+
+use std::path::Path;
+
+use hdf5::dataset::{AllocTime, FillTime};
+
+use super::read::Reader;
+use super::transfer::SharedFile;
+use super::{Header, PIECE, checksum, dataset_name, pieces};
+use crate::error::{Error, Result};
+use crate::kernel::Underflow;
+use crate::output::folder::{partial_path, publish};
+use crate::problem::grid::AXIS_NAMES;
+use crate::solver::Solver;
+
+/// Writes the solver's field as the snapshot at `path`. Collective.
+pub fn write(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> {
+    let team = solver.team();
+    let outcome = write_partial(solver, path, time, case);
+    team.on_root(|| {
+        let outcome =
+            outcome.and_then(|()| publish(path).map_err(|cause| Error::writing(path, cause)));
+        if outcome.is_err() {
+            let _ = std::fs::remove_file(partial_path(path));
+        }
+        outcome
+    })
+}
+
+fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> {
+    let (team, partial) = (solver.team(), partial_path(path));
+    let failed = |cause: hdf5::Error| Error::writing(path, super::read::plain_cause(&cause));
+    let own_checksum = field_checksum(solver);
+    let header = Header {
+        step: solver.step(),
+        time,
+        dt: solver.problem().dt,
+        case: case.into(),
+        gradual_underflow: solver.underflow() == Underflow::Gradual,
+        checksum: team.wrapping_sum(own_checksum),
+    };
+    team.on_root(|| {
+        lay_out(solver, &partial, &header).map_err(failed)?;
+        reserve(&partial).map_err(|cause| Error::writing(path, cause))
+    })?;
+    // A rank that cannot see the file would leave the others inside the collective open.
+    let own_handle = std::fs::File::options().write(true).open(&partial);
+    let own_handle = team.agree(own_handle.map_err(|cause| Error::writing(path, cause)))?;
+    let collective = write_blocks(solver, &partial, failed)?;
+    let mode = if team.any(!collective) { "independent" } else { "collective" };
+    log::debug!("HDF5 reports {mode} I/O for {}", path.display());
+
+    let verify = || {
+        own_handle.sync_all().map_err(|cause| Error::writing(path, cause))?;
+        let reader = Reader::open(&partial).map_err(|fault| Error::writing(path, fault))?;
+        match reader.read_block(solver.problem(), solver.block(), |_, _, _| {}) {
+            Ok(found) if found == own_checksum => Ok(()),
+            Ok(_) => Err(Error::writing(
+                path,
+                format!("rank {} read back other values than it wrote", team.rank()),
+            )),
+            Err(fault) => Err(Error::writing(path, fault)),
+        }
+    };
+    team.agree(verify())
+}
+
+fn field_checksum(solver: &Solver) -> u64 {
+    let (problem, block) = (solver.problem(), solver.block());
+    let rows =
+        (0..problem.model.components()).flat_map(|k| block.rows().map(move |node| (k, node)));
+    rows.fold(0, |sum, (component, start)| {
+        let row = crate::problem::grid::Region { start, extent: [block.extent[0], 1, 1, 1] };
+        sum.wrapping_add(checksum::of_piece(
+            &problem.grid,
+            component,
+            row,
+            solver.row(component, start),
+        ))
+    })
+}
+
+/// Everything but the field's values.
+fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
+    let (grid, components) = (&solver.problem().grid, solver.problem().model.components());
+    let nodes = &grid.nodes()[..grid.dimension()];
+    // The 1.8 format is the oldest whose own structures carry checksums.
+    let file = hdf5::File::with_options().with_fapl(|access| access.libver_v18()).create(path)?;
+    let fill = || {
+        header.write(&file)?;
+        for (axis, &count) in nodes.iter().enumerate() {
+            let coordinates: Vec<f64> =
+                (0..count).map(|index| grid.coordinate(axis, index)).collect();
+            file.new_dataset::<f64>()
+                .shape(count)
+                .create(AXIS_NAMES[axis])?
+                .write_raw(&coordinates)?;
+        }
+        let shape: Vec<usize> = nodes.iter().rev().copied().collect();
+        for component in 0..components {
+            let builder = file.new_dataset::<f64>().no_chunk().alloc_time(Some(AllocTime::Early));
+            builder
+                .fill_time(FillTime::Never)
+                .shape(&shape)
+                .create(dataset_name(component).as_str())?;
+        }
+        file.flush()
+    };
+    let outcome = fill();
+    if outcome.is_err() {
+        // HDF5 1.10 crashes at exit after a close that fails.
+        std::mem::forget(file);
+        return outcome;
+    }
+    file.close()
+}
+
+/// Turns the file's holes into disk space, where the file system can.
+#[cfg(target_os = "linux")]
+fn reserve(path: &Path) -> std::io::Result<()> {
+    use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    use std::os::fd::AsRawFd;
+
+    let file = std::fs::File::options().write(true).open(path)?;
+    let length = file.metadata()?.len() as libc::off_t;
+    // SAFETY: the descriptor is open, and the call touches no memory of ours.
+    let failed = unsafe { libc::fallocate(file.as_raw_fd(), 0, 0, length) } != 0;
+    match std::io::Error::last_os_error() {
+        cause if failed && matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge) => {
+            Err(cause)
+        }
+        _ => Ok(()),
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn reserve(_: &Path) -> std::io::Result<()> {
+    Ok(())
+}
+
+/// Returns whether every write of this rank was collective.
+fn write_blocks(
+    solver: &Solver,
+    path: &Path,
+    failed: impl Fn(hdf5::Error) -> Error,
+) -> Result<bool> {
+    let team = solver.team();
+    let communicator = team.raw().expect("snapshots are written inside an MPI session");
+    let pieces = pieces(solver.block(), PIECE);
+    let [rounds] = team.max([pieces.len() as f64]);
+    let mut buffer = vec![0.0; solver.block().count().min(PIECE)];
+    let mut collective = true;
+    // After a failure the file stays open, since closing is collective too and may never return.
+    let shared = std::mem::ManuallyDrop::new(SharedFile::open(path, communicator));
+    let file = team.agree_or_abort(shared.as_ref().map_err(|cause| failed(cause.clone())))?;
+    for component in 0..solver.problem().model.components() {
+        let dataset =
+            team.agree_or_abort(file.file.dataset(&dataset_name(component)).map_err(&failed))?;
+        for round in 0..rounds as usize {
+            let piece = pieces.get(round).copied();
+            let values = &mut buffer[..piece.map_or(0, |piece| piece.count())];
+            piece.inspect(|&piece| solver.read(component, piece, values));
+            collective &=
+                team.agree_or_abort(file.write(&dataset, piece, values).map_err(&failed))?;
+        }
+    }
+    let closed = std::mem::ManuallyDrop::into_inner(shared).and_then(|shared| shared.file.close());
+    team.agree_or_abort(closed.map_err(failed))?;
+    Ok(collective)
+}

@@ -1,0 +1,46 @@
+//! `summary.json`.
+
+use serde::{Deserialize, Serialize};
+
+pub const FILE: &str = "summary.json";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    Finished,
+    Stopped,
+    Diverged,
+}
+
+/// A value that is not finite is written as `null`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Summary {
+    pub status: Status,
+    pub steps: u64,
+    pub time: f64,
+    pub dt: f64,
+    pub ranks: Vec<usize>,
+    pub l2_norm: Option<f64>,
+    pub lyapunov: Option<f64>,
+    pub alpha: f64,
+    pub beta: f64,
+    pub decay_rate: Option<f64>,
+    /// Only where the theorem says that it must be.
+    pub lyapunov_monotone: Option<bool>,
+    pub mlups: Option<f64>,
+    pub seconds: Seconds,
+    pub version: String,
+}
+
+/// Each is the largest among the ranks. `communication` is part of `stepping`.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Seconds {
+    pub setup: f64,
+    pub stepping: f64,
+    pub communication: f64,
+    pub output: f64,
+}
+
+pub fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string_pretty(value).expect("plain data can be written as JSON") + "\n"
+}

@@ -1,0 +1,169 @@
+//! The Cartesian grid of ranks, and the block that each owns.
+
+use std::ops::Range;
+
+use crate::error::{Result, refuse};
+use crate::problem::Problem;
+use crate::problem::grid::{AXIS_NAMES, Index, MAX_AXES, Region};
+use crate::text;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Decomposition {
+    pub dimension: usize,
+    pub nodes: Index,
+    /// Ranks along each axis. Ranks are numbered with x fastest.
+    pub ranks: Index,
+}
+
+impl Decomposition {
+    /// The rank grid that the user asked for, or else the cheapest for `size` ranks.
+    pub fn new(problem: &Problem, size: usize, wanted: Option<&[usize]>) -> Result<Self> {
+        let (dimension, nodes) = (problem.grid.dimension(), problem.grid.nodes());
+        let Some(wanted) = wanted else {
+            return Self::cheapest(problem, size).map_or_else(|| refuse_size(problem, size), Ok);
+        };
+        let shown = text::join(wanted, "x");
+        if wanted.len() != dimension {
+            refuse!("--ranks {shown} must give one count for each of the {dimension} axes");
+        }
+        let total = wanted.iter().fold(1usize, |total, &count| total.saturating_mul(count));
+        if total != size {
+            refuse!("--ranks {shown} makes {}, but the job has {size}", text::count(total, "rank"));
+        }
+        if let Some(axis) = (0..dimension).find(|&axis| wanted[axis] > nodes[axis]) {
+            let (name, most) = (AXIS_NAMES[axis], nodes[axis]);
+            refuse!("--ranks {shown}: {name} has {most} interior nodes, so at most {most} ranks");
+        }
+        let ranks = std::array::from_fn(|axis| wanted.get(axis).copied().unwrap_or(1));
+        Ok(Self { dimension, nodes, ranks })
+    }
+
+    pub fn cheapest(problem: &Problem, size: usize) -> Option<Self> {
+        let (dimension, nodes) = (problem.grid.dimension(), problem.grid.nodes());
+        let divisors: Vec<usize> = (1..=size.isqrt())
+            .filter(|&d| size.is_multiple_of(d))
+            .flat_map(|d| [d, size / d])
+            .collect();
+        let mut partial = vec![([1; MAX_AXES], size)];
+        for axis in 0..dimension {
+            let extend = |(ranks, left): (Index, usize)| {
+                let fits = move |&&d: &&usize| left.is_multiple_of(d) && d <= nodes[axis];
+                divisors.iter().filter(fits).map(move |&d| {
+                    let mut ranks = ranks;
+                    ranks[axis] = d;
+                    (ranks, left / d)
+                })
+            };
+            partial = partial.into_iter().flat_map(extend).collect();
+        }
+        let whole = partial.into_iter().filter(|&(_, left)| left == 1);
+        let grids = whole.map(|(ranks, _)| Self { dimension, nodes, ranks });
+        grids.min_by(|a, b| a.cost(problem).total_cmp(&b.cost(problem)).then(a.ranks.cmp(&b.ranks)))
+    }
+
+    /// The grid for as many of `size` ranks as can be used.
+    pub fn at_most(problem: &Problem, size: usize) -> Self {
+        let sizes = (1..=size.min(problem.grid.node_count())).rev();
+        sizes.into_iter().find_map(|size| Self::cheapest(problem, size)).expect("one rank fits")
+    }
+
+    /// The time of a step on the busiest rank, in node updates.
+    fn cost(&self, problem: &Problem) -> f64 {
+        // Starting a row costs about 16 nodes. A value that is exchanged costs about 16 that are
+        // updated, and half as much again on an x face, where it is gathered with a stride.
+        let block = self.largest_block().map(|extent| extent as f64);
+        let nodes: f64 = block.iter().product();
+        let exchange = |axis: usize| {
+            let moving = problem.model.velocities.iter().filter(|v| v[axis] != 0.0).count();
+            let share = moving as f64 / problem.model.components() as f64;
+            let sides = (self.ranks[axis] - 1).min(2) as f64 / 2.0;
+            let price = if axis == 0 { 24.0 } else { 16.0 };
+            price * share * sides * nodes / block[axis]
+        };
+        // Among equals, whole planes are the cheapest to pack.
+        let preference = 1e-6 * nodes * (self.ranks[1] + self.ranks[0]) as f64 / self.size() as f64;
+        nodes * (1.0 + 16.0 / block[0])
+            + (0..self.dimension).map(exchange).sum::<f64>()
+            + preference
+    }
+
+    pub fn size(&self) -> usize {
+        self.ranks.iter().product()
+    }
+
+    pub fn shape(&self) -> &[usize] {
+        &self.ranks[..self.dimension]
+    }
+
+    pub fn largest_block(&self) -> Index {
+        self.block(0).extent
+    }
+
+    /// The first `nodes % ranks` ranks along an axis get one node more.
+    fn share(&self, axis: usize, position: usize) -> Range<usize> {
+        let (base, extra) =
+            (self.nodes[axis] / self.ranks[axis], self.nodes[axis] % self.ranks[axis]);
+        let start = |position: usize| position * base + position.min(extra);
+        start(position)..start(position + 1)
+    }
+
+    fn position_of(&self, axis: usize, index: usize) -> usize {
+        let (base, extra) =
+            (self.nodes[axis] / self.ranks[axis], self.nodes[axis] % self.ranks[axis]);
+        if index < extra * (base + 1) { index / (base + 1) } else { (index - extra) / base }
+    }
+
+    pub fn block(&self, rank: usize) -> Region {
+        let strides = Region::of_extent(self.ranks).strides();
+        (0..MAX_AXES).fold(Region::of_extent(self.nodes), |block, axis| {
+            block.with_range(axis, self.share(axis, rank / strides[axis] % self.ranks[axis]))
+        })
+    }
+
+    /// The ranks that own part of `region`, in order, each with its part.
+    pub fn owners(&self, region: Region) -> impl Iterator<Item = (usize, Region)> {
+        let grid = Region::of_extent(self.ranks);
+        let positions = (0..MAX_AXES).fold(grid, |positions, axis| {
+            let range = region.range(axis);
+            let (first, last) =
+                (self.position_of(axis, range.start), self.position_of(axis, range.end - 1));
+            positions.with_range(axis, first..last + 1)
+        });
+        positions.nodes().filter_map(move |position| {
+            let rank = grid.offset(position);
+            Some((rank, self.block(rank).intersection(&region)?))
+        })
+    }
+}
+
+fn refuse_size(problem: &Problem, size: usize) -> Result<Decomposition> {
+    let fits = |&size: &usize| Decomposition::cheapest(problem, size).is_some();
+    let most = problem.grid.node_count();
+    let mut sizes: Vec<usize> = (1..size.min(most + 1)).rev().filter(fits).take(3).collect();
+    sizes.reverse();
+    sizes.extend((size..=most.min(2 * size)).filter(fits).take(2));
+    refuse!(
+        "grid.n: {} interior nodes cannot be divided among {size} ranks, since each needs a block \
+         at least one node thick. Rank counts that work: {}",
+        text::join(&problem.grid.nodes()[..problem.grid.dimension()], " x "),
+        text::join(sizes, ", ")
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Case;
+
+    #[test]
+    fn the_cheapest_grid_exchanges_little_and_keeps_rows_long() {
+        let problem =
+            Case::from_toml(include_str!("../../configs/bench-broadwell-3d.toml")).unwrap().problem;
+        let ranks = |size| Decomposition::cheapest(&problem, size).map(|grid| grid.ranks);
+        assert_eq!(ranks(2), Some([1, 1, 2, 1]));
+        assert_eq!(ranks(64), Some([1, 8, 8, 1]));
+        assert_eq!(ranks(4096), Some([4, 32, 32, 1]));
+        assert_eq!(ranks(257), None);
+        assert_eq!(Decomposition::at_most(&problem, 257).size(), 256);
+    }
+}

@@ -1,0 +1,126 @@
+//! The small dense algebra that the crate needs, on top of `faer`.
+//!
+//! A decomposition of a matrix that is not finite gives `None`.
+
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Side};
+use num_complex::Complex64;
+
+pub type Matrix = Mat<f64>;
+
+pub fn identity(size: usize) -> Matrix {
+    Mat::identity(size, size)
+}
+
+/// A plain product, whose bits do not depend on the processor.
+pub fn product(left: &Matrix, right: &Matrix) -> Matrix {
+    let mut result = Mat::zeros(left.nrows(), right.ncols());
+    for column in 0..right.ncols() {
+        let sums = result.col_as_slice_mut(column);
+        for (inner, factor) in right.col_as_slice(column).iter().enumerate() {
+            for (sum, entry) in sums.iter_mut().zip(left.col_as_slice(inner)) {
+                *sum += entry * factor;
+            }
+        }
+    }
+    result
+}
+
+pub fn scaled(matrix: &Matrix, factor: f64) -> Matrix {
+    Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| factor * matrix[(i, j)])
+}
+
+/// left⁻¹ right.
+pub fn solve(left: &Matrix, right: &Matrix) -> Matrix {
+    left.partial_piv_lu().solve(right)
+}
+
+/// ‖matrix‖₂, which is infinite for a matrix that is not finite.
+pub fn spectral_norm(matrix: &Matrix) -> f64 {
+    if !matrix.is_all_finite() {
+        return f64::INFINITY;
+    }
+    let scale = matrix.norm_max();
+    if scale < f64::MIN_POSITIVE {
+        return matrix.norm_l1();
+    }
+    let values = scaled(matrix, 1.0 / scale).singular_values();
+    values.map_or(f64::INFINITY, |values| scale * values[0])
+}
+
+/// U, the singular values, and V.
+pub fn singular_triplets(matrix: &Matrix) -> Option<(Matrix, Vec<f64>, Matrix)> {
+    let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
+    let svd = matrix.is_all_finite().then(|| scaled(matrix, 1.0 / scale).thin_svd())?.ok()?;
+    let values = svd.S().column_vector().iter().map(|value| scale * value).collect();
+    Some((svd.U().to_owned(), values, svd.V().to_owned()))
+}
+
+/// The eigenvalues of a symmetric matrix in rising order, with the eigenvectors as columns.
+pub fn symmetric_eigenpairs(matrix: &Matrix) -> Option<(Vec<f64>, Matrix)> {
+    let scale = matrix.norm_max().max(f64::MIN_POSITIVE);
+    let unit = matrix.is_all_finite().then(|| scaled(matrix, 1.0 / scale))?;
+    let eigen = unit.self_adjoint_eigen(Side::Lower).ok()?;
+    let values = eigen.S().column_vector().iter().map(|value| scale * value).collect();
+    Some((values, eigen.U().to_owned()))
+}
+
+/// The eigenvalues with their unit eigenvectors, by falling modulus.
+pub fn eigenpairs(matrix: &Matrix) -> Option<Vec<(Complex64, Vec<Complex64>)>> {
+    let eigen = matrix.is_all_finite().then(|| matrix.eigen())?.ok()?;
+    let pair = |index: usize| {
+        let vector = eigen.U().col(index);
+        let length = vector.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+        (eigen.S()[index], vector.iter().map(|entry| entry / length).collect())
+    };
+    let mut pairs: Vec<(Complex64, Vec<Complex64>)> = (0..matrix.nrows()).map(pair).collect();
+    pairs.sort_by(|a, b| b.0.norm().total_cmp(&a.0.norm()));
+    Some(pairs)
+}
+
+/// exp(A) and φ(A) = (exp(A) − I) / A, by scaling, a Taylor series and doubling.
+pub fn exponential(matrix: &Matrix) -> (Matrix, Matrix) {
+    let unit = identity(matrix.nrows());
+    let doublings = (2.0 * matrix.norm_l1()).log2().ceil().clamp(0.0, 1030.0) as i32;
+    let small = scaled(matrix, 0.5f64.powi(doublings));
+    let mut phi = unit.clone();
+    for order in (2..=18).rev() {
+        phi = &unit + scaled(&product(&small, &phi), 1.0 / f64::from(order));
+    }
+    let mut exp = &unit + product(&small, &phi);
+    for _ in 0..doublings {
+        // φ(2A) = φ(A) (exp(A) + I) / 2
+        phi = scaled(&product(&phi, &(&exp + &unit)), 0.5);
+        exp = product(&exp, &exp);
+    }
+    (exp, phi)
+}
+
+/// Factors a square matrix as U V, with as few columns in U as its rank, by elimination with full
+/// pivoting. An entry that cancels to rounding counts as zero; one that is merely small does not.
+pub fn rank_factors(matrix: &Matrix) -> (Matrix, Matrix) {
+    let size = matrix.nrows();
+    let mut rest = matrix.clone();
+    let mut magnitude = Mat::from_fn(size, size, |i, j| matrix[(i, j)].abs());
+    let (mut columns, mut rows) = (Vec::<Vec<f64>>::new(), Vec::<Vec<f64>>::new());
+    let entries = || (0..size).flat_map(|i| (0..size).map(move |j| (i, j)));
+    while let Some(pivot) = entries()
+        .filter(|&entry| rest[entry].abs() > 0.0)
+        .max_by(|&a, &b| rest[a].abs().total_cmp(&rest[b].abs()))
+        .filter(|_| columns.len() < size)
+    {
+        let column: Vec<f64> = (0..size).map(|i| rest[(i, pivot.1)] / rest[pivot]).collect();
+        let row: Vec<f64> = (0..size).map(|j| rest[(pivot.0, j)]).collect();
+        for (i, j) in entries() {
+            rest[(i, j)] -= column[i] * row[j];
+            magnitude[(i, j)] += (column[i] * row[j]).abs();
+            if rest[(i, j)].abs() <= 8.0 * f64::EPSILON * magnitude[(i, j)] {
+                rest[(i, j)] = 0.0;
+            }
+        }
+        columns.push(column);
+        rows.push(row);
+    }
+    let rank = columns.len();
+    (Mat::from_fn(size, rank, |i, r| columns[r][i]), Mat::from_fn(rank, size, |r, j| rows[r][j]))
+}

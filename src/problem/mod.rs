@@ -1,0 +1,68 @@
+//! The mathematics of one problem: model, grid, scheme, feedback law and Lyapunov weight.
+
+pub mod algebra;
+pub mod collision;
+pub mod expression;
+pub mod feedback;
+pub mod grid;
+pub mod model;
+pub mod presets;
+pub mod sampling;
+
+use collision::Scheme;
+use feedback::FeedbackTerm;
+use grid::Grid;
+use model::Model;
+
+/// Everything that defines the step and its diagnostics.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    pub model: Model,
+    pub grid: Grid,
+    pub dt: f64,
+    pub scheme: Scheme,
+    pub feedback: Vec<FeedbackTerm>,
+    pub weight: Weight,
+}
+
+/// The Lyapunov weight w_k(x) = α Λ₀,k + exp(−β v_k · x).
+#[derive(Clone, Copy, Debug)]
+pub struct Weight {
+    pub alpha: f64,
+    pub beta: f64,
+}
+
+/// How far rounding may carry Σ c past 1 in (3.5).
+pub const COURANT_SLACK: f64 = 1e-12;
+
+impl Problem {
+    /// |v_ki| / Δx_i.
+    pub fn crossing_rate(&self, component: usize, axis: usize) -> f64 {
+        self.model.velocities[component][axis].abs() / self.grid.spacing(axis)
+    }
+
+    /// c_ki = Δt |v_ki| / Δx_i.
+    pub fn courant(&self, component: usize, axis: usize) -> f64 {
+        self.dt * self.crossing_rate(component, axis)
+    }
+
+    /// The left side of (3.5): max over k of Σ_i c_ki.
+    pub fn courant_number(&self) -> f64 {
+        self.dt / self.model.transport_limit(&self.grid)
+    }
+
+    /// The largest Lyapunov weight on the closed box.
+    pub fn largest_weight(&self) -> f64 {
+        let weight = |(k, velocity): (usize, &grid::Point)| {
+            let against =
+                self.grid.length.iter().zip(velocity).map(|(length, v)| (-v * length).max(0.0));
+            self.weight.alpha * self.model.symmetrizer_entry(k)
+                + (self.weight.beta * against.sum::<f64>()).exp()
+        };
+        self.model.velocities.iter().enumerate().map(weight).fold(0.0, f64::max)
+    }
+
+    pub fn satisfies_courant_condition(&self) -> bool {
+        self.courant_number() <= 1.0 + COURANT_SLACK
+    }
+}

@@ -1,0 +1,163 @@
+//! An expression's values on the grid, a piece of an x row at a time.
+//!
+//! Parts that do not depend on x are computed once a row, and parts that depend on x alone once
+//! for all rows, so a product of sines costs one multiplication a point.
+
+use super::expression::{Binary, Expression, Operation, TIME, Unary};
+use super::grid::{Grid, Index, MAX_AXES, Point, Region};
+
+/// Nodes along x that are evaluated together.
+const PIECE: usize = 256;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Sampling {
+    /// The average over the cell centred on the node, by the 2-point Gauss rule along each axis.
+    CellAverage,
+    /// The value at the node, at this time.
+    Node { time: f64 },
+}
+
+/// Calls `take` with the first node and the values of each piece of each row of `region`.
+/// A node's value does not depend on the region.
+pub fn sample(
+    expression: &Expression,
+    grid: &Grid,
+    region: Region,
+    sampling: Sampling,
+    mut take: impl FnMut(Index, &[f64]),
+) {
+    let (offsets, time) = match sampling {
+        Sampling::CellAverage => (gauss_offsets(expression, grid), 0.0),
+        Sampling::Node { time } => (vec![Point::default()], time),
+    };
+    let weight = 1.0 / offsets.len() as f64;
+    let mut sum = [0.0; PIECE];
+    for first in region.range(0).step_by(PIECE) {
+        let piece = first..(first + PIECE).min(region.range(0).end);
+        let evaluator = |offset: &Point| {
+            let x: Vec<f64> = piece.clone().map(|j| grid.coordinate(0, j) + offset[0]).collect();
+            RowEvaluator::new(expression, &x)
+        };
+        // The x offset alternates, so two evaluators serve all the Gauss points.
+        let mut evaluators: Vec<_> = offsets.iter().take(2).map(evaluator).collect();
+        let sum = &mut sum[..piece.len()];
+        for node in region.with_range(0, piece.clone()).rows() {
+            let centre = grid.point(node);
+            sum.fill(0.0);
+            for (position, offset) in offsets.iter().enumerate() {
+                let point = std::array::from_fn(|axis| centre[axis] + offset[axis]);
+                let values = evaluators[position % 2].evaluate(point, time);
+                sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+            }
+            take(node, sum);
+        }
+    }
+}
+
+/// The Gauss points, x alternating fastest, along the axes on which the expression depends.
+fn gauss_offsets(expression: &Expression, grid: &Grid) -> Vec<Point> {
+    let varies = |axis: usize| expression.variables() & 1 << axis != 0;
+    let points = Region::of_extent(std::array::from_fn(|axis| 1 + usize::from(varies(axis))));
+    let offset = |sides: Index| {
+        let mut offset = Point::default();
+        for axis in (0..MAX_AXES).filter(|&axis| varies(axis)) {
+            offset[axis] = (sides[axis] as f64 - 0.5) * grid.spacing(axis) / 3f64.sqrt();
+        }
+        offset
+    };
+    points.nodes().map(offset).collect()
+}
+
+struct RowEvaluator<'a> {
+    operations: &'a [Operation],
+    /// For each operation, one value, or one an x if it depends on x.
+    values: Vec<Vec<f64>>,
+    /// The operations that depend on more than x.
+    changing: Vec<usize>,
+    /// A result that does not depend on x, repeated along the row.
+    repeated: Vec<f64>,
+}
+
+impl<'a> RowEvaluator<'a> {
+    fn new(expression: &'a Expression, x: &[f64]) -> Self {
+        let operations = &expression.operations[..];
+        let mut evaluator =
+            Self { operations, values: Vec::new(), changing: Vec::new(), repeated: x.to_vec() };
+        let mut variables: Vec<u8> = Vec::new();
+        for (position, operation) in operations.iter().enumerate() {
+            let bits = match *operation {
+                Operation::Constant(_) => 0,
+                Operation::Variable(variable) => 1 << variable,
+                Operation::Unary(_, a) => variables[a],
+                Operation::Binary(_, a, b) => variables[a] | variables[b],
+            };
+            variables.push(bits);
+            evaluator.values.push(if bits & 1 == 1 { x.to_vec() } else { vec![0.0] });
+            if bits > 1 {
+                evaluator.changing.push(position);
+            } else {
+                evaluator.compute(position, Point::default(), 0.0);
+            }
+        }
+        evaluator
+    }
+
+    fn evaluate(&mut self, point: Point, time: f64) -> &[f64] {
+        for index in 0..self.changing.len() {
+            self.compute(self.changing[index], point, time);
+        }
+        match &self.values[self.values.len() - 1][..] {
+            [value] => {
+                self.repeated.fill(*value);
+                &self.repeated
+            }
+            row => row,
+        }
+    }
+
+    fn compute(&mut self, position: usize, point: Point, time: f64) {
+        let (earlier, later) = self.values.split_at_mut(position);
+        let result = &mut later[0][..];
+        match self.operations[position] {
+            Operation::Constant(value) => result[0] = value,
+            Operation::Variable(0) => {}
+            Operation::Variable(TIME) => result[0] = time,
+            Operation::Variable(axis) => result[0] = point[axis],
+            Operation::Unary(function, a) => unary_row(function, &earlier[a], result),
+            Operation::Binary(function, a, b) => {
+                binary_row(function, &earlier[a], &earlier[b], result);
+            }
+        }
+    }
+}
+
+/// The cheap operations get a loop each, which the compiler vectorises.
+fn unary_row(function: Unary, operand: &[f64], result: &mut [f64]) {
+    let pairs = result.iter_mut().zip(operand);
+    match function {
+        Unary::Negate => pairs.for_each(|(result, &a)| *result = -a),
+        Unary::Square => pairs.for_each(|(result, &a)| *result = a * a),
+        Unary::Sqrt => pairs.for_each(|(result, &a)| *result = a.sqrt()),
+        Unary::Exp => pairs.for_each(|(result, &a)| *result = a.exp()),
+        _ => pairs.for_each(|(result, &a)| *result = function.apply(a)),
+    }
+}
+
+fn binary_row(function: Binary, left: &[f64], right: &[f64], result: &mut [f64]) {
+    match function {
+        Binary::Add => combine(left, right, result, |a, b| a + b),
+        Binary::Subtract => combine(left, right, result, |a, b| a - b),
+        Binary::Multiply => combine(left, right, result, |a, b| a * b),
+        Binary::Divide => combine(left, right, result, |a, b| a / b),
+        _ => combine(left, right, result, |a, b| function.apply(a, b)),
+    }
+}
+
+fn combine(left: &[f64], right: &[f64], result: &mut [f64], apply: impl Fn(f64, f64) -> f64) {
+    let results = result.iter_mut();
+    match (left, right) {
+        (&[a], _) => results.zip(right).for_each(|(result, &b)| *result = apply(a, b)),
+        (_, &[b]) => results.zip(left).for_each(|(result, &a)| *result = apply(a, b)),
+        _ => results.zip(left).zip(right).for_each(|((result, &a), &b)| *result = apply(a, b)),
+    }
+}

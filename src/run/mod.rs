@@ -1,0 +1,166 @@
+//! One run: its start or restart, the time loop, and its schedule of output.
+
+mod monitor;
+mod recorder;
+mod start;
+pub mod stop;
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use monitor::Monitor;
+use recorder::Recorder;
+pub use start::{describe, initialise};
+use stop::Stop;
+
+use crate::case::{Case, Snapshots};
+use crate::error::Result;
+use crate::output::folder::Existing;
+use crate::output::summary::{Seconds, Status, Summary};
+use crate::parallel::Team;
+use crate::solver::{Diagnostics, Solver};
+
+pub struct Options {
+    pub folder: PathBuf,
+    pub existing: Existing,
+    pub ranks: Option<Vec<usize>>,
+}
+
+/// Told the step reached, and the last step, as the run goes.
+pub type Progress<'a> = &'a mut dyn FnMut(u64, u64);
+
+/// Solves a case and writes its results. A field that overflows is a summary, not an error.
+pub fn run(
+    case: &Case,
+    options: &Options,
+    team: &Team,
+    stop: &Stop,
+    progress: Progress,
+) -> Result<Summary> {
+    let started = Instant::now();
+    let start::Start { case, mut solver, mut recorder, earlier } =
+        start::start(case, options, team)?;
+    describe(&case, solver.plan());
+    let mut monitor = Monitor::new(&case, &solver)?;
+    let mut latest = solver.diagnostics();
+    latest.time = case.time_at(latest.step);
+    if let Some(summary) = earlier {
+        log::info!("the run is already finished");
+        return Ok(summary);
+    }
+    monitor.observe(&[latest]);
+    let setup = started.elapsed();
+    recorder.begin(&case, &solver, latest)?;
+    let mut state =
+        Loop { case: &case, solver, recorder, monitor, latest, stepping: Duration::ZERO };
+    let first_step = latest.step;
+    let status = state.run(stop, progress)?;
+
+    let Loop { solver, mut recorder, monitor, latest, stepping, .. } = state;
+    let times = [setup, stepping, solver.communication().min(stepping), recorder.elapsed];
+    let [setup, stepping, communication, output] = team.max(times.map(|time| time.as_secs_f64()));
+    let updates = case.problem.grid.node_count() as f64 * (solver.step() - first_step) as f64;
+    let finite = |value: f64| value.is_finite().then_some(value);
+    recorder.finish(Summary {
+        status,
+        steps: latest.step,
+        time: latest.time,
+        dt: case.problem.dt,
+        ranks: solver.plan().decomposition.shape().to_vec(),
+        l2_norm: finite(latest.l2_norm),
+        lyapunov: finite(latest.lyapunov),
+        alpha: case.problem.weight.alpha,
+        beta: case.problem.weight.beta,
+        decay_rate: None,
+        lyapunov_monotone: monitor.lyapunov_monotone(),
+        mlups: finite(updates / stepping / 1e6),
+        seconds: Seconds { setup, stepping, communication, output },
+        version: env!("CARGO_PKG_VERSION").into(),
+    })
+}
+
+/// The time between two looks at the clock and the signals. `mpirun` follows SIGTERM with SIGKILL
+/// after about a second, so it must be short.
+const BATCH_SECONDS: f64 = 0.1;
+/// Steps between checks that the field is finite, if the history is sparser.
+const WATCH_EVERY: u64 = 4096;
+
+struct Loop<'a> {
+    case: &'a Case,
+    solver: Solver,
+    recorder: Recorder,
+    monitor: Monitor,
+    latest: Diagnostics,
+    stepping: Duration,
+}
+
+impl Loop<'_> {
+    fn run(&mut self, stop: &Stop, progress: Progress) -> Result<Status> {
+        let (last, depth) = (self.case.schedule.steps, self.solver.plan().tiling.depth as u64);
+        let mut batch = depth;
+        while self.solver.step() < last {
+            let step = self.solver.step();
+            progress(step, last);
+            let pause = match self.case.output.snapshots {
+                Snapshots::Every(every) => (step + 1).next_multiple_of(every).min(last),
+                _ => last,
+            };
+            let steps = (pause - step).div_ceil((pause - step).div_ceil(batch));
+            let started = Instant::now();
+            if !self.advance(steps, pause)? {
+                return Ok(Status::Diverged);
+            }
+            let seconds = started.elapsed().as_secs_f64();
+            if self.solver.step() == pause && self.case.output.snapshots != Snapshots::None {
+                self.recorder.snapshot(self.case, &self.solver)?;
+            }
+            // All ranks decide from the same numbers, so all stop at the same step.
+            let wanted = stop.is_due(seconds + self.recorder.snapshot_seconds);
+            let own = [seconds, wanted.into(), self.solver.saw_negative_density().into()];
+            let [seconds, wanted, negative] = self.solver.team().max(own);
+            self.monitor.observe_density(negative > 0.0, self.solver.step());
+            if wanted > 0.0 && self.solver.step() < last {
+                return self.stop();
+            }
+            let sweeps = (BATCH_SECONDS / seconds * steps as f64 / depth as f64) as u64;
+            batch = (sweeps.clamp(1, 1 << 14) * depth).min(8 * batch);
+        }
+        progress(last, last);
+        Ok(Status::Finished)
+    }
+
+    /// Returns whether the field is still finite.
+    fn advance(&mut self, steps: u64, pause: u64) -> Result<bool> {
+        let case = self.case;
+        let wanted = |step: u64| {
+            recorder::has_row(case, step) || step == pause || step.is_multiple_of(WATCH_EVERY)
+        };
+        let started = Instant::now();
+        #[cfg(debug_assertions)]
+        stop::inject_panic(&self.solver);
+        let mut rows = self.solver.advance_measuring(steps, wanted);
+        self.stepping += started.elapsed();
+        rows.iter_mut().for_each(|row| row.time = case.time_at(row.step));
+        let finite = rows.iter().take_while(|row| row.l2_norm.is_finite()).count();
+        self.latest = *rows.get(finite).or(rows.last()).unwrap_or(&self.latest);
+        rows.truncate(finite);
+        self.monitor.observe(&rows);
+        rows.retain(|row| recorder::has_row(case, row.step));
+        self.recorder.append(&rows)?;
+        Ok(self.latest.l2_norm.is_finite())
+    }
+
+    fn stop(&mut self) -> Result<Status> {
+        if self.latest.step != self.solver.step() {
+            self.latest = self.solver.diagnostics();
+        }
+        if !self.latest.l2_norm.is_finite() {
+            return Ok(Status::Diverged);
+        }
+        if !recorder::has_row(self.case, self.latest.step) {
+            self.recorder.append(&[self.latest])?;
+        }
+        self.recorder.snapshot(self.case, &self.solver)?;
+        Ok(Status::Stopped)
+    }
+}

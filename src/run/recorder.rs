@@ -1,0 +1,145 @@
+//! The files of a run. The first rank writes the small ones, and all write the snapshots.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use crate::case::{Case, Snapshots};
+use crate::error::{Error, Result};
+use crate::output::folder::{Existing, Folder};
+use crate::output::history::{self, History};
+use crate::output::summary::{self, Summary};
+use crate::output::{snapshot, xdmf};
+use crate::parallel::Team;
+use crate::solver::{Diagnostics, Solver};
+
+pub const CASE_FILE: &str = "case.toml";
+
+/// Whether the history has a row for this step.
+pub fn has_row(case: &Case, step: u64) -> bool {
+    step.is_multiple_of(case.output.history_every) || step == case.schedule.steps
+}
+
+fn is_result(name: &str) -> bool {
+    [history::FILE, summary::FILE, xdmf::FILE, CASE_FILE].contains(&name)
+        || snapshot::step_of(name).is_some()
+}
+
+/// Every method is collective.
+pub struct Recorder {
+    team: Team,
+    path: PathBuf,
+    /// On the first rank.
+    folder: Option<Folder>,
+    history: Option<History>,
+    /// On the first rank, the history of the run that this one continues.
+    pub earlier_rows: Vec<Diagnostics>,
+    /// The step of the newest snapshot.
+    pub newest: Option<u64>,
+    pub elapsed: Duration,
+    /// What the last snapshot took.
+    pub snapshot_seconds: f64,
+}
+
+impl Recorder {
+    pub fn claim(path: &std::path::Path, existing: Existing, team: &Team) -> Result<Self> {
+        let folder = team
+            .agree(team.is_root().then(|| Folder::claim(path, existing, is_result)).transpose())?;
+        Ok(Self {
+            team: team.clone(),
+            path: path.into(),
+            folder,
+            history: None,
+            earlier_rows: Vec::new(),
+            newest: None,
+            elapsed: Duration::ZERO,
+            snapshot_seconds: 0.0,
+        })
+    }
+
+    fn on_root(
+        &mut self,
+        work: impl FnOnce(&Folder, &mut Option<History>) -> Result<()>,
+    ) -> Result<()> {
+        let started = Instant::now();
+        let outcome = self.folder.as_ref().map_or(Ok(()), |folder| work(folder, &mut self.history));
+        let outcome = self.team.agree(outcome);
+        self.elapsed += started.elapsed();
+        outcome
+    }
+
+    /// Writes what belongs to the first step, `first`.
+    pub fn begin(&mut self, case: &Case, solver: &Solver, first: Diagnostics) -> Result<()> {
+        let mut rows = std::mem::take(&mut self.earlier_rows);
+        let stored = rows.pop_if(|row| row.step == first.step);
+        if has_row(case, first.step) {
+            rows.push(stored.map_or(first, |stored| Diagnostics { time: first.time, ..stored }));
+        }
+        self.on_root(|folder, history| {
+            // A summary speaks for a run that has ended.
+            let _ = std::fs::remove_file(folder.path().join(summary::FILE));
+            folder.write(CASE_FILE, case.resolved_text())?;
+            *history = Some(History::create(folder, &rows)?);
+            write_series(folder, case)
+        })?;
+        match case.output.snapshots {
+            Snapshots::Every(_) => self.snapshot(case, solver),
+            Snapshots::Final if first.step == case.schedule.steps => self.snapshot(case, solver),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn append(&mut self, rows: &[Diagnostics]) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        self.on_root(|_, history| history.iter_mut().try_for_each(|history| history.append(rows)))
+    }
+
+    /// Writes a snapshot of this step, unless there is one, and only then removes old ones.
+    pub fn snapshot(&mut self, case: &Case, solver: &Solver) -> Result<()> {
+        let (step, started) = (solver.step(), Instant::now());
+        if self.newest.replace(step) == Some(step) {
+            return Ok(());
+        }
+        let before = self.elapsed;
+        self.on_root(|_, history| history.iter().try_for_each(History::sync))?;
+        snapshot::write(
+            solver,
+            &self.path.join(snapshot::file_name(step)),
+            case.time_at(step),
+            &case.resolved_text(),
+        )?;
+        self.on_root(|folder, _| {
+            let steps = snapshot::steps_in(folder.path());
+            for &old in &steps[..steps.len().saturating_sub(case.output.keep.unwrap_or(usize::MAX))]
+            {
+                let path = folder.path().join(snapshot::file_name(old));
+                std::fs::remove_file(&path).map_err(|cause| {
+                    Error::Other(format!("cannot remove {}: {cause}", path.display()))
+                })?;
+            }
+            write_series(folder, case)
+        })?;
+        self.elapsed = before + started.elapsed();
+        self.snapshot_seconds = started.elapsed().as_secs_f64();
+        Ok(())
+    }
+
+    /// Completes the summary with the history's decay rate, and writes it.
+    pub fn finish(&mut self, mut summary: Summary) -> Result<Summary> {
+        self.on_root(|folder, history| {
+            summary.decay_rate = history.as_ref().and_then(|history| history.fit.rate());
+            history.iter().try_for_each(History::sync)?;
+            folder.write(summary::FILE, summary::to_json(&summary))
+        })?;
+        Ok(summary)
+    }
+}
+
+fn write_series(folder: &Folder, case: &Case) -> Result<()> {
+    let steps = snapshot::steps_in(folder.path());
+    match xdmf::series(&case.problem, steps.iter().map(|&step| (step, case.time_at(step)))) {
+        Some(series) if !steps.is_empty() => folder.write(xdmf::FILE, series),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,203 @@
+//! Getting to the first step: from the initial value, or from the newest whole snapshot.
+
+use std::path::Path;
+
+use super::Options;
+use super::recorder::{CASE_FILE, Recorder};
+use crate::case::{Case, Initial, Source};
+use crate::error::{Error, Result, refuse};
+use crate::output::folder::Existing;
+use crate::output::history;
+use crate::output::snapshot::{self, Fault};
+use crate::output::summary::{self, Status, Summary};
+use crate::parallel::Team;
+use crate::solver::{Diagnostics, Plan, Solver};
+use crate::text;
+
+pub struct Start {
+    /// With the snapshot's Δt, on a restart.
+    pub case: Case,
+    pub solver: Solver,
+    pub recorder: Recorder,
+    /// The summary of the run, if it needs no more steps.
+    pub earlier: Option<Summary>,
+}
+
+/// A solver that holds the case's initial value. Collective.
+pub fn initialise(case: &Case, team: &Team, ranks: Option<&[usize]>) -> Result<Solver> {
+    let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
+    match &case.initial {
+        Initial::Expressions(values) => solver.set_averages(values)?,
+        Initial::File(path) => snapshot::load_initial(&mut solver, path)?,
+    }
+    Ok(solver)
+}
+
+/// Logs what is about to be solved, and what was chosen for the user.
+pub fn describe(case: &Case, plan: &Plan) {
+    let (problem, ranks) = (&case.problem, &plan.decomposition);
+    log::info!(
+        "{} intervals, {}, {} of dt = {}, on {} ({})",
+        text::join(&problem.grid.intervals, " x "),
+        text::count(problem.model.components(), "component"),
+        text::count(case.schedule.steps, "step"),
+        text::number(problem.dt),
+        text::count(ranks.size(), "rank"),
+        text::join(ranks.shape(), "x")
+    );
+    log::debug!(
+        "{}, up to {} steps a sweep, tiles of {} rows",
+        plan.instructions.name(),
+        plan.tiling.depth,
+        plan.tiling.rows
+    );
+    if let Some(given) = case.schedule.adjusted_from {
+        log::info!(
+            "dt changed from {} to {} to land on time.end",
+            text::exact(given),
+            text::exact(problem.dt)
+        );
+    }
+    if case.lowered_beta {
+        log::info!(
+            "lyapunov.beta lowered to {} to keep the weight within e^10",
+            text::number(problem.weight.beta)
+        );
+    }
+}
+
+/// Bad input is found before the folder is created or changed.
+pub fn start(case: &Case, options: &Options, team: &Team) -> Result<Start> {
+    let mut claimed = None;
+    if options.existing == Existing::Continue && team.on_root(|| Ok(options.folder.exists()))? {
+        let mut recorder = Recorder::claim(&options.folder, options.existing, team)?;
+        let (resumed, damaged) = resume(case, options, team, &mut recorder)?;
+        if let Some((case, solver)) = resumed {
+            team.on_root(|| set_aside(&options.folder, &damaged))?;
+            let earlier =
+                team.on_root(|| Ok(finished_summary(&options.folder, &case, solver.step())))?;
+            return Ok(Start { case, solver, recorder, earlier });
+        }
+        team.on_root(|| check_folder_case(case, &options.folder))?;
+        log::info!("{} holds no whole snapshot; starting afresh", options.folder.display());
+        claimed = Some((recorder, damaged));
+    }
+    let solver = initialise(case, team, options.ranks.as_deref())?;
+    let (recorder, damaged) = match claimed {
+        Some(claimed) => claimed,
+        None => {
+            team.on_root(|| check_initial_survives(case, options))?;
+            (Recorder::claim(&options.folder, options.existing, team)?, Vec::new())
+        }
+    };
+    team.on_root(|| set_aside(&options.folder, &damaged))?;
+    Ok(Start { case: case.clone(), solver, recorder, earlier: None })
+}
+
+/// The state at the newest whole snapshot, and the steps of the damaged ones after it.
+type Resumed = (Option<(Case, Solver)>, Vec<u64>);
+
+fn resume(case: &Case, options: &Options, team: &Team, recorder: &mut Recorder) -> Result<Resumed> {
+    let mut damaged = Vec::new();
+    for step in team.on_root(|| Ok(snapshot::steps_in(&options.folder)))?.into_iter().rev() {
+        let path = options.folder.join(snapshot::file_name(step));
+        let fault = match team.on_root(|| Ok(snapshot::read_header(&path)))? {
+            Ok(header) if header.step != step => {
+                Fault::Damaged(format!("it holds step {}", header.step))
+            }
+            Ok(header) => {
+                let earlier = Case::new(&Source::from_bytes(&path, header.case.as_bytes())?)?;
+                refuse_change(case, &earlier, &options.folder)?;
+                let case = case.continuing(&earlier, header.dt);
+                if step > case.schedule.steps {
+                    refuse!(
+                        "--restart: {} is past this case's last step, {}; raise time.end or time.steps",
+                        path.display(),
+                        case.schedule.steps
+                    );
+                }
+                let plan = Plan::new(&case.problem, team, options.ranks.as_deref())?;
+                let mut solver = Solver::new(&case.problem, plan, team)?;
+                let Err(fault) = snapshot::load_checkpoint(&mut solver, &path, &header) else {
+                    let rows = team
+                        .is_root()
+                        .then(|| earlier_rows(&options.folder, &case, &earlier, step));
+                    recorder.earlier_rows = team.agree(rows.transpose())?.unwrap_or_default();
+                    recorder.newest = Some(step);
+                    log::info!("continuing from {}", path.display());
+                    return Ok((Some((case, solver)), damaged));
+                };
+                fault
+            }
+            Err(fault) => fault,
+        };
+        let Fault::Damaged(cause) = fault else {
+            refuse!("--restart: cannot use {}: {fault}", path.display());
+        };
+        log::warn!("passing over {}, which is damaged: {cause}", path.display());
+        damaged.push(step);
+    }
+    Ok((None, damaged))
+}
+
+fn refuse_change(case: &Case, earlier: &Case, folder: &Path) -> Result<()> {
+    match case.first_difference(earlier) {
+        Some(key) => refuse!(
+            "--restart: the run in {} cannot go on with a change of {key}. To start a new run from its state, use initial.file",
+            folder.display()
+        ),
+        None => Ok(()),
+    }
+}
+
+/// Starting afresh must not replace the results of another problem.
+fn check_folder_case(case: &Case, folder: &Path) -> Result<()> {
+    let path = folder.join(CASE_FILE);
+    let Ok(bytes) = std::fs::read(&path) else {
+        return Ok(());
+    };
+    refuse_change(case, &Case::new(&Source::from_bytes(&path, &bytes)?)?, folder)
+}
+
+fn check_initial_survives(case: &Case, options: &Options) -> Result<()> {
+    if let (Initial::File(path), Existing::Overwrite) = (&case.initial, options.existing)
+        && let (Ok(path), Ok(folder)) = (path.canonicalize(), options.folder.canonicalize())
+        && snapshot::steps_in(&folder)
+            .into_iter()
+            .any(|step| folder.join(snapshot::file_name(step)) == path)
+    {
+        refuse!("--overwrite would remove initial.file, {}; give another --out", path.display());
+    }
+    Ok(())
+}
+
+/// Renames damaged snapshots, so that `keep` does not count them as safe.
+fn set_aside(folder: &Path, steps: &[u64]) -> Result<()> {
+    steps.iter().try_for_each(|&step| {
+        let path = folder.join(snapshot::file_name(step));
+        std::fs::rename(&path, path.with_extension("h5.damaged"))
+            .map_err(|cause| Error::writing(&path, cause))
+    })
+}
+
+fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result<Vec<Diagnostics>> {
+    let path = folder.join(history::FILE);
+    if !path.exists() {
+        log::warn!("{} is missing; the history will start at step {step}", path.display());
+        return Ok(Vec::new());
+    }
+    let mut rows = history::read_until(&path, step)?;
+    // A longer run has a sparser default history. Where the rows allow, it is that of one run.
+    let every = case.output.history_every;
+    if case.output.default_history && every.is_multiple_of(earlier.output.history_every) {
+        rows.retain(|row| row.step.is_multiple_of(every) || row.step == step);
+    }
+    Ok(rows)
+}
+
+fn finished_summary(folder: &Path, case: &Case, step: u64) -> Option<Summary> {
+    let summary: Summary =
+        serde_json::from_slice(&std::fs::read(folder.join(summary::FILE)).ok()?).ok()?;
+    (summary.status == Status::Finished && summary.steps == step && step == case.schedule.steps)
+        .then_some(summary)
+}

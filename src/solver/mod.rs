@@ -1,0 +1,231 @@
+//! A distributed field that advances n steps and reports its diagnostics.
+
+mod plan;
+mod slabs;
+mod state;
+#[cfg(test)]
+mod tests;
+
+use std::time::Duration;
+
+pub use plan::Plan;
+use slabs::Slabs;
+
+use crate::error::Result;
+use crate::kernel::{self, Field, Inflow, Meter, Rule, Tally, Underflow};
+use crate::parallel::exchange::Exchange;
+use crate::parallel::{Team, machine};
+use crate::problem::Problem;
+use crate::problem::grid::Region;
+
+/// The norm, the Lyapunov value and the boundary term at one step: a row of `history.csv`.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Diagnostics {
+    /// The number of steps taken.
+    pub step: u64,
+    /// The number of steps times Δt.
+    pub time: f64,
+    /// ‖f‖. It is NaN if the field is not finite.
+    pub l2_norm: f64,
+    /// L, the weighted sum of squares.
+    pub lyapunov: f64,
+    /// B, the weighted inflow less the weighted outflow.
+    pub boundary_term: f64,
+}
+
+/// The handling of underflow is chosen anew at the multiples of this step count.
+const UNDERFLOW_PERIOD: u64 = 2048;
+
+/// One rank's part of the field. Methods that step or measure are collective.
+pub struct Solver {
+    problem: Problem,
+    plan: Plan,
+    team: Team,
+    block: Region,
+    field: Field,
+    rule: Rule,
+    meter: Meter,
+    inflow: Inflow,
+    exchange: Exchange,
+    slabs: Slabs,
+    step: u64,
+    underflow: Underflow,
+    /// The step at which `underflow` was chosen, unless the field has been set since.
+    chosen_at: Option<u64>,
+    /// Level 0 of the inflow belongs to the field as it is now.
+    exchanged: bool,
+    /// One entry for each step of the sweep under way.
+    tallies: Vec<Option<Tally>>,
+    /// Measured steps that await their reduction.
+    measured: Vec<(u64, Tally)>,
+}
+
+impl Solver {
+    /// A field of zeros at step 0.
+    pub fn new(problem: &Problem, plan: Plan, team: &Team) -> Result<Self> {
+        Self::for_rank(problem, plan, team, team.rank())
+    }
+
+    /// With a team that is alone, this does the work of any rank of a larger job, but for sending.
+    pub fn for_rank(problem: &Problem, plan: Plan, team: &Team, rank: usize) -> Result<Self> {
+        machine::check_memory(team, plan.bytes(problem, rank))?;
+        let build = || {
+            let (block, links) = (plan.decomposition.block(rank), plan.links(problem, rank));
+            let depth = plan.tiling.depth;
+            let mut inflow = Inflow::new(problem.model.components(), block.extent, depth);
+            Ok(Self {
+                problem: problem.clone(),
+                plan,
+                team: team.clone(),
+                block,
+                field: Field::new(plan.layout(problem, rank))?,
+                rule: Rule::new(problem, plan.instructions),
+                meter: Meter::new(problem, block, plan.instructions),
+                exchange: Exchange::new(problem, &links, block, team, &mut inflow)?,
+                inflow,
+                slabs: Slabs::new(problem, &links, block.extent, depth)?,
+                step: 0,
+                underflow: Underflow::Flush,
+                chosen_at: None,
+                exchanged: false,
+                tallies: Vec::with_capacity(depth),
+                measured: Vec::new(),
+            })
+        };
+        team.agree(build())
+    }
+
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub fn team(&self) -> &Team {
+        &self.team
+    }
+
+    pub fn block(&self) -> Region {
+        self.block
+    }
+
+    pub fn step(&self) -> u64 {
+        self.step
+    }
+
+    /// The time that this rank has spent on exchanges, waiting included.
+    pub fn communication(&self) -> Duration {
+        self.exchange.elapsed
+    }
+
+    /// Takes `steps` steps.
+    pub fn advance(&mut self, steps: u64) {
+        self.advance_measuring(steps, |_| false);
+    }
+
+    /// Takes `steps` steps, and returns the diagnostics after those that are `wanted`. They share
+    /// one reduction.
+    pub fn advance_measuring(
+        &mut self,
+        steps: u64,
+        wanted: impl Fn(u64) -> bool,
+    ) -> Vec<Diagnostics> {
+        let end = self.step + steps;
+        self.measured.reserve((self.step + 1..=end).filter(|&step| wanted(step)).count());
+        while self.step < end {
+            self.choose_underflow();
+            let stop = end.min((self.step + 1).next_multiple_of(UNDERFLOW_PERIOD));
+            self.underflow.apply(|| {
+                while self.step < stop {
+                    // Sweeps of equal depth, since a shallow one costs a whole pass over memory.
+                    let left = stop - self.step;
+                    self.sweep(
+                        left.div_ceil(left.div_ceil(self.plan.tiling.depth as u64)),
+                        &wanted,
+                    );
+                }
+            });
+        }
+        self.reduce()
+    }
+
+    /// The choice depends only on the field and the step, so not on the ranks or the sweeps.
+    fn choose_underflow(&mut self) {
+        if self.step.is_multiple_of(UNDERFLOW_PERIOD) && self.chosen_at != Some(self.step) {
+            let [largest] = self.team.max([self.field.largest_magnitude()]);
+            self.resume(self.step, Underflow::for_field(largest));
+            self.chosen_at = Some(self.step);
+        }
+    }
+
+    fn sweep(&mut self, steps: u64, wanted: &impl Fn(u64) -> bool) {
+        let Self { field, rule, inflow, exchange, slabs, meter, tallies, .. } = self;
+        if std::mem::take(&mut self.exchanged) {
+            slabs.load(field, steps as usize);
+        } else {
+            let load = |field: &mut Field, _: &Inflow| slabs.load(field, steps as usize);
+            exchange.run(inflow, 0, field, read_outgoing, load);
+        }
+        slabs.record_inflow(rule, exchange, inflow, steps as usize);
+        tallies.clear();
+        tallies.extend((1..=steps).map(|step| wanted(self.step + step).then(Tally::default)));
+        kernel::sweep(field, rule, inflow, meter, self.plan.tiling.rows, tallies);
+        for level in 1..=self.tallies.len() {
+            self.step += 1;
+            if let Some(mut tally) = self.tallies[level - 1] {
+                // The inflow after the last step is the first of the next sweep.
+                let level = level % self.tallies.len();
+                if level == 0 {
+                    self.exchange_now();
+                }
+                self.meter.add_inflow(&self.inflow, level, &mut tally);
+                self.measured.push((self.step, tally));
+            }
+        }
+    }
+
+    fn exchange_now(&mut self) {
+        if !std::mem::replace(&mut self.exchanged, true) {
+            self.exchange.run(&mut self.inflow, 0, &mut self.field, read_outgoing, |_, _| {});
+        }
+    }
+
+    /// The diagnostics of the field as it is.
+    pub fn diagnostics(&mut self) -> Diagnostics {
+        self.choose_underflow();
+        self.underflow.apply(|| self.exchange_now());
+        let mut tally = Tally::default();
+        self.field.measure(&self.meter, &mut tally);
+        self.meter.add_inflow(&self.inflow, 0, &mut tally);
+        self.measured.push((self.step, tally));
+        self.reduce()[0]
+    }
+
+    fn reduce(&mut self) -> Vec<Diagnostics> {
+        if self.measured.is_empty() {
+            return Vec::new();
+        }
+        let mut sums: Vec<_> = self.measured.iter().map(|(_, tally)| tally.sums).collect();
+        self.team.sum(sums.as_flattened_mut().as_flattened_mut());
+        let row = |((step, mut tally), sums): ((u64, Tally), _)| {
+            tally.sums = sums;
+            let [l2_norm, lyapunov, boundary_term] =
+                tally.diagnostics(self.problem.grid.cell_volume());
+            Diagnostics {
+                step,
+                time: step as f64 * self.problem.dt,
+                l2_norm,
+                lyapunov,
+                boundary_term,
+            }
+        };
+        self.measured.drain(..).zip(sums).map(row).collect()
+    }
+}
+
+fn read_outgoing(field: &Field, port: crate::problem::feedback::Port, values: &mut [f64]) {
+    field.read_layer(port.component, port.face, 0, values);
+}

@@ -1,0 +1,84 @@
+//! How a problem is spread over the ranks and through the caches.
+
+use super::slabs::Slabs;
+use crate::error::{Result, refuse};
+use crate::kernel::{Frame, InstructionSet, Layout, Tiling};
+use crate::parallel::Team;
+use crate::parallel::decomposition::Decomposition;
+use crate::parallel::links::LinkPlan;
+use crate::parallel::machine::Caches;
+use crate::problem::Problem;
+
+/// No choice here changes a bit of the field.
+#[derive(Clone, Copy, Debug)]
+pub struct Plan {
+    pub decomposition: Decomposition,
+    pub tiling: Tiling,
+    pub instructions: InstructionSet,
+}
+
+const DEEPEST: usize = 64;
+
+impl Plan {
+    /// The plan for a team, on the rank grid `ranks` if one is given. Collective.
+    pub fn new(problem: &Problem, team: &Team, ranks: Option<&[usize]>) -> Result<Self> {
+        let decomposition = Decomposition::new(problem, team.size(), ranks)?;
+        let mut plan = team.agree(Self::for_decomposition(problem, decomposition))?;
+        // Nodes may have different caches, but all ranks must sweep to one depth.
+        plan.tiling.depth = team.on_root(|| Ok(plan.tiling.depth))?;
+        Ok(plan)
+    }
+
+    pub fn for_decomposition(problem: &Problem, decomposition: Decomposition) -> Result<Self> {
+        let mut tiling = choose_tiling(problem, &decomposition, Caches::detect());
+        if let Some(depth) = setting("DVSTAB_DEPTH", DEEPEST)? {
+            tiling.depth = depth;
+        }
+        if let Some(rows) = setting("DVSTAB_TILE_ROWS", 1 << 20)? {
+            tiling.rows = rows;
+        }
+        // A line is a single row, which leaves nothing to skew.
+        if problem.grid.dimension() == 1 {
+            tiling.depth = 1;
+        }
+        Ok(Self { decomposition, tiling, instructions: InstructionSet::selected()? })
+    }
+
+    pub fn layout(&self, problem: &Problem, rank: usize) -> Layout {
+        Layout::new(problem, Frame::whole(self.decomposition.block(rank).extent), self.tiling.depth)
+    }
+
+    pub fn links(&self, problem: &Problem, rank: usize) -> LinkPlan {
+        LinkPlan::new(problem, &self.decomposition, rank)
+    }
+
+    /// The memory of one rank's solver.
+    pub fn bytes(&self, problem: &Problem, rank: usize) -> f64 {
+        let (links, depth) = (self.links(problem, rank), self.tiling.depth);
+        let block = self.decomposition.block(rank).extent;
+        let slabs = Slabs::layouts(problem, &links, block, depth);
+        let fields = slabs.iter().map(|slab| slab.1.bytes() as f64).sum::<f64>()
+            + self.layout(problem, rank).bytes() as f64;
+        // A sent value lies in a face and a message; a received one in a message, gains and records.
+        let sent = links.sent.iter().map(|link| 2.0 * link.target.count() as f64);
+        let received =
+            links.received.iter().map(|link| (2.0 + depth as f64) * link.target.count() as f64);
+        let weights =
+            problem.model.components() as f64 * (block[0] + block.iter().sum::<usize>()) as f64;
+        fields + 8.0 * (sent.chain(received).sum::<f64>() + weights)
+    }
+}
+
+fn setting(variable: &str, most: usize) -> Result<Option<usize>> {
+    let Ok(text) = std::env::var(variable) else {
+        return Ok(None);
+    };
+    match text.parse() {
+        Ok(value) if (1..=most).contains(&value) => Ok(Some(value)),
+        _ => refuse!("{variable} is `{text}`, but must be a whole number from 1 to {most}"),
+    }
+}
+
+fn choose_tiling(_problem: &Problem, _decomposition: &Decomposition, _caches: Caches) -> Tiling {
+    Tiling { depth: 8, rows: 16 }
+}

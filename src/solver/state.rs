@@ -1,0 +1,94 @@
+//! Reading and setting a rank's values. Nodes are given by their index in the whole grid.
+
+use super::Solver;
+use crate::error::{Error, Result};
+use crate::kernel::{Rule, Underflow};
+use crate::problem::expression::Expression;
+use crate::problem::grid::{AXIS_NAMES, Index, Region};
+use crate::problem::sampling::{Sampling, sample};
+use crate::text;
+
+impl Solver {
+    fn local(&self, node: Index) -> Index {
+        std::array::from_fn(|axis| node[axis] - self.block.start[axis])
+    }
+
+    /// The values from `node` to the end of the block's row.
+    pub fn row(&self, component: usize, node: Index) -> &[f64] {
+        self.field.row(component, self.local(node))
+    }
+
+    /// Copies part of the block into a dense array.
+    pub fn read(&self, component: usize, region: Region, dense: &mut [f64]) {
+        self.field.read(component, region.within(&self.block), 0, dense);
+    }
+
+    /// Sets part of the block from a dense array. If one rank writes between steps, all must.
+    pub fn write(&mut self, component: usize, region: Region, dense: &[f64]) {
+        (self.exchanged, self.chosen_at) = (false, None);
+        let rows = region.within(&self.block).rows().zip(dense.chunks_exact(region.extent[0]));
+        for (node, values) in rows {
+            self.field.row_mut(component, node)[..values.len()].copy_from_slice(values);
+        }
+    }
+
+    /// Sets the field to the cell averages of one expression a component. Collective.
+    pub fn set_averages(&mut self, expressions: &[Expression]) -> Result<()> {
+        let grid = self.problem.grid.clone();
+        for (component, expression) in expressions.iter().enumerate() {
+            sample(expression, &grid, self.block, Sampling::CellAverage, |start, values| {
+                self.write(component, Region { start, extent: [values.len(), 1, 1, 1] }, values);
+            });
+        }
+        self.check_finite(|component| format!("initial.value of component {component}"))
+    }
+
+    /// Refuses a field with a value that is not finite. `source` names where a component, counted
+    /// from 1, came from. Collective.
+    pub fn check_finite(&self, source: impl Fn(usize) -> String) -> Result<()> {
+        let grid = &self.problem.grid;
+        let outcome =
+            self.find(|_, value| !value.is_finite()).map_or(Ok(()), |(component, node)| {
+                let coordinate = |axis: usize| {
+                    format!(
+                        "{} = {}",
+                        AXIS_NAMES[axis],
+                        text::number(grid.coordinate(axis, node[axis]))
+                    )
+                };
+                let place = text::join((0..grid.dimension()).map(coordinate), ", ");
+                Err(Error::Input(format!("{} is not finite near {place}", source(component + 1))))
+            });
+        self.team.agree(outcome)
+    }
+
+    fn find(&self, test: impl Fn(usize, f64) -> bool) -> Option<(usize, Index)> {
+        (0..self.problem.model.components()).find_map(|component| {
+            self.block.rows().find_map(|mut node| {
+                node[0] += self.row(component, node).iter().position(|&f| test(component, f))?;
+                Some((component, node))
+            })
+        })
+    }
+
+    /// Whether a density of the nonlinear gas is negative on this rank.
+    pub fn has_negative_density(&self) -> bool {
+        self.problem.model.nonlinear.as_ref().is_some_and(|gas| {
+            self.find(|k, value| value < Rule::NEGATIVE_DENSITY * gas.steady_state[k]).is_some()
+        })
+    }
+
+    /// Whether any step has made a density negative on this rank.
+    pub fn saw_negative_density(&self) -> bool {
+        self.rule.saw_negative_density()
+    }
+
+    pub fn underflow(&self) -> Underflow {
+        self.underflow
+    }
+
+    /// Goes on from a stored state.
+    pub fn resume(&mut self, step: u64, underflow: Underflow) {
+        (self.step, self.underflow, self.exchanged) = (step, underflow, false);
+    }
+}

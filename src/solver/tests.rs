@@ -1,0 +1,157 @@
+//! The solver on one rank, against the reference stepper, for every way of sweeping.
+
+#[path = "../../tests/reference/mod.rs"]
+mod reference;
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+use reference::{Limits, Reference, random_case};
+
+use super::*;
+use crate::case::examples::EXAMPLES;
+use crate::case::{Case, Initial, Source};
+use crate::kernel::{InstructionSet, Tiling};
+
+fn start(case: &Case, tiling: Tiling, instructions: InstructionSet) -> Solver {
+    let mut plan = Plan::new(&case.problem, &Team::alone(), None).unwrap();
+    let depth = if case.problem.grid.dimension() == 1 { 1 } else { tiling.depth };
+    (plan.tiling, plan.instructions) = (Tiling { depth, ..tiling }, instructions);
+    let mut solver = Solver::new(&case.problem, plan, &Team::alone()).unwrap();
+    let Initial::Expressions(values) = &case.initial else { unreachable!() };
+    solver.set_averages(values).unwrap();
+    solver
+}
+
+fn example(name: &str, settings: &[&str]) -> Case {
+    let (_, text) = EXAMPLES.iter().find(|example| example.0 == name).unwrap();
+    let mut source = Source::from_bytes(name.as_ref(), text.as_bytes()).unwrap();
+    settings.iter().for_each(|setting| source.assign(setting).unwrap());
+    Case::new(&source).unwrap()
+}
+
+fn field(solver: &Solver) -> Vec<f64> {
+    let components = 0..solver.problem.model.components();
+    components
+        .flat_map(|k| solver.block.rows().flat_map(move |node| solver.row(k, node)))
+        .copied()
+        .collect()
+}
+
+fn bits(solver: &Solver) -> Vec<u64> {
+    field(solver).into_iter().map(f64::to_bits).collect()
+}
+
+const PLAIN: Tiling = Tiling { depth: 1, rows: 1 << 20 };
+
+#[test]
+fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits() {
+    for seed in 0..400 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let limits = match seed % 20 {
+            0 => Limits { intervals: [40, 6, 4, 3], components: 64, gain: 0.8, nonlinear: true },
+            _ => Limits { intervals: [90, 40, 11, 6], components: 9, gain: 0.8, nonlinear: true },
+        };
+        let spec = random_case(&mut random, &limits);
+        let case = Case::from_toml(&spec.toml()).unwrap();
+        let mut plain = start(&case, PLAIN, InstructionSet::Portable);
+        let mut history = vec![plain.diagnostics()];
+        history.extend(plain.advance_measuring(spec.steps, |_| true));
+        let rows: Vec<_> =
+            history.iter().map(|row| [row.l2_norm, row.lyapunov, row.boundary_term]).collect();
+        Reference::check(&spec, &rows, &field(&plain));
+
+        for instructions in InstructionSet::available().repeat(2) {
+            let tiling = Tiling { depth: random.usize(1..14), rows: random.usize(1..12) };
+            let mut solver = start(&case, tiling, instructions);
+            let (every, pause) = (random.u64(1..5), random.u64(..=spec.steps));
+            let mut found = solver.advance_measuring(pause, |step| step % every == 0);
+            found.extend(solver.advance_measuring(spec.steps - pause, |step| step % every == 0));
+            assert!(bits(&solver) == bits(&plain), "seed {seed}: {tiling:?}, {instructions:?}");
+            assert_eq!(found.len() as u64, spec.steps / every);
+            for row in found.into_iter().chain([solver.diagnostics()]) {
+                let expected = history[row.step as usize];
+                let flux = expected.lyapunov / spec.dt;
+                assert!(
+                    (row.l2_norm - expected.l2_norm).abs() <= 1e-13 * expected.l2_norm,
+                    "seed {seed}"
+                );
+                assert!(
+                    (row.lyapunov - expected.lyapunov).abs() <= 1e-13 * expected.lyapunov,
+                    "seed {seed}"
+                );
+                assert!(
+                    (row.boundary_term - expected.boundary_term).abs() <= 1e-13 * flux,
+                    "seed {seed}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn long_runs_keep_their_bits_when_sliding_rows_are_moved_back() {
+    for (name, n) in [("box-3d", "grid.n=[14,14,11]"), ("oblique-2d", "grid.n=[70,33]")] {
+        let case = example(name, &[n, "time.cfl=0.02"]);
+        let [plain, skewed] = [PLAIN, Tiling { depth: 7, rows: 3 }].map(|tiling| {
+            let mut solver = start(&case, tiling, InstructionSet::available()[0]);
+            solver.advance(3000);
+            solver
+        });
+        assert!(bits(&plain) == bits(&skewed), "{name}");
+    }
+}
+
+#[test]
+fn a_field_that_decays_through_the_subnormals_ends_as_zeros_whatever_the_sweeps() {
+    let case = example("sim2-zero", &["initial.value=[1e-260, 1e-260, 1e-260, 1e-260]"]);
+    let mut solvers = [PLAIN, Tiling { depth: 5, rows: 4 }]
+        .map(|tiling| start(&case, tiling, InstructionSet::available()[0]));
+    let mut met_subnormals = false;
+    for _ in 0..10 {
+        solvers.iter_mut().for_each(|solver| solver.advance(701));
+        assert!(bits(&solvers[0]) == bits(&solvers[1]));
+        met_subnormals |= field(&solvers[0]).iter().any(|value| value.is_subnormal());
+    }
+    assert!(met_subnormals && !field(&solvers[0]).iter().any(|value| value.is_subnormal()));
+    assert!(
+        (std::hint::black_box(f64::MIN_POSITIVE) / 4.0).is_subnormal(),
+        "the mode was not restored"
+    );
+}
+
+struct CountingAllocator;
+
+thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+// SAFETY: every call goes to the system's allocator unchanged.
+unsafe impl GlobalAlloc for CountingAllocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+#[test]
+fn a_step_allocates_nothing() {
+    for case in [example("box-3d", &[]), example("nonlinear-2d", &["time.collision=implicit"])] {
+        let mut solver = start(&case, Tiling { depth: 4, rows: 3 }, InstructionSet::available()[0]);
+        let mut allocations = |steps: u64, measured: bool| {
+            let before = ALLOCATIONS.get();
+            solver.advance_measuring(steps, |_| measured);
+            ALLOCATIONS.get() - before
+        };
+        assert_eq!(allocations(100, false), 0);
+        // Only the lists of rows, however many steps.
+        assert_eq!(allocations(10, true), allocations(100, true));
+    }
+}

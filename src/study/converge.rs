@@ -1,0 +1,249 @@
+//! A convergence study: nested grids, to the same end time at the same Courant number.
+
+use serde::{Deserialize, Serialize};
+
+use super::restriction::Solution;
+use crate::case::{Case, Initial, Source, steps_to_reach};
+use crate::error::{Error, Result, refuse};
+use crate::output::history::DecayFit;
+use crate::output::table::{Table, cell};
+use crate::parallel::decomposition::Decomposition;
+use crate::parallel::{Team, machine};
+use crate::solver::Plan;
+use crate::{run, text};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Level {
+    /// Intervals along x.
+    pub n: usize,
+    pub steps: u64,
+    pub ranks: usize,
+    pub l2_norm: f64,
+    pub l2_error: Option<f64>,
+    pub linf_error: Option<f64>,
+    /// Of `l2_error`, between this level and the one before.
+    pub order: Option<f64>,
+    pub linf_order: Option<f64>,
+    pub decay_rate: Option<f64>,
+    /// Richardson's, to first order in Δx, from this level and the one before.
+    pub extrapolated_rate: Option<f64>,
+}
+
+/// The case of each level. `counts` are intervals along x; the other axes keep their proportion.
+pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
+    let base = Case::new(source)?;
+    let mut counts = counts.to_vec();
+    counts.sort_unstable();
+    counts.dedup();
+    let nested = |first: usize| {
+        text::join((0..counts.len().max(3)).map(|level| (first as u128) << level.min(64)), ",")
+    };
+    if counts.len() < 2 {
+        refuse!("--n needs at least two different grids, such as --n {}", nested(counts[0]));
+    }
+    if let Some(pair) = counts.windows(2).find(|pair| !pair[1].is_multiple_of(pair[0])) {
+        refuse!(
+            "--n: the grids do not nest, since {} is not a multiple of {}. These would: --n {}",
+            pair[1],
+            pair[0],
+            nested(counts[0])
+        );
+    }
+    let shape = &base.problem.grid.intervals;
+    let fits = |n: usize| {
+        shape.iter().all(|&other| (other * n).is_multiple_of(shape[0]) && other * n >= 2 * shape[0])
+    };
+    if !fits(counts[0]) {
+        let next = (counts[0]..).find(|&n| fits(n)).unwrap_or(shape[0]);
+        refuse!(
+            "--n: {} along x cannot keep the proportions {} of grid.n. These would: --n {}",
+            counts[0],
+            text::join(shape, " : "),
+            nested(next)
+        );
+    }
+    if let Initial::File(_) = base.initial {
+        refuse!("initial.file fits one grid only; a convergence study needs initial.value");
+    }
+    let end = base.time_at(base.schedule.steps);
+    if end == 0.0 {
+        refuse!("time.steps: a convergence study needs at least one step");
+    }
+    let coarse_steps = steps_to_reach(end, base.problem.dt * shape[0] as f64 / counts[0] as f64);
+    let level = |&n: &usize| {
+        let (mut source, steps) = (source.clone(), coarse_steps * (n / counts[0]) as f64);
+        source
+            .set_intervals(&shape.iter().map(|other| other * n / shape[0]).collect::<Vec<_>>())?;
+        source.set_number("time.steps", steps)?;
+        source.set_number("time.dt", end / steps)?;
+        Case::new(&source)
+    };
+    counts.iter().map(level).collect()
+}
+
+/// Refuses at once a study whose two finest levels do not fit in memory together. Collective.
+pub fn check_memory(cases: &[Case], team: &Team) -> Result<()> {
+    let mut bytes = 0.0;
+    for Case { problem, .. } in cases.iter().rev().take(2) {
+        let plan = team.agree(Plan::for_decomposition(
+            problem,
+            Decomposition::at_most(problem, team.size()),
+        ))?;
+        if team.rank() < plan.decomposition.size() {
+            bytes += plan.bytes(problem, team.rank());
+        }
+    }
+    machine::check_memory(team, bytes)
+}
+
+/// Runs the levels, coarse to fine. `report` gets those that are finished after each. Collective.
+pub fn study(
+    cases: &[Case],
+    team: &Team,
+    mut report: impl FnMut(&[Level]) -> Result<()>,
+) -> Result<Vec<Level>> {
+    let mut levels: Vec<Level> = Vec::new();
+    let mut coarser: Option<Solution> = None;
+    for case in cases {
+        let (solution, level) = solve(case, team)?;
+        levels.push(level);
+        let (errors, back) = match &case.exact {
+            Some(exact) => (
+                Some(solution.distance_to_exact(exact, case.time_at(case.schedule.steps), team)?),
+                1,
+            ),
+            None => (coarser.as_ref().map(|coarser| coarser.distance_to_finer(&solution, team)), 2),
+        };
+        if let Some([l2, linf]) = errors {
+            let index = levels.len() - back;
+            (levels[index].l2_error, levels[index].linf_error) = (Some(l2), Some(linf));
+        }
+        coarser = case.exact.is_none().then_some(solution);
+        derive_orders(&mut levels, case.exact.is_some());
+        report(&levels)?;
+    }
+    Ok(levels)
+}
+
+fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
+    let (problem, steps) = (&case.problem, case.schedule.steps);
+    let (n, decomposition) =
+        (problem.grid.intervals[0], Decomposition::at_most(problem, team.size()));
+    let mut kept = None;
+    let (l2_norm, decay_rate) = team.on_first(decomposition.size(), |team| {
+        let solver = kept.insert(run::initialise(case, &team, Some(decomposition.shape()))?);
+        run::describe(case, solver.plan());
+        let (every, mut rows) = (steps.div_ceil(1000), vec![solver.diagnostics()]);
+        let wanted = |step: u64| {
+            step == steps || (step.is_multiple_of(every) && 2 * (step + every) >= steps)
+        };
+        rows.extend(solver.advance_measuring(steps, wanted));
+        if team.any(solver.saw_negative_density()) {
+            log::warn!("a density turned negative at n = {n}, so the gas is no longer physical");
+        }
+        let mut fit = DecayFit::default();
+        fit.extend(&rows);
+        match rows.iter().find(|row| !row.l2_norm.is_finite()) {
+            Some(row) => Err(Error::Diverged(format!(
+                "at n = {n} the field is no longer finite by step {}",
+                row.step
+            ))),
+            None => Ok((rows[rows.len() - 1].l2_norm, fit.rate())),
+        }
+    })?;
+    let level = Level {
+        n,
+        steps,
+        ranks: decomposition.size(),
+        l2_norm,
+        l2_error: None,
+        linf_error: None,
+        order: None,
+        linf_order: None,
+        decay_rate,
+        extrapolated_rate: None,
+    };
+    Ok((
+        Solution {
+            grid: problem.grid.clone(),
+            components: problem.model.components(),
+            decomposition,
+            solver: kept,
+        },
+        level,
+    ))
+}
+
+fn derive_orders(levels: &mut [Level], exact: bool) {
+    for index in 1..levels.len() {
+        let (before, level) = (levels[index - 1].clone(), &levels[index]);
+        let ratio = level.n as f64 / before.n as f64;
+        let next_ratio =
+            levels.get(index + 1).filter(|_| !exact).map(|next| next.n as f64 / level.n as f64);
+        let order = |coarse: Option<f64>, fine: Option<f64>| {
+            observed_order(coarse? / fine?, ratio, next_ratio)
+        };
+        let level = &mut levels[index];
+        level.order = order(before.l2_error, level.l2_error);
+        level.linf_order = order(before.linf_error, level.linf_error);
+        level.extrapolated_rate = before
+            .decay_rate
+            .zip(level.decay_rate)
+            .map(|(coarse, fine)| fine + (fine - coarse) / (ratio - 1.0));
+    }
+}
+
+/// The p at which errors C Δxᵖ fall by `reduction` when the grid is refined by `ratio`. Errors that
+/// are differences from the next level, refined by `next_ratio` in turn, fall by
+/// (ratioᵖ − 1) / (1 − next_ratio⁻ᵖ).
+fn observed_order(reduction: f64, ratio: f64, next_ratio: Option<f64>) -> Option<f64> {
+    let plain = Some(reduction.ln() / ratio.ln()).filter(|order| order.is_finite())?;
+    let Some(next) = next_ratio.filter(|&next| next != ratio) else {
+        return Some(plain);
+    };
+    let miss =
+        |p: f64| Some(((p * ratio.ln()).exp_m1() / -(-p * next.ln()).exp_m1() / reduction).ln());
+    let ends = ((-20.0, miss(-20.0)?), (21.0, miss(21.0)?));
+    (ends.0.1 < 0.0 && ends.1.1 > 0.0).then(|| super::refine::root(miss, ends.0, ends.1).0)
+}
+
+pub fn table(levels: &[Level]) -> Table {
+    let header = [
+        "n",
+        "steps",
+        "ranks",
+        "l2_norm",
+        "l2_error",
+        "order",
+        "linf_error",
+        "linf_order",
+        "decay_rate",
+        "extrapolated_rate",
+    ];
+    let row = |level: &Level| {
+        let numbers = [
+            Some(level.l2_norm),
+            level.l2_error,
+            level.order,
+            level.linf_error,
+            level.linf_order,
+            level.decay_rate,
+            level.extrapolated_rate,
+        ];
+        [level.n.to_string(), level.steps.to_string(), level.ranks.to_string()]
+            .into_iter()
+            .chain(numbers.map(cell))
+            .collect()
+    };
+    Table::new(&header, levels.iter().map(row))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn the_order_is_right_when_the_refinement_ratio_changes() {
+        let error = |n: f64| n.powf(-1.3);
+        let reduction = (error(10.0) - error(30.0)) / (error(30.0) - error(60.0));
+        assert!((super::observed_order(reduction, 3.0, Some(2.0)).unwrap() - 1.3).abs() < 1e-6);
+    }
+}

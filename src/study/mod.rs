@@ -1,0 +1,10 @@
+//! Loops over the solver: the true rate, sweeps, convergence and scaling.
+
+pub mod converge;
+mod krylov;
+pub mod predict;
+pub mod rate;
+mod refine;
+mod restriction;
+pub mod scale;
+pub mod sweep;

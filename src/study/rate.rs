@@ -1,0 +1,244 @@
+//! The true decay rate: −ln(spectral radius of the step S) / Δt.
+//!
+//! The eigenvalues of S crowd near 1, so Arnoldi works on Sᵐ, with m steps about half a crossing of
+//! the box. S is far from normal, and a small residual alone does not prove an eigenvalue. So the
+//! answer is trusted only if a second search, from another vector and with another m, agrees.
+
+use num_complex::Complex64;
+use serde::{Deserialize, Serialize};
+
+use super::krylov::{Arnoldi, RitzPair, add_multiple, norm, normalise};
+use crate::error::Result;
+use crate::parallel::{Team, machine};
+use crate::problem::Problem;
+use crate::solver::{Plan, Solver};
+use crate::text;
+
+pub const DEFAULT_BASIS: usize = 24;
+/// The residual that Arnoldi aims for, and the recomputed one that is accepted.
+const TARGET: f64 = 1e-12;
+const ACCEPTED: f64 = 1e-8;
+/// How well two searches must agree, relative to the rate or to one over the crossing time.
+const AGREEMENT: f64 = 1e-6;
+const RESTARTS: usize = 8;
+const ATTEMPTS: usize = 4;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Rate {
+    pub decay_rate: Option<f64>,
+    /// Angular.
+    pub frequency: Option<f64>,
+    /// ‖Sᵐ x − θ x‖ / (|θ| ‖x‖).
+    pub residual: Option<f64>,
+    pub converged: bool,
+    /// Why the rate cannot be trusted.
+    pub doubt: Option<String>,
+    pub steps: u64,
+}
+
+/// The memory that a rank needs: its solver, the basis, and two more vectors.
+pub fn bytes(problem: &Problem, plan: &Plan, rank: usize, basis: usize) -> f64 {
+    let values = plan.decomposition.block(rank).count() as f64 * problem.model.components() as f64;
+    plan.bytes(problem, rank) + 8.0 * values * (basis + 3) as f64
+}
+
+/// The rate of the linear, or linearised, problem. Collective.
+pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<Rate> {
+    let mut linear = problem.clone();
+    linear.model.nonlinear = None;
+    machine::check_memory(team, bytes(problem, &plan, team.rank(), basis))?;
+    let solver = Solver::new(&linear, plan, team)?;
+    let length = solver.block().count() * problem.model.components();
+    let arnoldi = Arnoldi::new(team, length, basis);
+    let mut search = Search {
+        step: Step { solver, taken: 0 },
+        arnoldi,
+        vector: vec![0.0; length],
+        team: team.clone(),
+    };
+
+    let crossing = problem.model.crossing_time(&problem.grid);
+    let steps = if crossing.is_finite() { (0.5 * crossing / problem.dt).ceil() as u64 } else { 1 };
+    let first = search.leading(steps.max(1), 1);
+    let frequency = first.as_ref().and_then(|first| search.frequency(first));
+    let doubt = match &first {
+        _ if problem.model.matrix.norm_max() == 0.0 && problem.feedback.is_empty() => Some(
+            "pure transport with zero inflow is one Jordan block, where Krylov values mislead"
+                .into(),
+        ),
+        None => Some("the step takes the field to zero or to infinity at once".into()),
+        Some(first) if first.residual > ACCEPTED => Some(
+            "the residual stayed large, so many eigenvalues may share the largest modulus".into(),
+        ),
+        Some(first) => match search.leading(first.steps + first.steps / 3 + 1, 2) {
+            Some(second)
+                if (second.rate - first.rate).abs()
+                    <= AGREEMENT * first.rate.abs().max(1.0 / crossing) =>
+            {
+                None
+            }
+            second => Some(format!(
+                "a second search gave {}, so the eigenvalue is too sensitive to rounding",
+                text::optional(second.map(|second| second.rate))
+            )),
+        },
+    };
+    Ok(Rate {
+        decay_rate: first.as_ref().map(|first| first.rate),
+        frequency,
+        residual: first.map(|first| first.residual),
+        converged: doubt.is_none(),
+        doubt,
+        steps: search.step.taken,
+    })
+}
+
+struct Step {
+    solver: Solver,
+    taken: u64,
+}
+
+impl Step {
+    fn apply(&mut self, steps: u64, vector: &mut [f64]) {
+        let block = self.solver.block();
+        vector
+            .chunks(block.count())
+            .enumerate()
+            .for_each(|(k, values)| self.solver.write(k, block, values));
+        self.solver.advance(steps);
+        vector
+            .chunks_mut(block.count())
+            .enumerate()
+            .for_each(|(k, values)| self.solver.read(k, block, values));
+        self.taken += steps;
+    }
+}
+
+struct Estimate {
+    rate: f64,
+    residual: f64,
+    /// m.
+    steps: u64,
+}
+
+struct Search {
+    step: Step,
+    arnoldi: Arnoldi,
+    /// The starting vector, and afterwards the real part of the eigenvector.
+    vector: Vec<f64>,
+    team: Team,
+}
+
+impl Search {
+    /// Noise that depends on the node, and not on the rank that holds it.
+    fn randomise(&mut self, seed: u64) {
+        let (block, whole) = (self.step.solver.block(), self.step.solver.problem().grid.region());
+        for (component, values) in self.vector.chunks_mut(block.count()).enumerate() {
+            for (value, node) in values.iter_mut().zip(block.nodes()) {
+                let position = component * whole.count() + whole.offset(node);
+                *value = crate::output::snapshot::scramble(position as u64, seed) as f64
+                    / u64::MAX as f64
+                    - 0.3;
+            }
+        }
+        normalise(&self.team, &mut self.vector);
+    }
+
+    /// Starts from noise, and shortens m until Sᵐ changes a vector's length by a moderate factor.
+    fn warm_up(&mut self, mut steps: u64, seed: u64) -> Option<u64> {
+        loop {
+            self.randomise(seed);
+            let mut growth = || {
+                self.step.apply(steps, &mut self.vector);
+                normalise(&self.team, &mut self.vector)
+            };
+            let limits = if steps == 1 { 1e-150..1e150 } else { 1e-6..1e6 };
+            if (0..4).all(|_| limits.contains(&growth())) {
+                return Some(steps);
+            }
+            steps = (steps > 1).then_some(steps.div_ceil(4))?;
+        }
+    }
+
+    fn leading(&mut self, steps: u64, seed: u64) -> Option<Estimate> {
+        let mut steps = self.warm_up(steps, seed)?;
+        let mut attempts = 1;
+        loop {
+            let pair = self.iterate(steps)?;
+            let log_modulus = pair.value().norm().ln();
+            // Slow modes that lie close together come apart under a higher power.
+            let retry = pair.residual > TARGET && attempts < ATTEMPTS && log_modulus.abs() < 2.0;
+            let residual = self.true_residual(&pair, steps);
+            if !retry {
+                let rate = -log_modulus / (steps as f64 * self.step.solver.problem().dt);
+                return (rate.is_finite() && residual.is_finite()).then_some(Estimate {
+                    rate,
+                    residual,
+                    steps,
+                });
+            }
+            (steps, attempts) = (4 * steps + 1, attempts + 1);
+        }
+    }
+
+    fn iterate(&mut self, steps: u64) -> Option<RitzPair> {
+        self.arnoldi.start(&self.vector);
+        let mut restarts = 0;
+        loop {
+            let grew = self.arnoldi.extend(|vector| self.step.apply(steps, vector));
+            let pairs = self.arnoldi.ritz_pairs();
+            let leading = pairs.first()?.clone();
+            if !grew
+                || leading.residual <= TARGET
+                || (self.arnoldi.is_full() && restarts == RESTARTS)
+            {
+                return Some(leading);
+            }
+            if self.arnoldi.is_full() {
+                restarts += 1;
+                if !self.arnoldi.restart(&pairs) {
+                    return self.arnoldi.ritz_pairs().into_iter().next();
+                }
+            }
+        }
+    }
+
+    /// Leaves the larger of the eigenvector's real and imaginary parts in `self.vector`.
+    fn true_residual(&mut self, pair: &RitzPair, steps: u64) -> f64 {
+        let mut image = vec![0.0; self.vector.len()];
+        let mut parts = [Complex64::new(1.0, 0.0), Complex64::new(0.0, -1.0)].map(|part| {
+            self.arnoldi.ritz_vector(pair, part, &mut image);
+            let size = norm(&self.team, &image);
+            if size > 0.0 {
+                self.step.apply(steps, &mut image);
+            }
+            self.arnoldi.ritz_vector(pair, part * pair.value(), &mut self.vector);
+            add_multiple(&mut image, -1.0, &self.vector);
+            (size, norm(&self.team, &image), part)
+        });
+        parts.sort_by(|a, b| b.0.total_cmp(&a.0));
+        self.arnoldi.ritz_vector(pair, parts[0].2, &mut self.vector);
+        parts[0].1.hypot(parts[1].1) / (parts[0].0.hypot(parts[1].0) * pair.value().norm())
+    }
+
+    /// The phase of Sᵐ fixes the frequency only up to a multiple of 2π / mΔt. So it comes from a few
+    /// Arnoldi steps with S itself, starting from the eigenvector.
+    fn frequency(&mut self, estimate: &Estimate) -> Option<f64> {
+        let dt = self.step.solver.problem().dt;
+        self.arnoldi.start(&self.vector);
+        let mut best: Option<(f64, f64)> = None;
+        for _ in 0..6 {
+            let grew = self.arnoldi.extend(|vector| self.step.apply(1, vector));
+            for pair in self.arnoldi.ritz_pairs() {
+                let error = pair.residual + (pair.value().norm().ln() + estimate.rate * dt).abs();
+                if best.is_none_or(|best| error < 0.1 * best.0) {
+                    best = Some((error, pair.value().arg().abs() / dt));
+                }
+            }
+            if !grew || best.is_some_and(|best| best.0 < 1e-9 / estimate.steps as f64) {
+                break;
+            }
+        }
+        best.map(|best| best.1)
+    }
+}

@@ -1,0 +1,131 @@
+//! The error of one level of a convergence study. No rank holds more than its own blocks.
+
+use crate::error::Result;
+use crate::parallel::Team;
+use crate::parallel::decomposition::Decomposition;
+use crate::parallel::messages::Messages;
+use crate::problem::expression::Expression;
+use crate::problem::grid::{Grid, Index, MAX_AXES, Region};
+use crate::problem::sampling::{Sampling, sample};
+use crate::solver::Solver;
+
+/// A finished level. Ranks beyond its decomposition hold no solver.
+pub struct Solution {
+    pub grid: Grid,
+    pub components: usize,
+    pub decomposition: Decomposition,
+    pub solver: Option<Solver>,
+}
+
+/// Σ (d / largest)² and the largest |d|, which cannot overflow.
+#[derive(Default)]
+struct Differences {
+    squares: f64,
+    largest: f64,
+}
+
+impl Differences {
+    fn add(&mut self, ours: &[f64], theirs: &[f64]) {
+        for difference in ours.iter().zip(theirs).map(|(a, b)| (a - b).abs()) {
+            if difference > self.largest {
+                self.squares = 1.0 + self.squares * (self.largest / difference).powi(2);
+                self.largest = difference;
+            } else if difference != 0.0 {
+                self.squares += (difference / self.largest).powi(2);
+            }
+        }
+    }
+
+    /// The ℓ² and ℓ∞ norms. Collective.
+    fn norms(&self, grid: &Grid, team: &Team) -> [f64; 2] {
+        let [largest] = team.max([self.largest]);
+        let mut squares = [self.squares * (self.largest / largest.max(f64::MIN_POSITIVE)).powi(2)];
+        team.sum(&mut squares);
+        [largest * (squares[0] * grid.cell_volume()).sqrt(), largest]
+    }
+}
+
+impl Solution {
+    /// The ℓ² and ℓ∞ distance to exact values at the nodes. Collective.
+    pub fn distance_to_exact(
+        &self,
+        exact: &[Expression],
+        time: f64,
+        team: &Team,
+    ) -> Result<[f64; 2]> {
+        let mut differences = Differences::default();
+        for (component, (solver, expression)) in self.solver.iter().cycle().zip(exact).enumerate() {
+            sample(
+                expression,
+                &self.grid,
+                solver.block(),
+                Sampling::Node { time },
+                |node, values| {
+                    differences.add(solver.row(component, node), values);
+                },
+            );
+        }
+        let norms = differences.norms(&self.grid, team);
+        if !norms[0].is_finite() {
+            crate::error::refuse!("exact.value is not finite at some node");
+        }
+        Ok(norms)
+    }
+
+    /// The ℓ² and ℓ∞ distance to a finer level, on this one's nodes. Collective.
+    pub fn distance_to_finer(&self, fine: &Self, team: &Team) -> [f64; 2] {
+        let ratio = fine.grid.intervals[0] / self.grid.intervals[0];
+        let ratios: Index =
+            std::array::from_fn(|axis| if axis < self.grid.dimension() { ratio } else { 1 });
+        let refined = |node: Index| -> Index {
+            std::array::from_fn(|axis| (node[axis] + 1) * ratios[axis] - 1)
+        };
+        // The coarse nodes that lie in a region of the fine grid.
+        let shared = |region: Region| {
+            let range = |axis: usize| {
+                region.start[axis] / ratios[axis]..region.range(axis).end / ratios[axis]
+            };
+            Some((0..MAX_AXES).fold(region, |shared, axis| shared.with_range(axis, range(axis))))
+                .filter(|r| r.count() > 0)
+        };
+        let own_fine = fine.solver.iter().filter_map(|solver| shared(solver.block()));
+        let sent: Vec<(usize, Region)> =
+            own_fine.flat_map(|part| self.decomposition.owners(part)).collect();
+        let senders = |block: Region| {
+            let part = move |rank: usize| {
+                Some((rank, shared(fine.decomposition.block(rank))?.intersection(&block)?))
+            };
+            (0..fine.decomposition.size()).filter_map(part)
+        };
+        let received: Vec<(usize, Region)> =
+            self.solver.iter().flat_map(|solver| senders(solver.block())).collect();
+        let sizes = |parts: &[(usize, Region)]| {
+            parts.iter().map(|(rank, part)| (*rank, part.count())).collect::<Vec<_>>()
+        };
+        let mut messages = Messages::new(team, &sizes(&sent), &sizes(&received));
+
+        let mut differences = Differences::default();
+        for component in 0..self.components {
+            for (message, (solver, (_, part))) in fine.solver.iter().cycle().zip(&sent).enumerate()
+            {
+                for (node, row) in
+                    part.rows().zip(messages.outgoing(message).chunks_mut(part.extent[0]))
+                {
+                    let values = solver.row(component, refined(node)).iter().step_by(ratio);
+                    row.iter_mut().zip(values).for_each(|(sent, value)| *sent = *value);
+                }
+            }
+            messages.transfer(|| {});
+            for (message, (solver, (_, part))) in
+                self.solver.iter().cycle().zip(&received).enumerate()
+            {
+                for (node, row) in
+                    part.rows().zip(messages.incoming(message).chunks(part.extent[0]))
+                {
+                    differences.add(solver.row(component, node), row);
+                }
+            }
+        }
+        differences.norms(&self.grid, team)
+    }
+}

@@ -1,0 +1,233 @@
+//! Strong and weak scaling, measured inside one job on its first ranks while the others sleep.
+
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use crate::case::{Case, Initial, Source};
+use crate::error::{Result, refuse};
+use crate::output::table::{Table, cell};
+use crate::parallel::decomposition::Decomposition;
+use crate::parallel::{Team, machine};
+use crate::problem::Problem;
+use crate::solver::Solver;
+use crate::{run, text};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Run {
+    /// `measured` or `predicted`.
+    pub kind: String,
+    pub procs: usize,
+    pub ranks: Vec<usize>,
+    pub n: Vec<usize>,
+    pub mlups: f64,
+    /// `mlups` over that of the first measured run.
+    pub speedup: f64,
+    pub efficiency: f64,
+    /// For all the steps, as a mean over the ranks.
+    pub compute_seconds: f64,
+    pub communication_seconds: f64,
+    /// Sent by all ranks together.
+    pub bytes_per_step: usize,
+    pub messages_per_step: usize,
+    pub oversubscribed: bool,
+}
+
+impl Run {
+    pub fn new(
+        kind: &str,
+        case: &Case,
+        decomposition: &Decomposition,
+        seconds: f64,
+        communication: f64,
+    ) -> Self {
+        let problem = &case.problem;
+        let traffic = traffic(problem, decomposition);
+        Self {
+            kind: kind.into(),
+            procs: decomposition.size(),
+            ranks: decomposition.shape().to_vec(),
+            n: problem.grid.intervals.clone(),
+            mlups: problem.grid.node_count() as f64 * case.schedule.steps as f64 / seconds / 1e6,
+            speedup: 1.0,
+            efficiency: 1.0,
+            compute_seconds: seconds - communication,
+            communication_seconds: communication,
+            bytes_per_step: traffic.iter().map(|rank| rank.bytes).sum(),
+            messages_per_step: traffic.iter().map(|rank| rank.messages).sum(),
+            oversubscribed: false,
+        }
+    }
+
+    pub fn relative_to(mut self, first: &Self) -> Self {
+        self.speedup = self.mlups / first.mlups;
+        self.efficiency = self.speedup * first.procs as f64 / self.procs as f64;
+        self
+    }
+}
+
+/// What one rank sends in a step.
+pub struct Traffic {
+    pub messages: usize,
+    pub bytes: usize,
+}
+
+pub fn traffic(problem: &Problem, decomposition: &Decomposition) -> Vec<Traffic> {
+    let of_rank = |rank: usize| {
+        let messages =
+            crate::parallel::links::LinkPlan::new(problem, decomposition, rank).outgoing_messages();
+        Traffic {
+            messages: messages.len(),
+            bytes: 8 * messages.iter().map(|message| message.1).sum::<usize>(),
+        }
+    };
+    (0..decomposition.size()).map(of_rank).collect()
+}
+
+/// The case that each rank count solves.
+pub struct Series<'a> {
+    source: &'a Source,
+    base: Case,
+    /// For weak scaling, the rank count at which the grid is the case's own.
+    weak_from: Option<usize>,
+}
+
+impl<'a> Series<'a> {
+    pub fn new(source: &'a Source, weak_from: Option<usize>) -> Result<Self> {
+        let base = Case::new(source)?;
+        if base.schedule.steps == 0 {
+            refuse!("time.steps: there must be at least one step to time");
+        }
+        if let (Initial::File(_), Some(_)) = (&base.initial, weak_from) {
+            refuse!("initial.file fits one grid only; weak scaling needs initial.value");
+        }
+        Ok(Self { source, base, weak_from })
+    }
+
+    /// Weak scaling refines all axes alike, so that feedback still pairs equal faces, and keeps the
+    /// Courant number and the number of steps.
+    pub fn case(&self, size: usize) -> Result<Case> {
+        let Some(first) = self.weak_from else {
+            return Ok(self.base.clone());
+        };
+        let (mut source, problem) = (self.source.clone(), &self.base.problem);
+        let factor = (size as f64 / first as f64).powf(1.0 / problem.grid.dimension() as f64);
+        let refine = |&n: &usize| (((n - 1) as f64 * factor).round() as usize).max(1) + 1;
+        source.set_intervals(&problem.grid.intervals.iter().map(refine).collect::<Vec<_>>())?;
+        source.set_number("time.steps", self.base.schedule.steps as f64)?;
+        source.set_number("time.cfl", problem.courant_number().min(1.0))?;
+        Case::new(&source)
+    }
+}
+
+/// The seconds that the case's steps take, with its history, and this rank's part in exchanges.
+pub fn time_steps(case: &Case, solver: &mut Solver) -> [f64; 2] {
+    // The first sweep touches memory for the first time.
+    solver.advance(case.schedule.steps.min(solver.plan().tiling.depth as u64));
+    solver.team().barrier();
+    let (first, before, started) = (solver.step(), solver.communication(), Instant::now());
+    solver.advance_measuring(case.schedule.steps, |step| {
+        (step - first).is_multiple_of(case.output.history_every)
+    });
+    [started.elapsed(), solver.communication() - before].map(|time| time.as_secs_f64())
+}
+
+pub fn median<T>(mut samples: Vec<T>, seconds: impl Fn(&T) -> f64) -> T {
+    samples.sort_by(|a, b| seconds(a).total_cmp(&seconds(b)));
+    samples.swap_remove(samples.len() / 2)
+}
+
+/// Each rank count with its case, refusing one that the job or the grid cannot take.
+pub fn prepare(
+    series: &Series,
+    sizes: &[usize],
+    team: &Team,
+) -> Result<Vec<(Case, Decomposition)>> {
+    let prepare = |&size: &usize| {
+        if size > team.size() {
+            refuse!(
+                "--procs {size} needs a job of that size, but this one has {}; start it with mpirun -n {size}",
+                text::count(team.size(), "rank")
+            );
+        }
+        let case = series.case(size)?;
+        let decomposition = Decomposition::new(&case.problem, size, None)?;
+        Ok((case, decomposition))
+    };
+    sizes.iter().map(prepare).collect()
+}
+
+/// The median of `repeats` interleaved rounds, for each rank count. Collective.
+pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> Result<Vec<Run>> {
+    let mut samples = vec![Vec::new(); jobs.len()];
+    for round in 1..=repeats {
+        for ((case, decomposition), samples) in jobs.iter().zip(&mut samples) {
+            let sample = team.on_first(decomposition.size(), |team| {
+                let mut solver = run::initialise(case, &team, Some(decomposition.shape()))?;
+                let [seconds, communication] = time_steps(case, &mut solver);
+                let mut mean = [communication / team.size() as f64];
+                team.sum(&mut mean);
+                Ok((team.max([seconds])[0], mean[0], machine::is_oversubscribed(&team)))
+            })?;
+            let ranks = text::count(decomposition.size(), "rank");
+            log::info!(
+                "round {round} of {repeats}: {} s on {ranks}",
+                text::significant(sample.0, 3)
+            );
+            if sample.2 && round == 1 {
+                log::warn!(
+                    "{ranks} outnumber the cores, so their timing says nothing about scaling"
+                );
+            }
+            samples.push(sample);
+        }
+    }
+    let run =
+        |((case, decomposition), samples): (&(Case, Decomposition), Vec<(f64, f64, bool)>)| {
+            let (seconds, communication, oversubscribed) = median(samples, |sample| sample.0);
+            Run {
+                oversubscribed,
+                ..Run::new("measured", case, decomposition, seconds, communication)
+            }
+        };
+    let runs: Vec<Run> = jobs.iter().zip(samples).map(run).collect();
+    Ok(runs.iter().map(|run| run.clone().relative_to(&runs[0])).collect())
+}
+
+pub fn table<'a>(runs: impl Iterator<Item = &'a Run>) -> Table {
+    let header = [
+        "kind",
+        "procs",
+        "ranks",
+        "n",
+        "mlups",
+        "speedup",
+        "efficiency",
+        "compute_seconds",
+        "communication_seconds",
+        "bytes_per_step",
+        "messages_per_step",
+    ];
+    let row = |run: &Run| {
+        let start = [
+            run.kind.clone(),
+            run.procs.to_string(),
+            text::join(&run.ranks, "x"),
+            text::join(&run.n, "x"),
+        ];
+        let numbers = [
+            run.mlups,
+            run.speedup,
+            run.efficiency,
+            run.compute_seconds,
+            run.communication_seconds,
+        ]
+        .map(cell);
+        start
+            .into_iter()
+            .chain(numbers)
+            .chain([run.bytes_per_step, run.messages_per_step].map(|count| count.to_string()))
+            .collect()
+    };
+    Table::new(&header, runs.map(row))
+}

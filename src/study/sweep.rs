@@ -1,0 +1,239 @@
+//! The true rate and the certificates over one or two keys.
+
+use serde::{Deserialize, Serialize};
+
+use super::rate::{self, Rate};
+use super::refine;
+use crate::case::{Case, Source};
+use crate::certificate::coverage::Coverage;
+use crate::certificate::sharp;
+use crate::error::{Error, Result};
+use crate::output::table::{Table, cell, text_cell};
+use crate::parallel::Team;
+use crate::parallel::decomposition::Decomposition;
+use crate::solver::Plan;
+use crate::text;
+
+/// A key of the case, with the values that it takes.
+#[derive(Clone, Debug)]
+pub struct Variation {
+    pub key: String,
+    pub values: Vec<f64>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Point {
+    /// One for each key.
+    pub values: Vec<f64>,
+    /// `ok`, `not converged` or `invalid`.
+    pub status: String,
+    pub decay_rate: Option<f64>,
+    pub frequency: Option<f64>,
+    pub converged: bool,
+    /// Where the theorem applies.
+    pub theorem_nu: Option<f64>,
+    pub sharp_nu: Option<f64>,
+    /// What is wrong, if the status is not `ok`.
+    pub note: Option<String>,
+}
+
+impl Point {
+    fn trusted_rate(&self) -> Option<f64> {
+        self.decay_rate.filter(|_| self.converged)
+    }
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Best {
+    pub value: f64,
+    pub decay_rate: f64,
+}
+
+/// Below this many values in the field, a rank does better with a point of its own.
+const SMALL_FIELD: usize = 1 << 20;
+
+pub struct Sweep<'a> {
+    pub source: &'a Source,
+    pub variations: &'a [Variation],
+    pub team: &'a Team,
+}
+
+impl Sweep<'_> {
+    fn case_at(&self, values: &[f64]) -> Result<Case> {
+        let mut source = self.source.clone();
+        for (variation, &value) in self.variations.iter().zip(values) {
+            source.set_number(&variation.key, value)?;
+        }
+        Case::new(&source)
+    }
+
+    /// Every combination of values, the last key fastest.
+    fn combinations(&self) -> Vec<Vec<f64>> {
+        self.variations.iter().fold(vec![Vec::new()], |combinations, variation| {
+            let extend = |first: Vec<f64>| {
+                variation.values.iter().map(move |&value| [&first[..], &[value]].concat())
+            };
+            combinations.into_iter().flat_map(extend).collect()
+        })
+    }
+
+    /// Refuses a sweep with no valid point, such as one over a misspelt key. Returns a valid case.
+    pub fn check(&self) -> Result<Case> {
+        let combinations = self.combinations();
+        combinations
+            .iter()
+            .find_map(|values| self.case_at(values).ok())
+            .map_or_else(|| self.case_at(&combinations[0]), Ok)
+    }
+
+    fn is_small(case: &Case) -> bool {
+        case.problem.grid.node_count() * case.problem.model.components() <= SMALL_FIELD
+    }
+
+    /// The rate on as many ranks as the grid can take, given to all. Collective.
+    fn rate(case: &Case, team: &Team) -> Result<Rate> {
+        let size = if Self::is_small(case) {
+            1
+        } else {
+            Decomposition::at_most(&case.problem, team.size()).size()
+        };
+        let find = |team: Team| {
+            rate::find(
+                &case.problem,
+                Plan::new(&case.problem, &team, None)?,
+                &team,
+                rate::DEFAULT_BASIS,
+            )
+        };
+        team.on_first(size, find)
+    }
+
+    fn point(&self, values: &[f64], case: Result<Case>, team: &Team) -> Point {
+        let evaluate = |case: Case| {
+            let rate = Self::rate(&case, team)?;
+            let (theorem_nu, sharp_nu) = team.on_root(|| {
+                let applies = Coverage::new(&case.problem, case.theorem.as_ref())?.applies();
+                let theorem = case.theorem.as_ref().filter(|_| applies);
+                Ok((
+                    theorem.map(|theorem| theorem.nu),
+                    sharp::find(&case.problem)?.map(|sharp| sharp.nu),
+                ))
+            })?;
+            Ok(Point {
+                values: values.to_vec(),
+                status: if rate.converged { "ok" } else { "not converged" }.into(),
+                decay_rate: rate.decay_rate,
+                frequency: rate.frequency,
+                converged: rate.converged,
+                theorem_nu,
+                sharp_nu,
+                note: rate.doubt,
+            })
+        };
+        case.and_then(evaluate).unwrap_or_else(|error: Error| Point {
+            values: values.to_vec(),
+            status: "invalid".into(),
+            decay_rate: None,
+            frequency: None,
+            converged: false,
+            theorem_nu: None,
+            sharp_nu: None,
+            note: Some(error.to_string()),
+        })
+    }
+
+    /// All points, on all ranks. `report` gets those so far, and their total, after each round.
+    pub fn points(
+        &self,
+        mut report: impl FnMut(&[Point], usize) -> Result<()>,
+    ) -> Result<Vec<Point>> {
+        let combinations = self.combinations();
+        let mut points = Vec::new();
+        // Several points a rank in each round even out their different costs.
+        for round in combinations.chunks(4 * self.team.size()) {
+            let own = round.iter().enumerate().skip(self.team.rank()).step_by(self.team.size());
+            let attempt = |(position, values): (usize, &Vec<f64>)| {
+                let case = self.case_at(values);
+                (
+                    position,
+                    case.as_ref()
+                        .map_or(true, Self::is_small)
+                        .then(|| self.point(values, case, &Team::alone())),
+                )
+            };
+            let own: Vec<_> = own.map(attempt).collect();
+            self.team.sleeping_barrier();
+            let mut results = self.team.gather(own).concat();
+            results.sort_by_key(|result| result.0);
+            for ((_, point), values) in results.into_iter().zip(round) {
+                points.push(
+                    point.unwrap_or_else(|| self.point(values, self.case_at(values), self.team)),
+                );
+            }
+            report(&points, combinations.len())?;
+        }
+        Ok(points)
+    }
+
+    /// The rate between the points of a sweep over one key, if it exists and can be trusted.
+    fn rate_at(&self, value: f64) -> Option<f64> {
+        let rate = Self::rate(&self.case_at(&[value]).ok()?, self.team).ok()?;
+        log::debug!(
+            "{} = {}: rate {}",
+            self.variations[0].key,
+            text::exact(value),
+            text::optional(rate.decay_rate)
+        );
+        rate.decay_rate.filter(|_| rate.converged)
+    }
+
+    fn curve(points: &[Point]) -> Vec<(f64, f64)> {
+        let mut curve: Vec<_> = points
+            .iter()
+            .filter_map(|point| Some((point.values[0], point.trusted_rate()?)))
+            .collect();
+        curve.sort_by(|a, b| a.0.total_cmp(&b.0));
+        curve
+    }
+
+    /// The values at which the rate changes sign.
+    pub fn critical(&self, points: &[Point]) -> Vec<f64> {
+        let curve = Self::curve(points);
+        let brackets = curve.windows(2).filter(|pair| (pair[0].1 > 0.0) != (pair[1].1 > 0.0));
+        let root = |pair: &[(f64, f64)]| {
+            let (root, sharp) = refine::root(|value| self.rate_at(value), pair[0], pair[1]);
+            if !sharp {
+                log::warn!(
+                    "the sign change near {} is only interpolated: the rate has no value there",
+                    text::number(root)
+                );
+            }
+            root
+        };
+        brackets.map(root).collect()
+    }
+
+    /// The largest rate, sought between the neighbours of the best point.
+    pub fn best(&self, points: &[Point]) -> Option<Best> {
+        let curve = Self::curve(points);
+        let top = (0..curve.len()).max_by(|&a, &b| curve[a].1.total_cmp(&curve[b].1))?;
+        let range = curve[top.saturating_sub(1)].0..curve[(top + 1).min(curve.len() - 1)].0;
+        let (value, decay_rate) = refine::maximum(|value| self.rate_at(value), range, curve[top]);
+        Some(Best { value, decay_rate })
+    }
+
+    pub fn table(&self, points: &[Point]) -> Table {
+        let keys = self.variations.iter().map(|variation| variation.key.as_str());
+        let header: Vec<&str> = keys
+            .chain(["decay_rate", "frequency", "theorem_nu", "sharp_nu", "status", "note"])
+            .collect();
+        let row = |point: &Point| {
+            let results = [point.decay_rate, point.frequency, point.theorem_nu, point.sharp_nu];
+            let numbers = point.values.iter().copied().map(Some).chain(results).map(cell);
+            numbers
+                .chain([point.status.clone(), text_cell(point.note.as_deref().unwrap_or_default())])
+                .collect()
+        };
+        Table::new(&header, points.iter().map(row))
+    }
+}

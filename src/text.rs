@@ -1,0 +1,78 @@
+//! Numbers and lists as people read them.
+
+use std::fmt::Display;
+
+/// Six significant digits, without trailing zeros.
+pub fn number(value: f64) -> String {
+    significant(value, 6)
+}
+
+pub fn significant(value: f64, digits: usize) -> String {
+    let rounded = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
+    exact(rounded)
+}
+
+/// The shortest digits that read back exactly.
+pub fn exact(value: f64) -> String {
+    if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
+        format!("{value}")
+    } else {
+        format!("{value:e}")
+    }
+}
+
+/// A dash where there is no value.
+pub fn optional(value: Option<f64>) -> String {
+    value.map_or_else(|| "-".into(), number)
+}
+
+pub fn bytes(count: f64) -> String {
+    let units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+    let power = ((count.max(1.0).log2() / 10.0) as usize).min(units.len() - 1);
+    let value = count / 1024f64.powi(power as i32);
+    format!("{} {}", significant(value, 3), units[power])
+}
+
+pub fn join<T: Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
+    let items: Vec<String> = items.into_iter().map(|item| item.to_string()).collect();
+    items.join(separator)
+}
+
+/// "1 rank", "2 ranks".
+pub fn count(count: impl Display, noun: &str) -> String {
+    let count = count.to_string();
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
+}
+
+/// The choice that `word` is probably a misspelling of.
+pub fn closest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let length = word.chars().count();
+    if length > 64 {
+        return None;
+    }
+    let distance = |choice: &str| strsim::damerau_levenshtein(word, choice);
+    choices
+        .into_iter()
+        .filter(|choice| {
+            distance(choice) <= (length / 3).max(1) || (length > 2 && choice.starts_with(word))
+        })
+        .min_by_key(|choice| distance(choice))
+}
+
+/// The likely fix for an unknown word, or else all the choices.
+pub fn suggestion(word: &str, choices: &[&str]) -> String {
+    match closest(word, choices.iter().copied()) {
+        Some(choice) => format!("did you mean `{choice}`?"),
+        None => format!("expected one of: {}", choices.join(", ")),
+    }
+}
+
+/// The start of a long text, for quoting in a message.
+pub fn excerpt(text: &str) -> String {
+    let shown = text.chars().map(|c| if c.is_control() { ' ' } else { c });
+    let mut start: String = shown.take(80).collect();
+    if text.chars().nth(80).is_some() {
+        start.push_str("...");
+    }
+    start
+}

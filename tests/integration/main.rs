@@ -1,0 +1,18 @@
+//! Tests that drive the real program, under the real `mpirun`.
+
+mod certificates;
+mod command_line;
+mod documentation;
+mod expected;
+mod failures;
+mod gas;
+mod harness;
+mod paper;
+mod plots;
+mod ranks;
+mod rates;
+#[path = "../reference/mod.rs"]
+mod reference;
+mod restart;
+mod results;
+mod studies;

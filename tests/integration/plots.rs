@@ -1,0 +1,102 @@
+//! `plot`.
+
+use crate::harness::Sandbox;
+
+/// The text of each text element.
+fn labels(svg: &str) -> Vec<&str> {
+    svg.split("<text")
+        .skip(1)
+        .map(|element| element.split_once('>').unwrap().1.split_once('<').unwrap().0.trim())
+        .collect()
+}
+
+#[test]
+fn histories_are_drawn_with_their_bounds_and_text_stays_text() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab("run sim3-implicit.toml --out <b>&run").succeeds();
+    sandbox.dvstab("run sim2-mixed.toml").succeeds();
+    let log = sandbox
+        .dvstab(
+            "plot <b>&run out/sim2-mixed/history.csv --bound --out runs.svg --title </svg>\u{1}",
+        )
+        .succeeds()
+        .err;
+    assert!(log.contains("no bound is drawn for out/sim2-mixed"));
+    let svg = sandbox.read("runs.svg");
+    for label in [
+        "&lt;b&gt;&amp;run, sharp bound",
+        "&lt;b&gt;&amp;run, theorem&apos;s bound",
+        "sim2-mixed",
+        "time t",
+        "10⁻⁴",
+        "&lt;/svg&gt;",
+    ] {
+        assert!(labels(&svg).contains(&label), "{label} in {:?}", labels(&svg));
+    }
+    assert!(!svg.contains('\u{1}'));
+
+    sandbox.dvstab("plot out/sim2-mixed --quantity lyapunov --out runs.PNG").succeeds();
+    let mut reader =
+        png::Decoder::new(std::io::Cursor::new(std::fs::read(sandbox.path("runs.PNG")).unwrap()))
+            .read_info()
+            .unwrap();
+    let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
+    let width = reader.next_frame(&mut pixels).unwrap().width as usize;
+    assert!(pixels.chunks(3).filter(|pixel| *pixel == [0, 114, 178]).count() > 1000, "no curve");
+    assert!(
+        pixels.chunks(3 * width).any(|row| row[..150].iter().any(|&value| value < 50)),
+        "no axis label"
+    );
+}
+
+#[test]
+fn a_slice_shows_the_values_of_its_plane() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab("run box-3d.toml --set time.steps=0 --out box").succeeds();
+    let plot = |options: &str| {
+        sandbox
+            .dvstab(&format!("plot box/snapshot_00000000.h5 --out slice.svg {options}"))
+            .succeeds();
+        labels(&sandbox.read("slice.svg")).join("|")
+    };
+    // f1 = x + 10y + 100z spans 8.4 to 22.1 on the first plane of z.
+    let plane = plot("--slice z=0");
+    assert!(
+        plane.contains("t = 0, z = 0.07273") && plane.ends_with("|10|12|14|16|18|20|22|f1"),
+        "{plane}"
+    );
+    assert!(plot("--slice x=0.5,y=0.75 --component 6").contains("f6"));
+    let refused = [
+        ("--slice z=2", "outside the box"),
+        ("--component 7", "no dataset /f7"),
+        ("--slice w=0", "no axis w"),
+        ("--bound", "histories"),
+    ];
+    for (options, cause) in refused {
+        sandbox
+            .dvstab(&format!("plot box/snapshot_00000000.h5 --out slice.svg {options}"))
+            .fails(2, cause);
+    }
+    sandbox.dvstab("plot box --out box.pdf").fails(2, ".svg or .png");
+    sandbox.dvstab("plot box-3d.toml --out box.svg").fails(2, "box-3d.toml");
+}
+
+#[test]
+fn a_study_is_drawn_again_from_its_table() {
+    let sandbox = Sandbox::new();
+    sandbox.write("=1+1.toml", sandbox.read("sim2-cross.toml"));
+    let studies = [
+        ("sweep", "--vary model.sigma=0,1,2"),
+        ("converge", "--n 4,8,16"),
+        ("scale", "--repeats 1"),
+    ];
+    for (study, options) in studies {
+        sandbox.dvstab(&format!("{study} =1+1.toml {options} --out {study}")).succeeds();
+        sandbox.dvstab(&format!("plot {study} --out again.svg")).succeeds();
+        assert_eq!(sandbox.read("again.svg"), sandbox.read(&format!("{study}/{study}.svg")));
+    }
+    assert!(
+        sandbox.read("sweep/sweep.csv").contains(",invalid,\"'=1+1.toml"),
+        "a spreadsheet would see a formula"
+    );
+}

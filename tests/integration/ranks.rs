@@ -1,0 +1,158 @@
+//! Any rank count, rank grid, depth and transport gives the same bits.
+
+use crate::harness::{Job, Sandbox};
+use crate::reference::{Limits, Reference, random_case};
+use crate::results::*;
+
+/// Runs a case alone, one step a sweep, and then on each rank count or rank grid.
+fn compare(case: &str, layouts: &[&str], adjust: impl Fn(Job) -> Job) {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab(&format!("run {case} --out one")).env("DVSTAB_DEPTH", 1).succeeds();
+    for layout in layouts {
+        let ranks = layout.split('x').map(|count| count.parse::<usize>().unwrap()).product();
+        let grid = if layout.contains('x') { format!("--ranks {layout}") } else { String::new() };
+        adjust(sandbox.mpirun(ranks, &format!("run {case} --out many --overwrite {grid}")))
+            .succeeds();
+        assert_same_run(&sandbox.path("many"), &sandbox.path("one"));
+        assert_eq!(
+            numbers(&json(sandbox.path("many/summary.json"))["ranks"]).iter().product::<f64>(),
+            ranks as f64
+        );
+    }
+}
+
+#[test]
+fn two_and_three_ranks_give_the_same_bits() {
+    compare("box-3d.toml", &["1", "2", "3", "3x1x1", "1x3x1", "1x1x3"], |job| job);
+    compare("box-3d.toml", &["2x1x1", "1x2x1", "1x1x3"], |job| job.env("DVSTAB_DEPTH", 5));
+    compare("oblique-2d.toml", &["2", "3x1"], |job| job.env("DVSTAB_DEPTH", 4));
+    compare("transport-4d.toml", &["3", "1x1x1x2"], |job| job.env("DVSTAB_DEPTH", 3));
+    compare("unsymmetric-1d.toml --set time.steps=150", &["2", "3"], |job| job);
+    for scheme in ["explicit", "implicit"] {
+        compare(
+            &format!("nonlinear-2d.toml --set time.steps=50 --set time.collision={scheme}"),
+            &["2", "3x1"],
+            |job| job,
+        );
+    }
+}
+
+#[test]
+fn many_ranks_give_the_same_bits() {
+    compare("box-3d.toml", &["5", "8", "27", "3x3x3", "64"], |job| job);
+    compare("oblique-2d.toml", &["5", "8", "27"], |job| job);
+    compare("transport-4d.toml", &["5", "2x2x1x2", "27"], |job| job);
+    compare(
+        "nonlinear-2d.toml --set time.steps=50 --set time.collision=implicit",
+        &["5", "4x2"],
+        |job| job,
+    );
+}
+
+#[test]
+fn blocks_one_node_thick_give_the_same_bits() {
+    for depth in [1, 4] {
+        compare("box-3d.toml", &["13x1x1", "1x13x1", "1x1x10"], |job| {
+            job.env("DVSTAB_DEPTH", depth)
+        });
+        compare("oblique-2d.toml --set grid.n=[4,4]", &["3x3"], |job| {
+            job.env("DVSTAB_DEPTH", depth)
+        });
+    }
+    compare("unsymmetric-1d.toml --set grid.n=6", &["5"], |job| job);
+}
+
+#[test]
+fn tcp_carries_messages_past_the_eager_limit() {
+    // Faces of 109² doubles are 93 KiB, and Open MPI sends up to 64 KiB eagerly.
+    let case =
+        "bench-feedback-3d.toml --set grid.n=110 --set time.steps=7 --set output.snapshots=final";
+    let tcp =
+        |job: Job| job.env("OMPI_MCA_btl", "self,tcp").env("OMPI_MCA_btl_tcp_if_include", "lo");
+    compare(case, &["2", "3x1x1"], |job| tcp(job).env("DVSTAB_DEPTH", 1));
+    compare(case, &["1x3x1"], |job| tcp(job).env("DVSTAB_DEPTH", 4));
+    compare("box-3d.toml", &["8"], tcp);
+}
+
+#[test]
+fn snapshots_and_rows_in_the_middle_of_a_sweep_are_those_of_single_steps() {
+    let sandbox = Sandbox::new();
+    let run = "run box-3d.toml --set time.steps=40 --set output.snapshots=13 --set output.history_every=3 --overwrite";
+    sandbox.dvstab(&format!("{run} --out one")).env("DVSTAB_DEPTH", 1).succeeds();
+    for (ranks, depth, rows) in [(1, 16, 1), (2, 2, 100), (3, 5, 2), (4, 8, 3), (2, 64, 5)] {
+        sandbox
+            .mpirun(ranks, &format!("{run} --out many"))
+            .env("DVSTAB_DEPTH", depth)
+            .env("DVSTAB_TILE_ROWS", rows)
+            .succeeds();
+        assert_same_history(&sandbox.path("many"), &sandbox.path("one"));
+        let [one, many] = ["one", "many"].map(|folder| snapshots(&sandbox.path(folder)));
+        assert_eq!((one.len(), many.len()), (5, 5));
+        assert!(one.iter().zip(&many).all(|(one, many)| bits(one) == bits(many)));
+    }
+}
+
+#[test]
+fn random_cases_on_random_rank_grids_match_the_reference_on_every_instruction_set() {
+    let sandbox = Sandbox::new();
+    let version = sandbox.dvstab("--version").succeeds().out;
+    let available: Vec<&str> = version
+        .split_once("available: ")
+        .unwrap()
+        .1
+        .trim()
+        .trim_end_matches(')')
+        .split(", ")
+        .collect();
+    assert!(available.contains(&"portable"));
+    for seed in 0..40 {
+        let mut random = fastrand::Rng::with_seed(1000 + seed);
+        let limits =
+            Limits { intervals: [60, 24, 10, 6], components: 7, gain: 0.8, nonlinear: true };
+        let spec = random_case(&mut random, &limits);
+        sandbox.write("random.toml", spec.toml());
+        let mut first = None;
+        for instructions in &available {
+            let mut ranks = vec![1; spec.intervals.len()];
+            for _ in 0..4 {
+                let (axis, size) = (random.usize(..ranks.len()), ranks.iter().product::<usize>());
+                ranks[axis] += usize::from(ranks[axis] + 1 < spec.intervals[axis] && size <= 4);
+            }
+            let grid = ranks.iter().map(usize::to_string).collect::<Vec<_>>().join("x");
+            let job = sandbox.mpirun(
+                ranks.iter().product(),
+                &format!("run random.toml --overwrite --ranks {grid}"),
+            );
+            job.env("DVSTAB_SIMD", instructions)
+                .env("DVSTAB_DEPTH", random.usize(1..8))
+                .env("DVSTAB_TILE_ROWS", random.usize(1..6))
+                .succeeds();
+            let folder = sandbox.path("out/random");
+            let rows: Vec<_> =
+                history(&folder).iter().map(|row| [row[2], row[3], row[4]]).collect();
+            Reference::check(&spec, &rows, &last_field(&folder).concat());
+            let bits = bits(&snapshots(&folder)[0]);
+            assert!(
+                *first.get_or_insert(bits.clone()) == bits,
+                "seed {seed}, {grid}, {instructions}"
+            );
+        }
+    }
+}
+
+#[test]
+fn snapshots_are_written_collectively_even_when_a_rank_runs_out_of_pieces() {
+    let sandbox = Sandbox::new();
+    // The first rank's block is just over one piece of 2²⁰ values, and the second's is not.
+    let case = "exact-2d.toml --set grid.n=[1025,2050] --set time.steps=2";
+    for (ranks, case) in [(3, "box-3d.toml"), (2, case)] {
+        let log =
+            sandbox.mpirun(ranks, &format!("run {case} -v --overwrite --out many")).succeeds().err;
+        assert!(
+            log.contains("HDF5 reports collective I/O") && !log.contains("independent"),
+            "{log}"
+        );
+    }
+    sandbox.dvstab(&format!("run {case} --out one")).succeeds();
+    assert_same_run(&sandbox.path("many"), &sandbox.path("one"));
+}

@@ -1,0 +1,178 @@
+//! Stopping, and going on as if the run had never stopped.
+
+use std::path::Path;
+
+use crate::harness::{Sandbox, project, send};
+use crate::results::*;
+
+const BOX: &str = "run box-3d.toml --set output.snapshots=8 --set output.history_every=3";
+
+fn damage(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
+    let mut bytes = std::fs::read(path).unwrap();
+    change(&mut bytes);
+    std::fs::write(path, bytes).unwrap();
+}
+
+#[test]
+fn a_restart_on_two_or_three_ranks_extends_a_run_with_the_same_bits_and_rows() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab(&format!("{BOX} --set time.end=3 --set time.dt=0.0625 --out whole")).succeeds();
+    // Each end would give the case another Δt, but a restart keeps the first.
+    for (ranks, end) in [(2, 1.0), (3, 1.7), (1, 3.0)] {
+        sandbox
+            .mpirun(ranks, &format!("{BOX} --set time.end={end} --out parts --restart"))
+            .succeeds();
+    }
+    assert_same_run(&sandbox.path("parts"), &sandbox.path("whole"));
+    let before = contents(&sandbox.path("parts"));
+    assert!(
+        sandbox
+            .mpirun(2, &format!("{BOX} --set time.end=3 --out parts --restart"))
+            .succeeds()
+            .err
+            .contains("already finished")
+    );
+    assert!(contents(&sandbox.path("parts")) == before);
+    sandbox.dvstab("run parts/case.toml --out again").succeeds();
+    assert_same_run(&sandbox.path("again"), &sandbox.path("whole"));
+}
+
+#[test]
+fn a_restart_keeps_the_bits_of_a_tiny_field_and_the_default_history_of_one_run() {
+    let sandbox = Sandbox::new();
+    let run = "run sim2-zero.toml --set initial.value=[1e-290,1e-290,1e-290,1e-290]";
+    sandbox.dvstab(&format!("{run} --set time.end=20 --out whole")).succeeds();
+    for end in [9.99, 20.0] {
+        sandbox.dvstab(&format!("{run} --set time.end={end} --out parts --restart")).succeeds();
+    }
+    assert_same_run(&sandbox.path("parts"), &sandbox.path("whole"));
+}
+
+#[test]
+fn a_change_of_the_problem_is_refused_by_name() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab(&format!("{BOX} --out run")).succeeds();
+    let before = contents(&sandbox.path("run"));
+    let changes = [
+        ("model.sigma=0.31", "model.sigma (from 0.3 to 0.31)"),
+        ("model.nonlinear=true", "model.nonlinear"),
+        ("grid.n=[8,8,11]", "grid.n"),
+        ("grid.length=1", "grid.length"),
+        ("time.collision=explicit", "time.collision"),
+        ("k=0.8", "feedback.2.gain"),
+        ("feedback.1.axes=[\"y\",\"x\"]", "feedback.1.axes"),
+        ("feedback=[]", "feedback (from 4 terms to 0)"),
+        ("lyapunov.alpha=2", "lyapunov.alpha"),
+        ("time.end=0.5", "past this case's last step"),
+    ];
+    for (setting, name) in changes {
+        sandbox.dvstab(&format!("{BOX} --out run --restart --set {setting}")).fails(2, name);
+    }
+    assert!(contents(&sandbox.path("run")) == before);
+    sandbox.dvstab("run rod-1d.toml --out bare --set output.snapshots=none").succeeds();
+    sandbox.mpirun(2, "run slab-1d.toml --out bare --restart").fails(2, "model.sigma");
+}
+
+#[test]
+fn a_damaged_snapshot_is_named_and_passed_over() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab(&format!("{BOX} --set time.steps=24 --out whole")).succeeds();
+    let in_case_text = |bytes: &mut Vec<u8>| {
+        let at = bytes.windows(11).position(|window| window == b"sigma = 0.3").unwrap();
+        bytes[at + 10] = b'4';
+    };
+    let harms: [&dyn Fn(&mut Vec<u8>); 5] = [
+        &|bytes| bytes.truncate(bytes.len() / 2),
+        &|bytes| bytes.clear(),
+        &|bytes| *bytes.iter_mut().nth_back(5000).unwrap() ^= 1,
+        &|bytes| bytes[60..120].fill(7),
+        &in_case_text,
+    ];
+    for harm in harms {
+        sandbox.dvstab(&format!("{BOX} --set time.steps=16 --out run --overwrite")).succeeds();
+        damage(&sandbox.path("run/snapshot_00000016.h5"), harm);
+        damage(&sandbox.path("run/history.csv"), |bytes| bytes.truncate(bytes.len() - 9));
+        let log = sandbox
+            .mpirun(3, &format!("{BOX} --set time.steps=24 --out run --restart"))
+            .succeeds()
+            .err;
+        assert_eq!(log.matches("passing over run/snapshot_00000016.h5").count(), 1, "{log}");
+        assert!(log.contains("continuing from run/snapshot_00000008.h5"));
+        assert_same_run(&sandbox.path("run"), &sandbox.path("whole"));
+    }
+}
+
+#[test]
+fn a_newer_format_is_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab(&format!("{BOX} --out run")).succeeds();
+    let file = hdf5::File::with_options()
+        .with_fapl(|access| access.file_locking(false))
+        .open_rw(sandbox.path("run/snapshot_00000016.h5"))
+        .unwrap();
+    file.attr("format_version").unwrap().write_scalar(&2).unwrap();
+    file.close().unwrap();
+    sandbox.mpirun(2, &format!("{BOX} --out run --restart")).fails(2, "format_version 2");
+    sandbox
+        .mpirun(2, &format!("{BOX} --set initial.file=run/snapshot_00000016.h5"))
+        .fails(2, "format_version 2");
+}
+
+/// `tests/data/format-1` was written by the first release, and must never be written again.
+#[test]
+fn a_run_stored_in_format_one_can_be_continued_started_from_and_drawn() {
+    let sandbox = Sandbox::new();
+    std::fs::create_dir(sandbox.path("old")).unwrap();
+    for name in ["case.toml", "history.csv", "snapshot_00000005.h5"] {
+        std::fs::copy(project("tests/data/format-1").join(name), sandbox.path("old").join(name))
+            .unwrap();
+    }
+    sandbox.dvstab("plot old/snapshot_00000005.h5 --out old.svg").succeeds();
+    sandbox.dvstab("run old/case.toml --set initial.file=snapshot_00000005.h5 --set time.steps=4 --out next").succeeds();
+    sandbox.dvstab("run old/case.toml --set time.steps=9 --out whole").succeeds();
+    let log = sandbox
+        .mpirun(2, "run old/case.toml --set time.steps=9 --out old --restart")
+        .succeeds()
+        .err;
+    assert!(log.contains("continuing from old/snapshot_00000005.h5"), "{log}");
+    assert_same_history(&sandbox.path("old"), &sandbox.path("whole"));
+    assert_eq!(last_field(&sandbox.path("old")), last_field(&sandbox.path("next")));
+}
+
+#[test]
+fn signals_and_the_wall_time_stop_all_ranks_at_one_step_with_a_snapshot() {
+    let sandbox = Sandbox::new();
+    let run = "run demo-3d.toml --set grid.n=24 --set time.dt=1e-4 --set output.history_every=7";
+    let endless = format!(
+        "{run} --set time.steps=100000000 --set output.snapshots=none --out parts --restart"
+    );
+    let length =
+        || std::fs::metadata(sandbox.path("parts/history.csv")).map_or(0, |file| file.len());
+    let mut reached = 0.0;
+    // `None` is the launcher, which passes SIGUSR1 on.
+    let stops =
+        [(libc::SIGUSR1, None), (libc::SIGTERM, Some(2)), (libc::SIGINT, Some(0)), (0, None)];
+    for (signal, rank) in stops {
+        let before = length();
+        let mut job =
+            sandbox.mpirun(3, &endless).arguments((signal == 0).then_some("--max-wall=1s")).start();
+        if signal != 0 {
+            job.until(|| length() > before + 500);
+            send(rank.map_or(job.id(), |rank: usize| job.ranks()[rank]), signal);
+        }
+        let outcome = job.wait();
+        assert!(
+            outcome.status == Some(0) && outcome.out.contains("stopped at step"),
+            "{outcome:#?}"
+        );
+        let summary = json(sandbox.path("parts/summary.json"));
+        assert!(summary["status"] == "stopped" && number(&summary["steps"]) > reached);
+        reached = number(&summary["steps"]);
+        assert_eq!(history(&sandbox.path("parts")).pop().unwrap()[0], reached);
+        assert!(sandbox.path(&format!("parts/snapshot_{reached:08}.h5")).exists());
+    }
+    let finish = format!("{run} --set time.steps={}", reached + 20.0);
+    sandbox.mpirun(2, &format!("{finish} --out parts --restart")).succeeds();
+    sandbox.dvstab(&format!("{finish} --out whole")).succeeds();
+    assert_same_run(&sandbox.path("parts"), &sandbox.path("whole"));
+}
