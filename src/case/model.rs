@@ -38,7 +38,7 @@ pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
             let steady_state = read_steady_state(section, velocities.len(), &collisions)?;
             record.put("steady_state", steady_state.clone());
             let gas = Gas { steady_state, collisions, sigma };
-            (gas.linearisation(), Some(gas.symmetrizer()), nonlinear.then_some(gas))
+            (gas.linearisation(), Some(gas.symmetrizer()), Some(gas))
         }
     };
     if !matrix.is_all_finite() {
@@ -46,7 +46,7 @@ pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
     }
     record.put("sigma", sigma);
     record.put("nonlinear", nonlinear);
-    Ok(Model { dimension, velocities, matrix, symmetrizer, nonlinear: gas })
+    Ok(Model { dimension, velocities, matrix, symmetrizer, gas, nonlinear })
 }
 
 fn read_preset(section: &Item, name: &Item, record: &mut Record) -> Result<Preset> {

@@ -29,7 +29,7 @@ pub fn read_scheme(section: &Item, model: &Model) -> Result<Scheme> {
         return Ok(Scheme::Implicit);
     };
     match Scheme::ALL[item.choice(&Scheme::ALL.map(Scheme::name))?] {
-        Scheme::Exponential if model.nonlinear.is_some() => item.fail(
+        Scheme::Exponential if model.nonlinear => item.fail(
             "exponential needs a linear model; with model.nonlinear, use explicit or implicit",
         ),
         scheme => Ok(scheme),

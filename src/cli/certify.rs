@@ -25,7 +25,7 @@ pub fn main(arguments: &Certify) -> Result<()> {
 }
 
 pub fn note_linearisation(case: &Case) {
-    if case.problem.model.nonlinear.is_some() {
+    if case.problem.model.nonlinear {
         log::warn!("the model is nonlinear; these results speak of its linearisation");
     }
 }
@@ -34,7 +34,7 @@ fn object(case: &Case, coverage: &Coverage, sharp: Option<&Certificate>) -> serd
     let constant = |part: fn(&Constants) -> f64| case.theorem.as_ref().map(part);
     json!({
         "dt": case.problem.dt,
-        "linearised": case.problem.model.nonlinear.is_some(),
+        "linearised": case.problem.model.nonlinear,
         "theorem": {
             "applies": coverage.applies(),
             "reasons": coverage.failures().map(|c| format!("{}: {}", c.name, c.finding)).collect::<Vec<_>>(),

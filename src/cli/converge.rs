@@ -1,7 +1,7 @@
 //! `dvstab converge`.
 
-use super::StudyFolder;
 use super::arguments::Converge;
+use super::study_folder::StudyFolder;
 use crate::error::Result;
 use crate::output::summary::to_json;
 use crate::parallel::Team;
@@ -11,15 +11,8 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
     let cases = converge::cases(&source, &arguments.n)?;
     converge::check_memory(&cases, team)?;
-    // Claimed after the first level, so that bad initial values cost no earlier results.
-    let mut claimed = None;
-    let levels = converge::study(&cases, team, |levels| {
-        let folder = match claimed.take() {
-            Some(folder) => folder,
-            None => StudyFolder::claim("converge", &arguments.study, &source, team)?,
-        };
-        claimed.insert(folder).save(&converge::table(levels))
-    })?;
+    let folder = StudyFolder::claim("converge", &arguments.study, &source, team)?;
+    let levels = converge::study(&cases, team, |levels| folder.save(&converge::table(levels)))?;
     let table = converge::table(&levels);
     let reference = if cases[0].exact.is_some() { "exact" } else { "next finer level" };
     let results = if arguments.study.json {
@@ -30,5 +23,5 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     } else {
         format!("{table}\nreference for the errors: {reference}\n")
     };
-    claimed.expect("a study has levels").finish(&table, results)
+    folder.finish(&table, results)
 }

@@ -8,23 +8,21 @@ mod plot;
 mod rate;
 mod run;
 mod scale;
+mod study_folder;
 mod sweep;
 mod values;
 
-use std::path::PathBuf;
 use std::process::ExitCode;
 
-use arguments::{Arguments, CaseArguments, Command, StudyArguments};
+use arguments::{Arguments, CaseArguments, Command};
 use clap::{CommandFactory, Parser};
 use console::print;
 
 use crate::case::examples::EXAMPLES;
 use crate::case::{Source, source};
-use crate::error::{Error, Result, refuse};
+use crate::error::{Result, refuse};
 use crate::kernel::InstructionSet;
-use crate::output::folder::{Existing, Folder};
-use crate::output::plot::studies;
-use crate::output::table::Table;
+
 use crate::parallel::Team;
 use crate::parallel::session::{self, Launch, Session};
 use crate::run::stop::Stop;
@@ -147,55 +145,5 @@ impl CaseArguments {
         let mut source = Source::from_bytes(&self.case, &bytes)?;
         self.set.iter().try_for_each(|assignment| source.assign(assignment))?;
         Ok(source)
-    }
-}
-
-/// Where a study's table and figure go. Every method is collective.
-struct StudyFolder<'a> {
-    team: &'a Team,
-    /// The command, which names the files.
-    name: &'static str,
-    path: PathBuf,
-    /// On the first rank.
-    folder: Option<Folder>,
-}
-
-impl<'a> StudyFolder<'a> {
-    fn claim(
-        name: &'static str,
-        arguments: &StudyArguments,
-        source: &Source,
-        team: &'a Team,
-    ) -> Result<Self> {
-        let path =
-            arguments.out.clone().unwrap_or_else(|| format!("out/{}-{name}", source.name()).into());
-        let existing =
-            if arguments.overwrite { Existing::Overwrite } else { Existing::Refuse("--overwrite") };
-        let is_result = |file: &str| {
-            ["csv", "svg", "png"].iter().any(|ending| file == format!("{name}.{ending}"))
-        };
-        let folder = team
-            .agree(team.is_root().then(|| Folder::claim(&path, existing, is_result)).transpose())?;
-        Ok(Self { team, name, path, folder })
-    }
-
-    fn save(&self, table: &Table) -> Result<()> {
-        let write = |folder: &Folder| folder.write(&format!("{}.csv", self.name), table.to_csv());
-        self.team.agree(self.folder.iter().try_for_each(write))
-    }
-
-    /// Writes the table and its figure, and prints the results.
-    fn finish(&self, table: &Table, results: String) -> Result<()> {
-        self.save(table)?;
-        self.team.on_root(|| {
-            print(results)?;
-            let figure = studies::figure(table)
-                .ok_or_else(|| Error::Other("the study has no results".into()))?;
-            ["svg", "png"].iter().try_for_each(|ending| {
-                figure.save(&self.path.join(self.name).with_extension(ending))
-            })?;
-            log::info!("wrote {}.csv, .svg and .png", self.path.join(self.name).display());
-            Ok(())
-        })
     }
 }

@@ -68,7 +68,7 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
     }
     let lyapunov = arguments.quantity == Some(Quantity::Lyapunov);
     let (column, name) =
-        if lyapunov { ("lyapunov", "Lyapunov value L") } else { ("l2_norm", "ℓ² norm ‖f‖") };
+        if lyapunov { ("lyapunov", "Lyapunov value L") } else { ("l2_norm", "ℓ² norm") };
     let mut series = Vec::new();
     for (index, (file, table)) in files.iter().zip(tables).enumerate() {
         let (times, values) = (table.numbers("time"), table.numbers(column));
@@ -115,7 +115,7 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
     let path = history.with_file_name("case.toml");
     let case = Case::new(&Source::from_bytes(&path, &source::read_bytes(&path)?)?)?;
     let problem = &case.problem;
-    if problem.model.nonlinear.is_some() {
+    if problem.model.nonlinear {
         log::warn!(
             "no bound is drawn for {}: certificates speak of the linearisation",
             history.display()

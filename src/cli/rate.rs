@@ -31,7 +31,7 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
         if arguments.json {
             let mut object = serde_json::json!(rate);
             object["memory_bytes"] = memory[0].into();
-            object["linearised"] = problem.model.nonlinear.is_some().into();
+            object["linearised"] = problem.model.nonlinear.into();
             return print(to_json(&object));
         }
         let verdict = match rate.decay_rate.filter(|_| rate.converged) {

@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 use super::arguments::Run;
 use super::console::{Progress, aligned, print};
 use crate::case::{Case, Snapshots};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, refuse};
 use crate::output::folder::Existing;
+use crate::output::history;
 use crate::output::summary::{Status, Summary};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
@@ -31,6 +32,7 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
         },
         ranks: arguments.ranks.clone().map(|grid| grid.0),
     };
+    team.on_root(|| check_case_survives(&source.path, &options.folder))?;
     let mut progress = Progress::new("step");
     let summary =
         run::run(&case, &options, team, stop, &mut |done, total| progress.update(done, total));
@@ -43,11 +45,22 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
     }
 }
 
+/// A run writes `case.toml`, which in a folder with no history is the user's own file.
+fn check_case_survives(case: &Path, folder: &Path) -> Result<()> {
+    let written = folder.join("case.toml").canonicalize();
+    if written.is_ok_and(|written| case.canonicalize().is_ok_and(|case| case == written))
+        && !folder.join(history::FILE).exists()
+    {
+        refuse!("the run would replace its own case file, {}; give another --out", case.display());
+    }
+    Ok(())
+}
+
 fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
-    let advice = match (case.problem.scheme, &case.problem.model.nonlinear) {
+    let advice = match (case.problem.scheme, case.problem.model.nonlinear) {
         (Scheme::Explicit, _) => "If the collisions are stiff, try time.collision = \"implicit\"",
-        (_, Some(_)) => "Newton's method may have found no solution, as after a negative density",
-        (_, None) => "`dvstab rate` tells how fast the case grows",
+        (_, true) => "Newton's method may have found no solution, as after a negative density",
+        (_, false) => "`dvstab rate` tells how fast the case grows",
     };
     Error::Diverged(format!(
         "the field is no longer finite at step {} (t = {}); the history before it is in {}. {advice}",

@@ -1,7 +1,7 @@
 //! `dvstab scale`.
 
-use super::StudyFolder;
 use super::arguments::Scale;
+use super::study_folder::StudyFolder;
 use crate::error::Result;
 use crate::output::summary::to_json;
 use crate::parallel::Team;

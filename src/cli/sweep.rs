@@ -1,8 +1,8 @@
 //! `dvstab sweep`.
 
-use super::StudyFolder;
 use super::arguments;
 use super::console::Progress;
+use super::study_folder::StudyFolder;
 use crate::error::{Result, refuse};
 use crate::output::summary::to_json;
 use crate::parallel::Team;

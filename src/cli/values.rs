@@ -97,8 +97,10 @@ pub fn variation(text: &str) -> Parsed<Variation> {
             let count = within::<2, MOST_VALUES>(count)
                 .map_err(|cause| format!("for the count, {cause}"))?;
             let (from, to, last) = (number(from)?, number(to)?, (count - 1) as f64);
-            // Rounded, so that 0.3 is not 0.30000000000000004.
-            let round = |value: f64| format!("{value:.14e}").parse().unwrap_or(value);
+            // Rounded to 14 digits of the larger end, so that 0.3 is not 0.30000000000000004.
+            let decimals =
+                (13.0 - from.abs().max(to.abs()).log10().floor()).clamp(0.0, 340.0) as usize;
+            let round = |value: f64| format!("{value:.decimals$}").parse().unwrap_or(value) + 0.0;
             (0..count)
                 .map(|index| index as f64)
                 .map(|index| round((from * (last - index) + to * index) / last))

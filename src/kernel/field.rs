@@ -6,9 +6,11 @@ use memmap2::MmapMut;
 
 use super::inflow::Inflow;
 use super::layout::{Layout, Upwind};
-use super::measure::{Meter, Tally};
+use super::measure::Meter;
 use super::rows::{Rows, Stream};
 use super::rule::Rule;
+use super::sweep::Tiling;
+use super::tally::Tally;
 use crate::error::{Error, Result};
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
 use crate::text;
@@ -32,8 +34,8 @@ pub struct Span {
     pub inflow_level: usize,
 }
 
-/// The values that are updated and then measured while still in the first-level cache.
-const MEASURED_TOGETHER: usize = 2048;
+/// The values that are updated and then measured while still in the core's own cache.
+const MEASURED_TOGETHER: usize = 1 << 15;
 const HUGE_PAGE: usize = 2 << 20;
 
 impl Field {
@@ -48,7 +50,8 @@ impl Field {
         if huge && let Err(cause) = memory.advise(memmap2::Advice::HugePage) {
             log::debug!("no huge pages: {cause}");
         }
-        let streams = layout.components.iter().map(|component| Stream::new(&component.upwind)).collect();
+        let streams =
+            layout.components.iter().map(|component| Stream::new(&component.upwind)).collect();
         Ok(Self { layout, memory, slid: [0; MAX_AXES], streams })
     }
 
@@ -113,28 +116,45 @@ impl Field {
         self.read(component, Region::of_extent(self.extent()).layer(face), level, dense);
     }
 
-    /// Fills this slab from the block that it lies in.
-    pub fn load(&mut self, block: &Self) {
+    /// Fills the first `layers` layers of this slab, which are stacked along its storage axis
+    /// `normal`, from the block that it lies in.
+    pub fn load(&mut self, block: &Self, normal: usize, layers: usize) {
         let frame = self.layout.frame;
-        let slab = Region::of_extent(frame.extent);
+        let slab =
+            Region::of_extent(frame.extent).with_range(normal, 0..layers.min(frame.extent[normal]));
         for component in 0..self.layout.components.len() {
-            let Some(normal) = frame.axes.iter().position(|&axis| axis == 0).filter(|&a| a > 0)
-            else {
-                for node in slab.rows() {
-                    let source = block.row(component, frame.block_node(node));
-                    self.row_mut(component, node).copy_from_slice(source);
-                }
+            if frame.axes[normal] == 0 {
+                self.load_columns(block, component, slab, normal);
                 continue;
-            };
-            // Behind an x face, each row of the slab is a column of the block.
-            for mut node in slab.with_range(normal, 0..1).rows() {
-                for layer in 0..frame.extent[normal] {
-                    node[normal] = layer;
-                    let start = block.place(component, frame.block_node(node), 0);
-                    let column = block.values()[start..].chunks(block.layout.row_stride);
-                    let row = self.row_mut(component, node);
-                    row.iter_mut().zip(column).for_each(|(value, source)| *value = source[0]);
-                }
+            }
+            for node in slab.rows() {
+                let source = block.row(component, frame.block_node(node));
+                self.row_mut(component, node).copy_from_slice(source);
+            }
+        }
+    }
+
+    /// Behind an x face, each row of the slab is a column of the block. A column's values compete
+    /// for a few cache sets, so the block is read along its rows.
+    fn load_columns(&mut self, block: &Self, component: usize, slab: Region, normal: usize) {
+        let (frame, mut places) = (self.layout.frame, [0; Tiling::DEEPEST]);
+        let places = &mut places[..slab.extent[normal]];
+        let layer_at =
+            |x: usize| if frame.direction(normal) > 0 { x } else { slab.extent[normal] - 1 - x };
+        for mut node in slab.with_range(normal, 0..1).rows() {
+            for (x, place) in places.iter_mut().enumerate() {
+                node[normal] = layer_at(x);
+                *place = self.place(component, node, 0);
+            }
+            node[normal] = layer_at(0);
+            let start = block.place(component, frame.block_node(node), 0);
+            let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
+            for (y, row) in block.values()[start..]
+                .chunks(block.layout.row_stride)
+                .take(slab.extent[0])
+                .enumerate()
+            {
+                places.iter().zip(row).for_each(|(place, &value)| values[place + y] = value);
             }
         }
     }
@@ -166,7 +186,7 @@ impl Field {
         };
         for done in (0..span.rows.len()).step_by(together) {
             let rows = done..(done + together).min(span.rows.len());
-            rule.apply(Rows::new(values, &self.streams, rows.clone(), length, stride));
+            rule.apply(Rows { values, streams: &self.streams, rows: rows.clone(), length, stride });
             if let Some((meter, tally)) = &mut measure {
                 let start = |component: usize| self.streams[component].target + done * stride;
                 let node = [0, span.rows.start + done, span.z, span.w];

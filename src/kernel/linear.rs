@@ -2,7 +2,8 @@
 
 use pulp::Simd;
 
-use super::rows::{Chunk, Collide, Strand, add_multiple};
+use super::lanes::Values;
+use super::rows::{Chunk, Collide, Strand};
 use crate::problem::collision::CollisionStep;
 
 /// f = f̃ + U (V f̃), with the `RANK` moments V f̃ held in registers.
@@ -31,20 +32,25 @@ impl<const RANK: usize> Collide for LowRank<RANK> {
     }
 
     #[inline(always)]
-    fn collide<S: Simd, const W: usize>(&self, chunk: Chunk<S, W>, work: &mut [[S::f64s; W]]) {
-        let simd = chunk.simd;
-        let mut moments = [[simd.splat_f64s(0.0); W]; RANK];
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        work: &mut [Values<S, W>],
+        _: &mut S::f64s,
+    ) {
+        let lanes = chunk.lanes;
+        let mut moments = [lanes.splat(0.0); RANK];
         for ((strand, moved), column) in chunk.components().zip(&mut *work).zip(&self.moments) {
             let values = strand.transport();
             *moved = values;
             for r in 0..RANK {
-                add_multiple(simd, &mut moments[r], column[r], &values);
+                moments[r] = lanes.add_multiple(moments[r], column[r], values);
             }
         }
         for ((strand, moved), row) in chunk.components().zip(&*work).zip(&self.spread) {
             let mut values = *moved;
             for r in 0..RANK {
-                add_multiple(simd, &mut values, row[r], &moments[r]);
+                values = lanes.add_multiple(values, row[r], moments[r]);
             }
             strand.store(values);
         }
@@ -74,18 +80,24 @@ impl Dense {
     fn apply_band<'a, S: Simd, const W: usize, const ROWS: usize>(
         simd: S,
         band: &[[f64; BAND]],
-        moved: &[[S::f64s; W]],
+        moved: &[Values<S, W>],
         strands: &mut impl Iterator<Item = Strand<'a, S, W>>,
     ) {
         let mut sums = [[simd.splat_f64s(0.0); W]; ROWS];
         for (column, values) in band.iter().zip(moved) {
-            for row in 0..ROWS {
-                add_multiple(simd, &mut sums[row], column[row], values);
+            // One vector at a time, which leaves a register for each row's factor.
+            for (vector, &value) in values.iter().enumerate() {
+                for row in 0..ROWS {
+                    sums[row][vector] =
+                        simd.mul_add_f64s(simd.splat_f64s(column[row]), value, sums[row][vector]);
+                }
             }
         }
         for sum in sums {
             if let Some(strand) = strands.next() {
                 strand.store(sum);
+                // Here the memory is idle, while the next band is computed.
+                strand.prefetch();
             }
         }
     }
@@ -97,16 +109,21 @@ impl Collide for Dense {
     }
 
     #[inline(always)]
-    fn collide<S: Simd, const W: usize>(&self, chunk: Chunk<S, W>, work: &mut [[S::f64s; W]]) {
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        work: &mut [Values<S, W>],
+        _: &mut S::f64s,
+    ) {
         for (strand, moved) in chunk.components().zip(&mut *work) {
             *moved = strand.transport();
         }
         let mut strands = chunk.components();
         for band in &self.bands {
             match strands.len() {
-                1 => Self::apply_band::<S, W, 1>(chunk.simd, band, work, &mut strands),
-                2 => Self::apply_band::<S, W, 2>(chunk.simd, band, work, &mut strands),
-                _ => Self::apply_band::<S, W, BAND>(chunk.simd, band, work, &mut strands),
+                1 => Self::apply_band::<S, W, 1>(chunk.lanes.0, band, work, &mut strands),
+                2 => Self::apply_band::<S, W, 2>(chunk.lanes.0, band, work, &mut strands),
+                _ => Self::apply_band::<S, W, BAND>(chunk.lanes.0, band, work, &mut strands),
             }
         }
     }

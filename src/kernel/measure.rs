@@ -5,61 +5,11 @@
 use pulp::{Simd, WithSimd};
 
 use super::inflow::Inflow;
-use super::instruction_set::{InstructionSet, Line, WIDEST, tail_mask};
+use super::instruction_set::{InstructionSet, Line, WIDEST};
+use super::squares::Squares;
+use super::tally::{Sums, Tally};
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
-
-/// Squares of values near 1e±300 do not exist in `f64`, so very small and very large rows are
-/// scaled first and summed apart (as in Blue's norm). The scales are 2⁶⁰⁰, 1 and 2⁻⁶⁰⁰.
-const SCALES: [f64; 3] =
-    [f64::from_bits((1023 + 600) << 52), 1.0, f64::from_bits((1023 - 600) << 52)];
-const UNSCALED: usize = 1;
-/// The sums of squares that a scale can be trusted with.
-const TRUSTED: std::ops::Range<f64> = 1e-200..1e200;
-
-/// Σ f², Σ w f² and the boundary sum, without the cell volume.
-type Sums = [f64; 3];
-
-#[derive(Clone, Copy, Debug)]
-pub struct Tally {
-    /// For each of the scales.
-    pub sums: [Sums; 3],
-    /// The scale that the last rows needed.
-    scale: usize,
-}
-
-impl Default for Tally {
-    fn default() -> Self {
-        Self { sums: [[0.0; 3]; 3], scale: UNSCALED }
-    }
-}
-
-impl Tally {
-    /// Adds what `sums_at` gives for the scale that suits it. Its first sum is of squares.
-    #[inline(always)]
-    fn add(&mut self, sums_at: impl Fn(f64) -> Sums) {
-        let mut sums = sums_at(SCALES[self.scale]);
-        while sums[0] < TRUSTED.start && self.scale > 0 {
-            self.scale -= 1;
-            sums = sums_at(SCALES[self.scale]);
-        }
-        while sums[0] > TRUSTED.end && self.scale < 2 {
-            self.scale += 1;
-            sums = sums_at(SCALES[self.scale]);
-        }
-        self.sums[self.scale].iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
-    }
-
-    /// ‖f‖, L and B. The norm is NaN if the field is not finite.
-    pub fn diagnostics(&self, cell_volume: f64) -> [f64; 3] {
-        let parts = || self.sums.iter().zip(SCALES);
-        let norm = parts().map(|(sums, scale)| sums[0].sqrt() * cell_volume.sqrt() / scale);
-        let total =
-            |i: usize| parts().map(|(sums, scale)| sums[i] * cell_volume / scale / scale).sum();
-        let finite = parts().all(|(sums, _)| sums[0].is_finite());
-        [if finite { norm.fold(0.0, f64::hypot) } else { f64::NAN }, total(1), total(2)]
-    }
-}
 
 /// A face of the box that a component crosses within this block.
 #[derive(Clone, Copy)]
@@ -198,103 +148,48 @@ impl<Start: Fn(usize) -> usize> WithSimd for RowSums<'_, Start> {
 impl<Start: Fn(usize) -> usize> RowSums<'_, Start> {
     #[inline(always)]
     fn sums<S: Simd, const SCALED: bool>(self, simd: S) -> Sums {
-        let length = self.meter.extent[0];
-        let (vectors, mask) = (length.div_ceil(S::F64_LANES), tail_mask::<S>(length));
-        let scale = SCALED.then_some(simd.splat_f64s(self.scale));
-        let [mut norm, mut lyapunov] = [simd.splat_f64s(0.0); 2];
-        let mut outflow = 0.0;
+        let [_, first, z, w] = self.node;
+        let squares = Squares::<S, SCALED> {
+            simd,
+            length: self.meter.extent[0],
+            stride: self.stride,
+            scale: self.scale,
+        };
+        let [mut norm, mut lyapunov, mut outflow] = [0.0; 3];
         for (component, weights) in self.meter.weights.iter().enumerate() {
-            let mut node = self.node;
-            let mut start = (self.start)(component);
-            let plane = weights.tables[2][node[2]] * weights.tables[3][node[3]];
-            for factor in &weights.tables[1][node[1]..][..self.rows] {
-                let values = &self.values[start..][..vectors * S::F64_LANES];
-                let row = S::as_simd_f64s(values).0;
-                let (plain, weighted) = match &weights.along_x {
-                    Some(table) => {
-                        let table = &bytemuck::cast_slice(table)[..vectors];
-                        square_sums(simd, row, Some(table), mask, scale)
-                    }
-                    None => square_sums(simd, row, None, mask, scale),
-                };
-                let across = plane * factor;
-                norm = simd.add_f64s(norm, plain);
-                let part = simd.mul_f64s(simd.splat_f64s(weights.constant), plain);
-                let part = simd.mul_add_f64s(simd.splat_f64s(across), weighted, part);
-                lyapunov = simd.add_f64s(lyapunov, part);
-                if let Some(exit) = &weights.exits[0] {
-                    let value = self.scale * values[exit.layer];
-                    let varying = across * weights.tables[0][exit.layer] * exit.decay;
-                    outflow += exit.rate * (weights.constant + varying) * (value * value);
+            let values = &self.values[(self.start)(component)..][..self.rows * self.stride];
+            let along_y = &weights.tables[1][first..][..self.rows];
+            let plane = weights.tables[2][z] * weights.tables[3][w];
+            let leaving = |exit: &Crossing, [plain, weighted]: [f64; 2]| {
+                exit.rate * (weights.constant * plain + exit.decay * plane * weighted)
+            };
+            let sums = squares.of_rows(values, weights.along_x.as_deref(), along_y);
+            norm += sums[0];
+            lyapunov += weights.constant * sums[0] + plane * sums[1];
+            if let Some(exit) = &weights.exits[0] {
+                let mut column = [0.0; 2];
+                for (row, factor) in along_y.iter().enumerate() {
+                    let value = self.scale * values[row * self.stride + exit.layer];
+                    column = [column[0] + value * value, column[1] + value * value * factor];
                 }
-                for axis in 1..MAX_AXES {
-                    if let Some(exit) = &weights.exits[axis]
-                        && exit.layer == node[axis]
-                    {
-                        let varying = across * exit.decay * simd.reduce_sum_f64s(weighted);
-                        let constant = weights.constant * simd.reduce_sum_f64s(plain);
-                        outflow += exit.rate * (constant + varying);
-                    }
+                outflow += leaving(exit, [column[0], column[1] * weights.tables[0][exit.layer]]);
+            }
+            if let Some(exit) = &weights.exits[1]
+                && let row = exit.layer.wrapping_sub(first)
+                && row < self.rows
+            {
+                let values = &values[row * self.stride..];
+                outflow += leaving(
+                    exit,
+                    squares.of_rows(values, weights.along_x.as_deref(), &along_y[row..=row]),
+                );
+            }
+            for (exit, layer) in weights.exits[2..].iter().zip([z, w]) {
+                if let Some(exit) = exit.filter(|exit| exit.layer == layer) {
+                    outflow += leaving(&exit, sums);
                 }
-                node[1] += 1;
-                start += self.stride;
             }
         }
-        [simd.reduce_sum_f64s(norm), simd.reduce_sum_f64s(lyapunov), -outflow]
-    }
-}
-
-/// Σ f² and Σ table × f² along a row, lane by lane.
-#[inline(always)]
-fn square_sums<S: Simd>(
-    simd: S,
-    row: &[S::f64s],
-    table: Option<&[S::f64s]>,
-    mask: S::f64s,
-    scale: Option<S::f64s>,
-) -> (S::f64s, S::f64s) {
-    // Independent sums, to hide the latency of each addition.
-    const WAYS: usize = 4;
-    let mut sums = [[simd.splat_f64s(0.0); 2]; WAYS];
-    let last = row.len() - 1;
-    let (groups, rest) = row[..last].as_chunks::<WAYS>();
-    let factors = table.unwrap_or(row);
-    for (values, factors) in groups.iter().zip(factors.as_chunks::<WAYS>().0) {
-        for way in 0..WAYS {
-            add_square(simd, &mut sums[way], values[way], table.and(Some(factors[way])), scale);
-        }
-    }
-    for (way, sums) in sums.iter_mut().enumerate() {
-        let index = last - rest.len() + way;
-        if index <= last {
-            let value = if index == last { simd.and_f64s(row[index], mask) } else { row[index] };
-            add_square(simd, sums, value, table.and(Some(factors[index])), scale);
-        }
-    }
-    let mut totals = sums[0];
-    for (i, total) in totals.iter_mut().enumerate() {
-        let halves = (simd.add_f64s(*total, sums[1][i]), simd.add_f64s(sums[2][i], sums[3][i]));
-        *total = simd.add_f64s(halves.0, halves.1);
-    }
-    (totals[0], totals[usize::from(table.is_some())])
-}
-
-#[inline(always)]
-fn add_square<S: Simd>(
-    simd: S,
-    [plain, weighted]: &mut [S::f64s; 2],
-    mut value: S::f64s,
-    factor: Option<S::f64s>,
-    scale: Option<S::f64s>,
-) {
-    if let Some(scale) = scale {
-        value = simd.mul_f64s(scale, value);
-    }
-    if let Some(factor) = factor {
-        let square = simd.mul_f64s(value, value);
-        *plain = simd.add_f64s(*plain, square);
-        *weighted = simd.mul_add_f64s(square, factor, *weighted);
-    } else {
-        *plain = simd.mul_add_f64s(value, value, *plain);
+        [norm, lyapunov, -outflow]
     }
 }

@@ -1,4 +1,4 @@
-//! The implicit step of the nonlinear gas: Newton's method at each node, a vector of nodes at once.
+//! The implicit step of the nonlinear gas: Newton's method at each node, a chunk of nodes at once.
 //!
 //! The unknown is ξ in f = f̃ + U ξ, where the columns of U span the collisions' vectors s, so
 //! every iterate has the invariants of f̃. A lane stops changing when it has converged, so its
@@ -6,7 +6,8 @@
 
 use pulp::Simd;
 
-use super::gas::{DensityWatch, Flux};
+use super::gas::{Flux, note_density};
+use super::lanes::{Lanes, Values};
 use super::rows::{Chunk, Collide};
 use crate::problem::algebra::{self, Matrix, product};
 use crate::problem::model::Gas;
@@ -22,7 +23,6 @@ pub struct ImplicitGas {
     basis: Vec<Vec<f64>>,
     /// Each flux, with the coordinates of s A Δt / σ in U.
     fluxes: Vec<(Flux, Vec<f64>)>,
-    watch: DensityWatch,
 }
 
 impl ImplicitGas {
@@ -44,121 +44,134 @@ impl ImplicitGas {
             rank: basis.ncols(),
             basis: (0..size).map(|k| basis.row(k).iter().copied().collect()).collect(),
             fluxes: (0..collisions.len()).map(flux).collect(),
-            watch: DensityWatch::new(gas),
         }
     }
 
     /// Fills the rows [I − ∂R/∂ξ | R − ξ], where R = Σ s A Δt J / σ.
     #[inline(always)]
-    fn linearise<S: Simd>(&self, simd: S, f: &[S::f64s], xi: &[S::f64s], system: &mut [S::f64s]) {
+    fn linearise<S: Simd, const W: usize>(
+        &self,
+        lanes: Lanes<S, W>,
+        f: &[Values<S, W>],
+        xi: &[Values<S, W>],
+        system: &mut [Values<S, W>],
+    ) {
         let (rank, width) = (self.rank, self.rank + 1);
-        system.fill(simd.splat_f64s(0.0));
-        for r in 0..rank {
-            system[r * width + r] = simd.splat_f64s(1.0);
-            system[r * width + rank] = simd.neg_f64s(xi[r]);
+        for (r, row) in system.chunks_exact_mut(width).enumerate() {
+            for (column, entry) in row.iter_mut().enumerate() {
+                *entry = lanes.splat(f64::from(column == r));
+            }
+            row[rank] = lanes.neg(xi[r]);
         }
         for (flux, coordinates) in &self.fluxes {
             let [i, j, k, l] = flux.partners;
             for column in 0..width {
-                let mut entry = simd.splat_f64s(0.0);
+                let mut entry = lanes.splat(0.0);
                 if column == rank {
-                    entry = flux.evaluate(simd, [f[i], f[j], f[k], f[l]]);
+                    entry = flux.evaluate(lanes, f);
                 } else {
                     for (a, b, sign) in [(i, j, 1.0), (j, i, 1.0), (k, l, -1.0), (l, k, -1.0)] {
-                        let density = simd.add_f64s(simd.splat_f64s(self.steady[a]), f[a]);
-                        let slope = simd.splat_f64s(sign * self.basis[b][column]);
-                        entry = simd.mul_add_f64s(slope, density, entry);
+                        let density = lanes.add(lanes.splat(self.steady[a]), f[a]);
+                        entry = lanes.add_multiple(entry, sign * self.basis[b][column], density);
                     }
                 }
                 for (r, &coordinate) in coordinates.iter().enumerate() {
                     let sum = &mut system[r * width + column];
-                    *sum = simd.mul_add_f64s(simd.splat_f64s(coordinate), entry, *sum);
+                    *sum = lanes.add_multiple(*sum, coordinate, entry);
                 }
             }
         }
     }
 
-    /// Turns f̃ into f, for one vector of nodes.
+    /// Turns f̃ into f.
     #[inline(always)]
-    fn solve<S: Simd>(&self, simd: S, f: &mut [S::f64s], work: &mut [S::f64s]) {
+    fn solve<S: Simd, const W: usize>(
+        &self,
+        lanes: Lanes<S, W>,
+        f: &mut [Values<S, W>],
+        work: &mut [Values<S, W>],
+    ) {
         let (rank, width) = (self.rank, self.rank + 1);
         let (xi, work) = work.split_at_mut(rank);
-        let (change, work) = work.split_at_mut(f.len());
+        let (changes, work) = work.split_at_mut(f.len());
         let system = &mut work[..rank * width];
-        let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
+        let (zero, one) = (lanes.splat(0.0), lanes.splat(1.0));
         xi.fill(zero);
         let (mut size, mut lowest) = (zero, one);
         for (&value, &steady) in f.iter().zip(&self.steady) {
-            size = simd.max_f64s(size, simd.abs_f64s(value));
-            lowest = simd.min_f64s(lowest, simd.add_f64s(value, simd.splat_f64s(steady)));
+            size = lanes.max(size, lanes.abs(value));
+            lowest = lanes.min(lowest, lanes.add(value, lanes.splat(steady)));
         }
-        let physical = simd.greater_than_or_equal_f64s(lowest, zero);
-        let tolerance =
-            simd.mul_add_f64s(size, simd.splat_f64s(TOLERANCE), simd.splat_f64s(1e-305));
-        // 1 in the lanes that still iterate.
-        let mut active = one;
+        let tolerance = lanes.add_multiple(lanes.splat(1e-305), TOLERANCE, size);
+        // −1 in the lanes that still iterate.
+        let mut active = lanes.splat(-1.0);
         for _ in 0..MOST_ITERATIONS {
-            self.linearise(simd, f, xi, system);
-            eliminate(simd, system, rank);
-            let (mut largest, mut fraction) = (zero, one);
-            for k in 0..f.len() {
-                change[k] = zero;
+            self.linearise(lanes, f, xi, system);
+            eliminate(lanes, system, rank);
+            // The largest change, and the largest share of a density that would be lost.
+            let (mut largest, mut loss) = (zero, zero);
+            for (k, change) in changes.iter_mut().enumerate() {
+                *change = zero;
                 for (r, &entry) in self.basis[k].iter().enumerate() {
-                    let step = system[r * width + rank];
-                    change[k] = simd.mul_add_f64s(simd.splat_f64s(entry), step, change[k]);
+                    *change = lanes.add_multiple(*change, entry, system[r * width + rank]);
                 }
-                largest = simd.max_f64s(largest, simd.abs_f64s(change[k]));
-                // Positive densities stay so, which keeps Newton away from the unphysical root.
-                let density = simd.add_f64s(f[k], simd.splat_f64s(self.steady[k]));
-                let allowed =
-                    simd.div_f64s(simd.mul_f64s(density, simd.splat_f64s(-0.99)), change[k]);
-                let falls = simd.less_than_f64s(change[k], simd.neg_f64s(tolerance));
-                let limits = simd.and_m64s(falls, simd.greater_than_f64s(density, tolerance));
-                let limits = simd.and_m64s(limits, physical);
-                fraction = simd.select_f64s(limits, simd.min_f64s(fraction, allowed), fraction);
+                largest = lanes.max(largest, lanes.abs(*change));
+                let density = lanes.add(f[k], lanes.splat(self.steady[k]));
+                let share = lanes.div(lanes.neg(*change), density);
+                loss = lanes.if_greater([density, tolerance], lanes.max(loss, share), loss);
             }
-            let moves = simd.greater_than_f64s(active, zero);
-            for (value, &change) in f.iter_mut().zip(&*change) {
-                *value =
-                    simd.select_f64s(moves, simd.mul_add_f64s(fraction, change, *value), *value);
+            // Positive densities stay so, which keeps Newton away from the unphysical root.
+            let fraction = lanes.if_greater(
+                [loss, lanes.splat(0.99)],
+                lanes.div(lanes.splat(0.99), loss),
+                one,
+            );
+            let fraction = lanes.if_greater([zero, lowest], one, fraction);
+            for (value, &change) in f.iter_mut().zip(&*changes) {
+                *value = lanes.if_greater(
+                    [zero, active],
+                    lanes.mul_add(fraction, change, *value),
+                    *value,
+                );
             }
-            for r in 0..rank {
-                xi[r] = simd.mul_add_f64s(fraction, system[r * width + rank], xi[r]);
+            for (r, xi) in xi.iter_mut().enumerate() {
+                *xi = lanes.mul_add(fraction, system[r * width + rank], *xi);
             }
-            active = simd.select_f64s(simd.greater_than_f64s(largest, tolerance), active, zero);
-            if simd.reduce_max_f64s(active) == 0.0 {
+            active = lanes.if_greater([largest, tolerance], active, zero);
+            if lanes.0.reduce_min_f64s(lanes.least(active)) == 0.0 {
                 return;
             }
         }
-        let failed = simd.greater_than_f64s(active, zero);
-        f[0] = simd.select_f64s(failed, simd.splat_f64s(f64::NAN), f[0]);
+        f[0] = lanes.if_greater([zero, active], lanes.splat(f64::NAN), f[0]);
     }
 }
 
 /// Gauss–Jordan elimination with partial pivoting in each lane. The last column becomes the
 /// solution.
 #[inline(always)]
-fn eliminate<S: Simd>(simd: S, system: &mut [S::f64s], rank: usize) {
+fn eliminate<S: Simd, const W: usize>(
+    lanes: Lanes<S, W>,
+    system: &mut [Values<S, W>],
+    rank: usize,
+) {
     let width = rank + 1;
     for pivot in 0..rank {
         let top = pivot * width;
         for row in (pivot + 1..rank).map(|row| row * width) {
-            let (ours, theirs) = (system[top + pivot], system[row + pivot]);
-            let swap = simd.greater_than_f64s(simd.abs_f64s(theirs), simd.abs_f64s(ours));
+            let sizes = [lanes.abs(system[row + pivot]), lanes.abs(system[top + pivot])];
             for column in pivot..width {
                 let (upper, lower) = (system[top + column], system[row + column]);
-                system[top + column] = simd.select_f64s(swap, lower, upper);
-                system[row + column] = simd.select_f64s(swap, upper, lower);
+                system[top + column] = lanes.if_greater(sizes, lower, upper);
+                system[row + column] = lanes.if_greater(sizes, upper, lower);
             }
         }
         for column in pivot + 1..width {
-            system[top + column] = simd.div_f64s(system[top + column], system[top + pivot]);
+            system[top + column] = lanes.div(system[top + column], system[top + pivot]);
         }
         for row in (0..rank).filter(|&row| row != pivot).map(|row| row * width) {
             for column in pivot + 1..width {
                 let (factor, entry) = (system[row + pivot], system[top + column]);
-                system[row + column] =
-                    simd.negate_mul_add_f64s(factor, entry, system[row + column]);
+                system[row + column] = lanes.negate_mul_add(factor, entry, system[row + column]);
             }
         }
     }
@@ -166,31 +179,24 @@ fn eliminate<S: Simd>(simd: S, system: &mut [S::f64s], rank: usize) {
 
 impl Collide for ImplicitGas {
     fn work_size(&self) -> usize {
-        3 * self.steady.len() + self.rank * (self.rank + 2)
-    }
-
-    fn saw_negative_density(&self) -> bool {
-        self.watch.saw_negative()
+        2 * self.steady.len() + self.rank * (self.rank + 2)
     }
 
     #[inline(always)]
-    fn collide<S: Simd, const W: usize>(&self, chunk: Chunk<S, W>, work: &mut [[S::f64s; W]]) {
-        let simd = chunk.simd;
-        let (values, work) = work.split_at_mut(self.steady.len());
-        let (f, work) = work.as_flattened_mut().split_at_mut(self.steady.len());
-        for (strand, values) in chunk.components().zip(&mut *values) {
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        work: &mut [Values<S, W>],
+        lowest: &mut S::f64s,
+    ) {
+        let (f, work) = work.split_at_mut(self.steady.len());
+        for (strand, values) in chunk.components().zip(&mut *f) {
             *values = chunk.masked(strand.transport());
         }
-        for vector in 0..W {
-            f.iter_mut().zip(&*values).for_each(|(f, values)| *f = values[vector]);
-            self.solve(simd, f, work);
-            f.iter().zip(&mut *values).for_each(|(f, values)| values[vector] = *f);
+        self.solve(chunk.lanes, f, work);
+        for ((strand, &values), &steady) in chunk.components().zip(&*f).zip(&self.steady) {
+            note_density(chunk.lanes, lowest, steady, values);
+            strand.store(values);
         }
-        let mut lowest = simd.splat_f64s(0.0);
-        for (k, (strand, values)) in chunk.components().zip(&*values).enumerate() {
-            self.watch.lower(simd, &mut lowest, k, values);
-            strand.store(*values);
-        }
-        self.watch.record(simd, lowest);
     }
 }

@@ -1,20 +1,24 @@
 //! The one inner loop: transport (3.1) and then collisions, on a few vectors of nodes at a time.
 //!
-//! The number of components and their directions are data, not types. Working on four vectors at
-//! once spreads the cost of reading that data, so any model runs as fast as a preset.
+//! The components' directions are data, not types, so a user's model runs as fast as a preset.
+//! Working on several vectors at once spreads the cost of reading that data.
 
 use std::ops::Range;
 
-use pulp::{Simd, WithSimd};
+use pulp::Simd;
 
 use super::instruction_set::{Line, WIDEST, tail_mask};
+use super::lanes::{Lanes, Values};
 use super::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
 
-/// Vectors in a full chunk.
+/// The most vectors in a chunk.
 pub const CHUNK: usize = 4;
+/// How many chunks ahead a prefetch reaches.
+const AHEAD: usize = 2;
 
 /// Where one component of a span is read and written.
+#[derive(Clone, Copy)]
 pub struct Stream {
     pub source: usize,
     pub target: usize,
@@ -23,53 +27,91 @@ pub struct Stream {
     pub terms: usize,
     /// 1 − Σ c.
     pub staying: f64,
+    /// 1 if the first term's neighbour is in the node's own row, and else 0.
+    along_row: usize,
 }
 
 impl Stream {
     pub fn new(terms: &[Upwind]) -> Self {
         let upwind = std::array::from_fn(|i| (0, terms.get(i).map_or(0.0, |term| term.courant)));
         let staying = 1.0 - terms.iter().map(|term| term.courant).sum::<f64>();
-        Self { source: 0, target: 0, upwind, terms: terms.len(), staying }
+        let along_row = usize::from(terms.first().is_some_and(|term| term.axis == 0));
+        Self { source: 0, target: 0, upwind, terms: terms.len(), staying, along_row }
     }
 }
 
-/// Rows whose every access has been checked to lie within the field.
+/// Adjacent rows of a field, which are about to take a step.
 pub struct Rows<'a> {
-    values: &'a mut [f64],
-    streams: &'a [Stream],
-    rows: Range<usize>,
-    length: usize,
-    stride: usize,
+    pub values: &'a mut [f64],
+    pub streams: &'a [Stream],
+    /// Counted from the row at which the streams start.
+    pub rows: Range<usize>,
+    pub length: usize,
+    pub stride: usize,
 }
 
-impl<'a> Rows<'a> {
-    #[inline]
-    pub fn new(
-        values: &'a mut [f64],
-        streams: &'a [Stream],
-        rows: Range<usize>,
-        length: usize,
-        stride: usize,
-    ) -> Self {
-        let reach = rows.end * stride;
-        assert!(length.next_multiple_of(WIDEST) <= stride && reach <= values.len());
+impl Rows<'_> {
+    /// Applies `collision` to `streams`, `WIDTH` vectors at a time. Returns the lowest density
+    /// that it noted.
+    #[inline(always)]
+    pub fn for_each_chunk<S: Simd, const WIDTH: usize>(
+        self,
+        simd: S,
+        streams: &[Stream],
+        collision: &impl Collide,
+        work: &mut [Line],
+    ) -> S::f64s {
+        // The checks that make every access of a chunk safe.
+        let reach = self.rows.end * self.stride;
+        assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
         for stream in streams {
             let furthest = stream.upwind.iter().fold(stream.source, |a, term| a.max(term.0));
-            assert!(furthest.max(stream.target) <= values.len() - reach);
+            assert!(furthest.max(stream.target) <= self.values.len() - reach);
         }
-        Self { values, streams, rows, length, stride }
+        let work: &mut [S::f64s] = bytemuck::cast_slice_mut(work);
+        let (base, mut lowest) = (self.values.as_mut_ptr(), simd.splat_f64s(0.0));
+        let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
+        let last = (vectors - 1) % WIDTH + 1;
+        macro_rules! collide {
+            ($width:expr, $offset:expr, $mask:expr) => {{
+                let chunk = Chunk::<S, { $width }> {
+                    lanes: Lanes(simd),
+                    streams,
+                    base,
+                    offset: $offset,
+                    mask: $mask,
+                };
+                collision.collide(chunk, work.as_chunks_mut().0, &mut lowest);
+            }};
+        }
+        for row in self.rows {
+            let mut offset = row * self.stride;
+            let end = offset + (vectors - last) * S::F64_LANES;
+            while offset < end {
+                collide!(WIDTH, offset, None);
+                offset += WIDTH * S::F64_LANES;
+            }
+            match last {
+                1 => collide!(1, offset, Some(tail)),
+                2 if WIDTH > 2 => collide!(2, offset, Some(tail)),
+                3 if WIDTH > 3 => collide!(3, offset, Some(tail)),
+                _ => collide!(WIDTH, offset, Some(tail)),
+            }
+        }
+        lowest
     }
 }
 
 /// `W` vectors of adjacent nodes.
 #[derive(Clone, Copy)]
 pub struct Chunk<'a, S: Simd, const W: usize> {
-    pub simd: S,
+    pub lanes: Lanes<S, W>,
     streams: &'a [Stream],
-    /// The field, advanced by the chunk's offset within the span.
     base: *mut f64,
-    /// Zero in the lanes of the last vector that lie beyond the row.
-    mask: S::f64s,
+    /// From the streams' places.
+    offset: usize,
+    /// At the end of a row, zero in the lanes of the last vector that lie beyond it.
+    mask: Option<S::f64s>,
 }
 
 /// One component of a chunk.
@@ -86,119 +128,112 @@ impl<'a, S: Simd, const W: usize> Chunk<'a, S, W> {
     }
 
     #[inline(always)]
-    pub fn masked(self, mut values: [S::f64s; W]) -> [S::f64s; W] {
-        values[W - 1] = self.simd.and_f64s(values[W - 1], self.mask);
+    pub fn component(self, position: usize) -> Strand<'a, S, W> {
+        Strand { chunk: self, stream: &self.streams[position] }
+    }
+
+    #[inline(always)]
+    pub fn masked(self, mut values: Values<S, W>) -> Values<S, W> {
+        if let Some(mask) = self.mask {
+            values[W - 1] = self.lanes.0.and_f64s(values[W - 1], mask);
+        }
         values
     }
 }
 
 impl<S: Simd, const W: usize> Strand<'_, S, W> {
     #[inline(always)]
-    fn load(self, place: usize) -> [S::f64s; W] {
-        // SAFETY: `place` comes from a stream, `Rows::new` checked that a whole span from there
-        // lies in the field, and the chunk lies in the span. Checked slices cost a third here.
-        unsafe { self.chunk.base.add(place).cast::<[S::f64s; W]>().read_unaligned() }
+    fn pointer(self, place: usize) -> *mut Values<S, W> {
+        self.chunk.base.wrapping_add(place).wrapping_add(self.chunk.offset).cast()
     }
 
-    /// f̃ = f − Σ c (f − f upwind).
     #[inline(always)]
-    pub fn transport(self) -> [S::f64s; W] {
-        let (simd, stream) = (self.chunk.simd, self.stream);
-        let mut moved = self.load(stream.source);
+    fn load(self, place: usize) -> Values<S, W> {
+        // SAFETY: `place` comes from a stream, `for_each_chunk` checked that all the rows from
+        // there lie in the field, and the chunk lies in those rows.
+        unsafe { self.pointer(place).read_unaligned() }
+    }
+
+    /// Asks for the values of a later chunk. A large model has more streams than the processor can
+    /// follow by itself.
+    #[inline(always)]
+    pub fn prefetch(self) {
+        prefetch(self.pointer(self.stream.source).wrapping_add(AHEAD));
+        for &(place, _) in
+            self.stream.upwind.iter().take(self.stream.terms).skip(self.stream.along_row)
+        {
+            prefetch(self.pointer(place).wrapping_add(AHEAD));
+        }
+    }
+
+    /// f̃ = (1 − Σ c) f + Σ c (f upwind).
+    #[inline(always)]
+    pub fn transport(self) -> Values<S, W> {
+        let (lanes, stream) = (self.chunk.lanes, self.stream);
         if stream.terms == 1 {
-            // As written, which leaves the multipliers to the collisions.
-            let (place, courant) = stream.upwind[0];
-            let (upwind, courant) = (self.load(place), simd.splat_f64s(courant));
-            for (f, upwind) in moved.iter_mut().zip(upwind) {
-                *f = simd.negate_mul_add_f64s(courant, simd.sub_f64s(*f, upwind), *f);
-            }
-        } else {
-            // As (1 − Σ c) f + Σ c (f upwind), which takes one operation a term.
-            for f in &mut moved {
-                *f = simd.mul_f64s(simd.splat_f64s(stream.staying), *f);
-            }
-            for &(place, courant) in stream.upwind.iter().take(stream.terms) {
-                add_multiple(simd, &mut moved, courant, &self.load(place));
-            }
+            return self.transport_along_one_axis();
+        }
+        let mut moved = lanes.mul(lanes.splat(stream.staying), self.load(stream.source));
+        for &(place, courant) in stream.upwind.iter().take(stream.terms) {
+            moved = lanes.add_multiple(moved, courant, self.load(place));
         }
         moved
     }
 
+    /// f̃ = f − c (f − f upwind), which leaves the multipliers to the collisions.
+    #[inline(always)]
+    pub fn transport_along_one_axis(self) -> Values<S, W> {
+        let (lanes, (place, courant)) = (self.chunk.lanes, self.stream.upwind[0]);
+        let old = self.load(self.stream.source);
+        lanes.negate_mul_add(lanes.splat(courant), lanes.sub(old, self.load(place)), old)
+    }
+
     /// Stores the new values, and zeros in the row's padding.
     #[inline(always)]
-    pub fn store(self, values: [S::f64s; W]) {
+    pub fn store(self, values: Values<S, W>) {
         let values = self.chunk.masked(values);
         // SAFETY: in bounds as for `load`, and `Rows` holds the only borrow of the field.
         unsafe {
-            self.chunk.base.add(self.stream.target).cast::<[S::f64s; W]>().write_unaligned(values);
+            self.pointer(self.stream.target).write_unaligned(values);
         }
     }
 }
 
-/// sum += factor × values.
 #[inline(always)]
-pub fn add_multiple<S: Simd, const W: usize>(
-    simd: S,
-    sum: &mut [S::f64s; W],
-    factor: f64,
-    values: &[S::f64s; W],
-) {
-    let factor = simd.splat_f64s(factor);
-    for vector in 0..W {
-        sum[vector] = simd.mul_add_f64s(factor, values[vector], sum[vector]);
+fn prefetch<T>(values: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    for line in 0..size_of::<T>() / size_of::<Line>() {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: a prefetch never faults, whatever the address.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.cast::<Line>().wrapping_add(line).cast()) };
     }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = values;
 }
 
-/// A collision step.
+/// A collision step on one chunk.
 pub trait Collide {
-    /// How many chunks of values `collide` needs as `work`.
-    fn work_size(&self) -> usize;
+    /// Transports every component, and only then stores any. A nonlinear step also lowers `lowest`
+    /// to any density below it.
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        work: &mut [Values<S, W>],
+        lowest: &mut S::f64s,
+    );
 
-    fn saw_negative_density(&self) -> bool {
-        false
+    /// How many chunks of values it needs as `work`.
+    fn work_size(&self) -> usize {
+        0
     }
 
-    /// Transports every component of the chunk, and only then stores any.
-    fn collide<S: Simd, const W: usize>(&self, chunk: Chunk<S, W>, work: &mut [[S::f64s; W]]);
-}
-
-pub struct Update<'a, C> {
-    pub rows: Rows<'a>,
-    pub collision: &'a C,
-    pub work: &'a mut [Line],
-}
-
-impl<C: Collide> Update<'_, C> {
+    /// Applies the step to all the chunks of some rows, and returns the lowest density noted.
     #[inline(always)]
-    fn chunk<S: Simd, const W: usize>(&mut self, simd: S, offset: usize, mask: S::f64s) {
-        let base = self.rows.values.as_mut_ptr().wrapping_add(offset);
-        let vectors: &mut [S::f64s] = bytemuck::cast_slice_mut(self.work);
-        let chunk = Chunk::<S, W> { simd, streams: self.rows.streams, base, mask };
-        self.collision.collide(chunk, vectors.as_chunks_mut().0);
-    }
-}
-
-impl<C: Collide> WithSimd for Update<'_, C> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        let vectors = self.rows.length.div_ceil(S::F64_LANES);
-        let (whole, tail) = (tail_mask::<S>(S::F64_LANES), tail_mask::<S>(self.rows.length));
-        for row in self.rows.rows.clone() {
-            let mut offset = row * self.rows.stride;
-            let mut left = vectors;
-            while left >= CHUNK {
-                left -= CHUNK;
-                self.chunk::<S, CHUNK>(simd, offset, if left == 0 { tail } else { whole });
-                offset += CHUNK * S::F64_LANES;
-            }
-            match left {
-                1 => self.chunk::<S, 1>(simd, offset, tail),
-                2 => self.chunk::<S, 2>(simd, offset, tail),
-                3 => self.chunk::<S, 3>(simd, offset, tail),
-                _ => {}
-            }
-        }
+    fn update<S: Simd>(&self, simd: S, rows: Rows, work: &mut [Line]) -> S::f64s
+    where
+        Self: Sized,
+    {
+        let streams = rows.streams;
+        rows.for_each_chunk::<S, CHUNK>(simd, streams, self, work)
     }
 }

@@ -1,69 +1,86 @@
 //! The collision step of a problem, in the form that suits it best.
 
-use super::gas::{DensityWatch, ExplicitGas};
+use pulp::{Simd, WithSimd};
+
+use super::gas::ExplicitGas;
 use super::instruction_set::{InstructionSet, Line};
 use super::linear::{Dense, LowRank};
 use super::newton::ImplicitGas;
-use super::rows::{CHUNK, Collide, Rows, Update};
+use super::paired::{self, Paired};
+use super::rows::{CHUNK, Collide, Rows};
 use crate::problem::Problem;
 use crate::problem::collision::{CollisionStep, Scheme};
 
-/// A [`Collide`] with its type erased, so that the choice is made once for many rows.
-trait Apply {
-    fn apply(&self, instructions: InstructionSet, rows: Rows, work: &mut [Line]);
-    fn saw_negative_density(&self) -> bool;
-}
-
-impl<C: Collide> Apply for C {
-    fn apply(&self, instructions: InstructionSet, rows: Rows, work: &mut [Line]) {
-        instructions.dispatch(Update { rows, collision: self, work });
-    }
-
-    fn saw_negative_density(&self) -> bool {
-        Collide::saw_negative_density(self)
-    }
-}
+/// Updates some rows, and returns the lowest density that was noted, or 0.
+type Apply = Box<dyn FnMut(Rows) -> f64>;
 
 pub struct Rule {
-    collision: Box<dyn Apply>,
-    instructions: InstructionSet,
-    work: Vec<Line>,
+    apply: Apply,
+    negative_density: bool,
 }
 
 impl Rule {
-    /// f / fᵉ below which a density counts as negative.
-    pub const NEGATIVE_DENSITY: f64 = DensityWatch::THRESHOLD;
-
-    pub fn new(problem: &Problem, instructions: InstructionSet) -> Self {
-        match (&problem.model.nonlinear, problem.scheme) {
-            (Some(gas), Scheme::Explicit) => {
-                Self::of(ExplicitGas::new(gas, problem.dt), instructions)
+    pub fn new(problem: &Problem, set: InstructionSet) -> Self {
+        let (model, dt) = (&problem.model, problem.dt);
+        let pairs =
+            model.gas.as_ref().and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
+        let apply = match (&model.gas, model.nonlinear, &pairs[..]) {
+            (Some(gas), true, _) if problem.scheme != Scheme::Explicit => {
+                erase(ImplicitGas::new(gas, dt), set)
             }
-            (Some(gas), _) => Self::of(ImplicitGas::new(gas, problem.dt), instructions),
-            (None, scheme) => {
-                let step = CollisionStep::new(&problem.model.matrix, problem.dt, scheme);
+            (Some(gas), true, &[a, b]) => erase(Paired::<2, true>::new(problem, gas, [a, b]), set),
+            (Some(gas), true, &[a, b, c]) => {
+                erase(Paired::<3, true>::new(problem, gas, [a, b, c]), set)
+            }
+            (Some(gas), true, _) => erase(ExplicitGas::new(gas, dt), set),
+            (Some(gas), false, &[a, b]) => {
+                erase(Paired::<2, false>::new(problem, gas, [a, b]), set)
+            }
+            (Some(gas), false, &[a, b, c]) => {
+                erase(Paired::<3, false>::new(problem, gas, [a, b, c]), set)
+            }
+            _ => {
+                let step = CollisionStep::new(&model.matrix, dt, problem.scheme);
                 // The factors cost 2 K rank multiplications, against K² for the matrix.
-                match (step.spread.ncols(), problem.model.components()) {
-                    (0, _) => Self::of(LowRank::<0>::new(&step), instructions),
-                    (1, 3..) => Self::of(LowRank::<1>::new(&step), instructions),
-                    (2, 5..) => Self::of(LowRank::<2>::new(&step), instructions),
-                    _ => Self::of(Dense::new(&step), instructions),
+                match (step.spread.ncols(), model.components()) {
+                    (0, _) => erase(LowRank::<0>::new(&step), set),
+                    (1, 3..) => erase(LowRank::<1>::new(&step), set),
+                    (2, 5..) => erase(LowRank::<2>::new(&step), set),
+                    _ => erase(Dense::new(&step), set),
                 }
             }
-        }
-    }
-
-    fn of(collision: impl Collide + 'static, instructions: InstructionSet) -> Self {
-        let work = vec![Line::default(); CHUNK * collision.work_size()];
-        Self { collision: Box::new(collision), instructions, work }
+        };
+        Self { apply, negative_density: false }
     }
 
     pub(super) fn apply(&mut self, rows: Rows) {
-        self.collision.apply(self.instructions, rows, &mut self.work);
+        self.negative_density |= (self.apply)(rows) < 0.0;
     }
 
     /// Whether any step so far has made a density of the nonlinear gas negative.
     pub fn saw_negative_density(&self) -> bool {
-        self.collision.saw_negative_density()
+        self.negative_density
+    }
+}
+
+fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> Apply {
+    let mut work = vec![Line::default(); CHUNK * collision.work_size()];
+    Box::new(move |rows| {
+        instructions.dispatch(Update { collision: &collision, rows, work: &mut work })
+    })
+}
+
+struct Update<'a, C> {
+    collision: &'a C,
+    rows: Rows<'a>,
+    work: &'a mut [Line],
+}
+
+impl<C: Collide> WithSimd for Update<'_, C> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        simd.reduce_min_f64s(self.collision.update(simd, self.rows, self.work))
     }
 }

@@ -8,8 +8,9 @@ use std::ops::Range;
 
 use super::field::{Field, Span};
 use super::inflow::Inflow;
-use super::measure::{Meter, Tally};
+use super::measure::Meter;
 use super::rule::Rule;
+use super::tally::Tally;
 use crate::problem::grid::Region;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +19,10 @@ pub struct Tiling {
     pub depth: usize,
     /// The rows in a tile.
     pub rows: usize,
+}
+
+impl Tiling {
+    pub const DEEPEST: usize = 64;
 }
 
 /// Takes one step for each entry of `tallies`, and measures the steps that have one.

@@ -19,6 +19,14 @@ impl Underflow {
         }
     }
 
+    /// The mode is chosen anew at the multiples of this step count.
+    pub fn period(self) -> u64 {
+        match self {
+            Self::Flush => 2048,
+            Self::Gradual => 32,
+        }
+    }
+
     /// Runs `work` in this mode.
     pub fn apply<T>(self, work: impl FnOnce() -> T) -> T {
         struct Restore(control::Word);

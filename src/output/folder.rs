@@ -23,6 +23,8 @@ pub enum Existing {
 pub struct Folder {
     path: PathBuf,
     _lock: File,
+    /// The folders that the claim created, innermost first.
+    created: Vec<PathBuf>,
 }
 
 impl Folder {
@@ -46,8 +48,10 @@ impl Folder {
         if !path.join(LOCK).exists() {
             refuse_results()?;
         }
+        let created =
+            path.ancestors().take_while(|folder| !folder.exists()).map(Into::into).collect();
         fs::create_dir_all(path).map_err(failed)?;
-        let folder = Self { path: path.into(), _lock: lock(path)? };
+        let folder = Self { path: path.into(), _lock: lock(path)?, created };
         refuse_results()?;
         for name in names(path) {
             let unfinished = name.split_once(PARTIAL).is_some_and(|(whole, _)| is_result(whole));
@@ -71,6 +75,8 @@ impl Drop for Folder {
     fn drop(&mut self) {
         // A lock file that stays is harmless.
         let _ = fs::remove_file(self.path.join(LOCK));
+        // Only if they are still empty, because the job wrote nothing.
+        let _ = self.created.iter().try_for_each(fs::remove_dir);
     }
 }
 

@@ -1,5 +1,6 @@
 //! The life of an MPI job: its start, a wrong launcher, and an end that leaves no rank waiting.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use mpi::environment::{self, Universe};
@@ -36,7 +37,7 @@ impl Launch {
 
 /// MPI, from `MPI_Init` until this is dropped.
 pub struct Session {
-    _universe: Universe,
+    universe: Option<Universe>,
     pub team: Team,
 }
 
@@ -48,11 +49,12 @@ impl Session {
         let team = Team::new(universe.world());
         let rank = team.rank();
         std::panic::set_hook(Box::new(move |panic| {
-            let cause = panic.payload_as_str().unwrap_or("unknown cause");
+            let formatted = panic.payload().downcast_ref::<String>().map(String::as_str);
+            let cause = formatted.or(panic.payload().downcast_ref().copied()).unwrap_or("no cause");
             let place = panic.location().map(ToString::to_string).unwrap_or_default();
             abort(&format!("internal error on rank {rank}: {cause} ({place})"));
         }));
-        Self { _universe: universe, team }
+        Self { universe: Some(universe), team }
     }
 
     /// Another MPI's launcher starts P jobs of one rank, which would all write the same files.
@@ -72,6 +74,22 @@ impl Session {
             _ => Ok(()),
         }
     }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        if ABANDONED.load(Ordering::Relaxed) {
+            std::mem::forget(self.universe.take());
+        }
+    }
+}
+
+static ABANDONED: AtomicBool = AtomicBool::new(false);
+
+/// Makes the job end without `MPI_Finalize`, in which HDF5 would try to close a file that it could
+/// not write, and crash or hang. All ranks must call this, and then exit with an error.
+pub fn abandon() {
+    ABANDONED.store(true, Ordering::Relaxed);
 }
 
 /// Prints the message and ends every rank with status 1.

@@ -11,8 +11,10 @@ pub struct Model {
     pub matrix: Matrix,
     /// The diagonal of Λ₀, if there is one that makes Λ₀Q symmetric and negative semi-definite.
     pub symmetrizer: Option<Vec<f64>>,
-    /// The semi-linear gas, if it is to be solved in place of its linearisation Q.
-    pub nonlinear: Option<Gas>,
+    /// The collisions of which Q is the linearisation, unless it was given as a matrix.
+    pub gas: Option<Gas>,
+    /// The gas itself is to be solved.
+    pub nonlinear: bool,
 }
 
 /// (i, j) ↔ (k, l) at the rate A.

@@ -103,9 +103,7 @@ impl<'a> RowEvaluator<'a> {
     }
 
     fn evaluate(&mut self, point: Point, time: f64) -> &[f64] {
-        for index in 0..self.changing.len() {
-            self.compute(self.changing[index], point, time);
-        }
+        pulp::Arch::new().dispatch(Evaluation { evaluator: self, point, time });
         match &self.values[self.values.len() - 1][..] {
             [value] => {
                 self.repeated.fill(*value);
@@ -115,6 +113,7 @@ impl<'a> RowEvaluator<'a> {
         }
     }
 
+    #[inline(always)]
     fn compute(&mut self, position: usize, point: Point, time: f64) {
         let (earlier, later) = self.values.split_at_mut(position);
         let result = &mut later[0][..];
@@ -131,18 +130,71 @@ impl<'a> RowEvaluator<'a> {
     }
 }
 
-/// The cheap operations get a loop each, which the compiler vectorises.
-fn unary_row(function: Unary, operand: &[f64], result: &mut [f64]) {
-    let pairs = result.iter_mut().zip(operand);
-    match function {
-        Unary::Negate => pairs.for_each(|(result, &a)| *result = -a),
-        Unary::Square => pairs.for_each(|(result, &a)| *result = a * a),
-        Unary::Sqrt => pairs.for_each(|(result, &a)| *result = a.sqrt()),
-        Unary::Exp => pairs.for_each(|(result, &a)| *result = a.exp()),
-        _ => pairs.for_each(|(result, &a)| *result = function.apply(a)),
+/// The changing operations, compiled for each instruction set.
+struct Evaluation<'a, 'b> {
+    evaluator: &'a mut RowEvaluator<'b>,
+    point: Point,
+    time: f64,
+}
+
+impl pulp::WithSimd for Evaluation<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) {
+        for index in 0..self.evaluator.changing.len() {
+            self.evaluator.compute(self.evaluator.changing[index], self.point, self.time);
+        }
     }
 }
 
+/// The common operations get a loop each, which the compiler vectorises.
+#[inline(always)]
+fn unary_row(function: Unary, operand: &[f64], result: &mut [f64]) {
+    match function {
+        Unary::Negate => combine(operand, operand, result, |a, _| -a),
+        Unary::Square => combine(operand, operand, result, |a, _| a * a),
+        Unary::Sqrt => combine(operand, operand, result, |a, _| a.sqrt()),
+        Unary::Exp => {
+            for (result, &a) in result.iter_mut().zip(operand) {
+                *result = exponential(a);
+            }
+        }
+        _ => combine(operand, operand, result, |a, _| function.apply(a)),
+    }
+}
+
+/// eˣ = 2ᵏ eʳ with |r| ≤ ½ ln 2. A Gaussian needs eight at each node, and the library's is a call
+/// that cannot be vectorised. No operation is fused, so all processors give the same bits.
+#[inline(always)]
+fn exponential(x: f64) -> f64 {
+    /// Adding this rounds to a whole number, which then lies in the low bits.
+    const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+    /// ln 2 in two parts, the first so short that k times it is exact.
+    const LN_2: [f64; 2] = [0.693_145_751_953_125, 1.428_606_820_309_417_3e-6];
+    /// 1/2!, 1/3!, ..., 1/13!
+    const SERIES: [f64; 12] = {
+        let (mut series, mut index) = ([0.5; 12], 1);
+        while index < 12 {
+            series[index] = series[index - 1] / (index + 2) as f64;
+            index += 1;
+        }
+        series
+    };
+    let x = x.clamp(-750.0, 710.0);
+    let k = (x * std::f64::consts::LOG2_E + ROUNDER) - ROUNDER;
+    let r = (x - k * LN_2[0]) - k * LN_2[1];
+    // Estrin's scheme, whose chains are short.
+    let (r2, s) = (r * r, SERIES);
+    let cubic = |i: usize| (s[i] + s[i + 1] * r) + (s[i + 2] + s[i + 3] * r) * r2;
+    let tail = cubic(0) + (cubic(4) + cubic(8) * (r2 * r2)) * (r2 * r2);
+    // 2ᵏ in two factors, so that the result can be subnormal or overflow.
+    let power = |k: f64| f64::from_bits((k + ROUNDER).to_bits().wrapping_add(1023) << 52);
+    let half = (0.5 * k + ROUNDER) - ROUNDER;
+    (1.0 + (r + r2 * tail)) * power(half) * power(k - half)
+}
+
+#[inline(always)]
 fn binary_row(function: Binary, left: &[f64], right: &[f64], result: &mut [f64]) {
     match function {
         Binary::Add => combine(left, right, result, |a, b| a + b),
@@ -153,11 +205,39 @@ fn binary_row(function: Binary, left: &[f64], right: &[f64], result: &mut [f64])
     }
 }
 
+#[inline(always)]
 fn combine(left: &[f64], right: &[f64], result: &mut [f64], apply: impl Fn(f64, f64) -> f64) {
-    let results = result.iter_mut();
     match (left, right) {
-        (&[a], _) => results.zip(right).for_each(|(result, &b)| *result = apply(a, b)),
-        (_, &[b]) => results.zip(left).for_each(|(result, &a)| *result = apply(a, b)),
-        _ => results.zip(left).zip(right).for_each(|((result, &a), &b)| *result = apply(a, b)),
+        (&[a], _) => {
+            for (result, &b) in result.iter_mut().zip(right) {
+                *result = apply(a, b);
+            }
+        }
+        (_, &[b]) => {
+            for (result, &a) in result.iter_mut().zip(left) {
+                *result = apply(a, b);
+            }
+        }
+        _ => {
+            for ((result, &a), &b) in result.iter_mut().zip(left).zip(right) {
+                *result = apply(a, b);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_exponential_is_right_to_rounding_over_the_whole_range() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let operands = (0..200_000).map(|_| (random.f64() - 0.5) * 10f64.powi(random.i32(-8..5)));
+        for x in operands.chain([0.0, 709.78, 709.79, -744.0, -746.0, 1e300, f64::NEG_INFINITY]) {
+            let (found, expected) = (exponential(x), x.exp());
+            assert!(found.to_bits().abs_diff(expected.to_bits()) <= 1, "{x}: {found}, {expected}");
+        }
+        assert!(exponential(f64::NAN).is_nan());
     }
 }

@@ -55,7 +55,7 @@ impl Monitor {
 
 /// Returns whether this run's L is one that the theorem keeps from growing.
 fn announce_coverage(case: &Case) -> bool {
-    let nonlinear = case.problem.model.nonlinear.is_some();
+    let nonlinear = case.problem.model.nonlinear;
     let subject = if nonlinear { "the linearisation of this case" } else { "this case" };
     match (Coverage::new(&case.problem, case.theorem.as_ref()), &case.theorem) {
         (Ok(coverage), Some(theorem)) if coverage.applies() => {

@@ -5,6 +5,7 @@ mod slabs;
 mod state;
 #[cfg(test)]
 mod tests;
+mod tiling;
 
 use std::time::Duration;
 
@@ -33,9 +34,6 @@ pub struct Diagnostics {
     /// B, the weighted inflow less the weighted outflow.
     pub boundary_term: f64,
 }
-
-/// The handling of underflow is chosen anew at the multiples of this step count.
-const UNDERFLOW_PERIOD: u64 = 2048;
 
 /// One rank's part of the field. Methods that step or measure are collective.
 pub struct Solver {
@@ -137,7 +135,7 @@ impl Solver {
         self.measured.reserve((self.step + 1..=end).filter(|&step| wanted(step)).count());
         while self.step < end {
             self.choose_underflow();
-            let stop = end.min((self.step + 1).next_multiple_of(UNDERFLOW_PERIOD));
+            let stop = end.min((self.step + 1).next_multiple_of(self.underflow.period()));
             self.underflow.apply(|| {
                 while self.step < stop {
                     // Sweeps of equal depth, since a shallow one costs a whole pass over memory.
@@ -154,7 +152,7 @@ impl Solver {
 
     /// The choice depends only on the field and the step, so not on the ranks or the sweeps.
     fn choose_underflow(&mut self) {
-        if self.step.is_multiple_of(UNDERFLOW_PERIOD) && self.chosen_at != Some(self.step) {
+        if self.step.is_multiple_of(self.underflow.period()) && self.chosen_at != Some(self.step) {
             let [largest] = self.team.max([self.field.largest_magnitude()]);
             self.resume(self.step, Underflow::for_field(largest));
             self.chosen_at = Some(self.step);

@@ -17,8 +17,6 @@ pub struct Plan {
     pub instructions: InstructionSet,
 }
 
-const DEEPEST: usize = 64;
-
 impl Plan {
     /// The plan for a team, on the rank grid `ranks` if one is given. Collective.
     pub fn new(problem: &Problem, team: &Team, ranks: Option<&[usize]>) -> Result<Self> {
@@ -30,8 +28,8 @@ impl Plan {
     }
 
     pub fn for_decomposition(problem: &Problem, decomposition: Decomposition) -> Result<Self> {
-        let mut tiling = choose_tiling(problem, &decomposition, Caches::detect());
-        if let Some(depth) = setting("DVSTAB_DEPTH", DEEPEST)? {
+        let mut tiling = super::tiling::choose(problem, &decomposition, Caches::detect());
+        if let Some(depth) = setting("DVSTAB_DEPTH", Tiling::DEEPEST)? {
             tiling.depth = depth;
         }
         if let Some(rows) = setting("DVSTAB_TILE_ROWS", 1 << 20)? {
@@ -77,8 +75,4 @@ fn setting(variable: &str, most: usize) -> Result<Option<usize>> {
         Ok(value) if (1..=most).contains(&value) => Ok(Some(value)),
         _ => refuse!("{variable} is `{text}`, but must be a whole number from 1 to {most}"),
     }
-}
-
-fn choose_tiling(_problem: &Problem, _decomposition: &Decomposition, _caches: Caches) -> Tiling {
-    Tiling { depth: 8, rows: 16 }
 }

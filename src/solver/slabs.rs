@@ -42,7 +42,7 @@ impl Slabs {
 
     pub fn load(&mut self, block: &Field, steps: usize) {
         if steps > 1 {
-            self.slabs.iter_mut().for_each(|(_, slab)| slab.load(block));
+            self.slabs.iter_mut().for_each(|(_, slab)| slab.load(block, self.normal, steps));
         }
     }
 

@@ -2,7 +2,7 @@
 
 use super::Solver;
 use crate::error::{Error, Result};
-use crate::kernel::{Rule, Underflow};
+use crate::kernel::{Underflow, raised_density};
 use crate::problem::expression::Expression;
 use crate::problem::grid::{AXIS_NAMES, Index, Region};
 use crate::problem::sampling::{Sampling, sample};
@@ -73,9 +73,9 @@ impl Solver {
 
     /// Whether a density of the nonlinear gas is negative on this rank.
     pub fn has_negative_density(&self) -> bool {
-        self.problem.model.nonlinear.as_ref().is_some_and(|gas| {
-            self.find(|k, value| value < Rule::NEGATIVE_DENSITY * gas.steady_state[k]).is_some()
-        })
+        self.problem.model.gas.as_ref().filter(|_| self.problem.model.nonlinear).is_some_and(
+            |gas| self.find(|k, value| raised_density(gas.steady_state[k], value) < 0.0).is_some(),
+        )
     }
 
     /// Whether any step has made a density negative on this rank.

@@ -45,7 +45,7 @@ pub fn bytes(problem: &Problem, plan: &Plan, rank: usize, basis: usize) -> f64 {
 /// The rate of the linear, or linearised, problem. Collective.
 pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<Rate> {
     let mut linear = problem.clone();
-    linear.model.nonlinear = None;
+    linear.model.nonlinear = false;
     machine::check_memory(team, bytes(problem, &plan, team.rank(), basis))?;
     let solver = Solver::new(&linear, plan, team)?;
     let length = solver.block().count() * problem.model.components();
@@ -67,6 +67,9 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
                 .into(),
         ),
         None => Some("the step takes the field to zero or to infinity at once".into()),
+        Some(first) if first.rate * problem.dt > -ACCEPTED.ln() => {
+            Some("the leading eigenvalue is zero but for rounding".into())
+        }
         Some(first) if first.residual > ACCEPTED => Some(
             "the residual stayed large, so many eigenvalues may share the largest modulus".into(),
         ),

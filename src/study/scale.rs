@@ -157,6 +157,9 @@ pub fn prepare(
     sizes.iter().map(prepare).collect()
 }
 
+/// The seconds in all, those spent communicating, and whether ranks outnumbered cores.
+type Sample = (f64, f64, bool);
+
 /// The median of `repeats` interleaved rounds, for each rank count. Collective.
 pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> Result<Vec<Run>> {
     let mut samples = vec![Vec::new(); jobs.len()];
@@ -182,14 +185,10 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
             samples.push(sample);
         }
     }
-    let run =
-        |((case, decomposition), samples): (&(Case, Decomposition), Vec<(f64, f64, bool)>)| {
-            let (seconds, communication, oversubscribed) = median(samples, |sample| sample.0);
-            Run {
-                oversubscribed,
-                ..Run::new("measured", case, decomposition, seconds, communication)
-            }
-        };
+    let run = |((case, decomposition), samples): (&(Case, Decomposition), Vec<Sample>)| {
+        let (seconds, communication, oversubscribed) = median(samples, |sample| sample.0);
+        Run { oversubscribed, ..Run::new("measured", case, decomposition, seconds, communication) }
+    };
     let runs: Vec<Run> = jobs.iter().zip(samples).map(run).collect();
     Ok(runs.iter().map(|run| run.clone().relative_to(&runs[0])).collect())
 }

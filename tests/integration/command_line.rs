@@ -34,7 +34,12 @@ fn a_run_speaks_once_and_writes_every_file() {
         19.0 * 19.0 * 334e-6,
         1e-12,
     );
-    assert_close(number(&summary["decay_rate"]), 2.42, 0.03);
+    let late = &rows[2..];
+    let sum = |term: fn(&[f64; 5]) -> f64| late.iter().map(term).sum::<f64>();
+    let slope = (3.0 * sum(|row| row[1] * row[2].ln())
+        - sum(|row| row[1]) * sum(|row| row[2].ln()))
+        / (3.0 * sum(|row| row[1] * row[1]) - sum(|row| row[1]).powi(2));
+    assert_close(number(&summary["decay_rate"]), -slope, 1e-10);
     assert!(
         ["setup", "communication", "output"]
             .iter()
@@ -72,6 +77,7 @@ fn results_are_kept_unless_overwritten_and_other_files_always() {
 #[test]
 fn bad_input_gets_one_message_and_nothing_is_written() {
     let sandbox = Sandbox::new();
+    sandbox.write("case.toml", sandbox.read("rod-1d.toml"));
     let wrong = [
         ("run absent.toml", "cannot read absent.toml"),
         ("run sim2-zero.toml --set grid.m=3", "grid.m: unknown key"),
@@ -96,6 +102,8 @@ fn bad_input_gets_one_message_and_nothing_is_written() {
         ("sweep sim2-cross.toml --vary model.sigm=1,2", "did you mean `sigma`"),
         ("scale sim2-zero.toml --procs 1,4", "mpirun -n 4"),
         ("example sim2", "did you mean"),
+        ("converge sim2-zero.toml --n 4,8 --set initial.value.1=log(-x)", "initial.value"),
+        ("run case.toml --out . --restart", "would replace its own case file"),
     ];
     for (arguments, cause) in wrong {
         sandbox.mpirun(3, arguments).fails(2, cause);

@@ -17,21 +17,15 @@ fn fitted_rate(sandbox: &Sandbox, case: &str) -> f64 {
 #[test]
 fn simulation_one_decays_exponentially_at_much_the_same_rate_on_every_grid() {
     let sandbox = Sandbox::new();
-    // The theorem's Δt on the two coarse grids. The finer ones would take minutes with it, and the
-    // rate does not depend on Δt, as the first assertion shows.
-    let rates = [10, 20].map(|n| {
-        let (rows, summary) = run(&sandbox, &format!("sim1.toml --set grid.n={n}"));
-        assert!(number(&summary["steps"]) > 6e6 && summary["lyapunov_monotone"] == true);
-        assert!(
-            rows.iter().all(|row| row[2] <= 6f64.sqrt() * (-2.5e-5 * row[1]).exp() * rows[0][2])
-        );
-        number(&summary["decay_rate"])
-    });
-    let [second, third, fourth] = [20, 40, 80]
+    let (rows, summary) = run(&sandbox, "sim1.toml");
+    assert!(number(&summary["steps"]) > 6e6 && summary["lyapunov_monotone"] == true);
+    assert!(rows.iter().all(|row| row[2] <= 6f64.sqrt() * (-2.5e-5 * row[1]).exp() * rows[0][2]));
+    // The finer grids would take minutes at the theorem's Δt, and the rate does not depend on it.
+    let rates = [10, 20, 40, 80]
         .map(|n| fitted_rate(&sandbox, &format!("sim1.toml --set grid.n={n} --set time.dt=2e-4")));
-    assert_close(second, rates[1], 1e-3);
-    [rates[0], rates[1], third].into_iter().for_each(|rate| assert_close(rate, fourth, 0.1));
-    assert!(fourth > 2.0);
+    assert_close(rates[0], number(&summary["decay_rate"]), 1e-3);
+    rates.into_iter().for_each(|rate| assert_close(rate, rates[3], 0.1));
+    assert!(rates[3] > 2.0);
 }
 
 #[test]

@@ -18,7 +18,7 @@ fn smooth_data_converges_at_first_order_in_three_dimensions() {
 #[test]
 fn an_exact_solution_is_approached_at_first_order() {
     let levels =
-        &Sandbox::new().mpirun(3, "converge exact-2d.toml --n 128,256,512").json()["levels"];
+        &Sandbox::new().mpirun(3, "converge exact-2d.toml --n 256,512,1024").json()["levels"];
     assert!(
         (number(&levels[2]["order"]) - 1.0).abs() < 0.05 && number(&levels[2]["linf_error"]) < 0.02,
         "{levels}"

@@ -98,7 +98,7 @@ fn logarithmic_ticks(range: &Range<f64>) -> Vec<(f64, String)> {
 
 fn count_ticks(range: &Range<f64>, mut positions: Vec<f64>) -> Vec<(f64, String)> {
     positions.sort_by(f64::total_cmp);
-    positions.dedup_by(|next, kept| *next - *kept < 0.08 * (range.end - range.start));
+    positions.dedup_by(|next, kept| *next - *kept < 0.07 * (range.end - range.start));
     positions.into_iter().map(|position| (position, label(10f64.powf(position)))).collect()
 }
 

@@ -91,11 +91,9 @@ fn stability_map(table: &Table) -> Option<Vec<Panel>> {
     };
     let panel = |title: &str, value: &dyn Fn(usize) -> f64, colouring| {
         let mut values = vec![f64::NAN; x.len() * y.len()];
-        for row in 0..table.rows.len() {
-            let place = |centres: &[f64], key: usize| {
-                centres.partition_point(|&centre| centre < keys[key][row])
-            };
-            values[place(&y, 1) * x.len() + place(&x, 0)] = value(row);
+        for (row, (&across, &up)) in keys[0].iter().zip(&keys[1]).enumerate() {
+            let place = |centres: &[f64], key: f64| centres.partition_point(|&centre| centre < key);
+            values[place(&y, up) * x.len() + place(&x, across)] = value(row);
         }
         let scales = (key_scale(&x), key_scale(&y));
         let tiles =

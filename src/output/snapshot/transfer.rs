@@ -79,8 +79,8 @@ impl SharedFile {
 pub fn read(dataset: &Dataset, piece: Region, values: &mut [f64]) -> hdf5::Result<()> {
     let (memory, selected, double) = spaces(dataset, Some(piece), values.len())?;
     let buffer = values.as_mut_ptr().cast();
-    // SAFETY: `spaces` checked that `values` holds the doubles that `memory` selects.
     hdf5::sync::sync(|| {
+        // SAFETY: `spaces` checked that `values` holds the doubles that `memory` selects.
         h5check(unsafe {
             H5Dread(dataset.id(), double.id(), memory.id(), selected.id(), H5P_DEFAULT, buffer)
         })

@@ -14,13 +14,14 @@ use super::{Header, PIECE, checksum, dataset_name, pieces};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::output::folder::{partial_path, publish};
-use crate::problem::grid::AXIS_NAMES;
+use crate::parallel::session;
+use crate::problem::grid::{AXIS_NAMES, Region};
 use crate::solver::Solver;
 
 /// Writes the solver's field as the snapshot at `path`. Collective.
 pub fn write(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> {
     let team = solver.team();
-    let outcome = write_partial(solver, path, time, case);
+    let outcome = write_partial(solver, path, time, case).inspect_err(|_| session::abandon());
     team.on_root(|| {
         let outcome =
             outcome.and_then(|()| publish(path).map_err(|cause| Error::writing(path, cause)));
@@ -74,7 +75,7 @@ fn field_checksum(solver: &Solver) -> u64 {
     let rows =
         (0..problem.model.components()).flat_map(|k| block.rows().map(move |node| (k, node)));
     rows.fold(0, |sum, (component, start)| {
-        let row = crate::problem::grid::Region { start, extent: [block.extent[0], 1, 1, 1] };
+        let row = Region { start, extent: [block.extent[0], 1, 1, 1] };
         sum.wrapping_add(checksum::of_piece(
             &problem.grid,
             component,
@@ -112,7 +113,7 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
     };
     let outcome = fill();
     if outcome.is_err() {
-        // HDF5 1.10 crashes at exit after a close that fails.
+        // HDF5 1.10 corrupts its own state in a close that fails.
         std::mem::forget(file);
         return outcome;
     }

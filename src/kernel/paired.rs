@@ -1,0 +1,133 @@
+//! Gases whose particles move along the axes and collide in fixed pairs, as in the coplanar and
+//! Broadwell models, in whatever order and with whatever speeds and rates they are given.
+//!
+//! Both partners of a pair change by the same amount, which depends on one product for each pair,
+//! and the changes sum to zero. That is few enough numbers to stay in registers. The linear step
+//! and the explicit nonlinear step differ only in the product.
+
+use pulp::Simd;
+
+use super::gas::note_density;
+use super::instruction_set::Line;
+use super::lanes::Values;
+use super::rows::{Chunk, Collide, Rows};
+use crate::problem::Problem;
+use crate::problem::algebra::{self, Matrix};
+use crate::problem::collision::CollisionStep;
+use crate::problem::model::Gas;
+
+/// The pairs, if the problem is of this kind.
+pub fn pairs(problem: &Problem, gas: &Gas) -> Option<Vec<[usize; 2]>> {
+    let mut pairs: Vec<[usize; 2]> =
+        gas.collisions.iter().flat_map(|c| [sorted(c.before), sorted(c.after)]).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    let mut members = pairs.concat();
+    members.sort_unstable();
+    let along_axes =
+        problem.model.velocities.iter().all(|v| v.iter().filter(|&&part| part != 0.0).count() == 1);
+    (along_axes && members.into_iter().eq(0..problem.model.components())).then_some(pairs)
+}
+
+fn sorted([a, b]: [usize; 2]) -> [usize; 2] {
+    [a.min(b), a.max(b)]
+}
+
+#[derive(Clone, Copy)]
+pub struct Paired<const PAIRS: usize, const NONLINEAR: bool> {
+    pairs: [[usize; 2]; PAIRS],
+    steady: [[f64; 2]; PAIRS],
+    /// fᵉ_j / fᵉ_i for each pair (i, j).
+    ratios: [f64; PAIRS],
+    /// The change of each pair for a unit of each pair's product.
+    response: [[f64; PAIRS]; PAIRS],
+}
+
+impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
+    pub fn new(problem: &Problem, gas: &Gas, pairs: [[usize; 2]; PAIRS]) -> Self {
+        let response = if NONLINEAR {
+            let mut response = Matrix::zeros(PAIRS, PAIRS);
+            for collision in &gas.collisions {
+                let [a, b] = [collision.before, collision.after]
+                    .map(|pair| pairs.partition_point(|&other| other < sorted(pair)));
+                for (row, column, sign) in [(a, a, -1.0), (a, b, 1.0), (b, a, 1.0), (b, b, -1.0)] {
+                    response[(row, column)] += sign * collision.rate * problem.dt / gas.sigma;
+                }
+            }
+            response
+        } else {
+            let step = CollisionStep::new(&problem.model.matrix, problem.dt, problem.scheme);
+            let change = algebra::product(&step.spread, &step.moments);
+            Matrix::from_fn(PAIRS, PAIRS, |a, b| change[(pairs[a][0], pairs[b][1])])
+        };
+        let steady = pairs.map(|pair| pair.map(|k| gas.steady_state[k]));
+        Self {
+            pairs,
+            steady,
+            ratios: steady.map(|[first, second]| second / first),
+            response: std::array::from_fn(|a| std::array::from_fn(|b| response[(a, b)])),
+        }
+    }
+}
+
+/// Vectors in a chunk. With two, six components no longer fit in the registers of AVX2.
+const VECTORS: usize = 1;
+
+impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
+    #[inline(always)]
+    fn update<S: Simd>(&self, simd: S, rows: Rows, work: &mut [Line]) -> S::f64s {
+        // Copies, which the compiler knows that no store to the field can change.
+        let (step, mut streams) = (*self, [[rows.streams[0]; 2]; PAIRS]);
+        for (pair, [first, second]) in streams.iter_mut().zip(self.pairs) {
+            *pair = [rows.streams[first], rows.streams[second]];
+        }
+        rows.for_each_chunk::<S, VECTORS>(simd, streams.as_flattened(), &step, work)
+    }
+
+    #[inline(always)]
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        _: &mut [Values<S, W>],
+        lowest: &mut S::f64s,
+    ) {
+        let (lanes, last) = (chunk.lanes, PAIRS - 1);
+        let zero = lanes.splat(0.0);
+        let (mut moved, mut changes) = ([[zero; 2]; PAIRS], [zero; PAIRS]);
+        for (pair, moved) in moved.iter_mut().enumerate() {
+            let first = chunk.component(2 * pair).transport_along_one_axis();
+            let second = chunk.component(2 * pair + 1).transport_along_one_axis();
+            *moved = [first, second];
+            let product = if NONLINEAR {
+                // F_i F_j − fᵉ_i fᵉ_j
+                let [own, partner] = self.steady[pair];
+                let density = lanes.add(lanes.splat(partner), second);
+                lanes.mul_add(first, density, lanes.mul(lanes.splat(own), second))
+            } else {
+                lanes.add_multiple(second, self.ratios[pair], first)
+            };
+            for (change, response) in changes[..last].iter_mut().zip(&self.response) {
+                *change = match pair {
+                    0 => lanes.mul(lanes.splat(response[pair]), product),
+                    _ => lanes.add_multiple(*change, response[pair], product),
+                };
+            }
+        }
+        // The last pair loses what the others gain.
+        changes[last] = changes[0];
+        for pair in 1..last {
+            changes[last] = lanes.add(changes[last], changes[pair]);
+        }
+        for (pair, moved) in moved.into_iter().enumerate() {
+            for (member, moved) in moved.into_iter().enumerate() {
+                let change = changes[pair];
+                let values =
+                    if pair == last { lanes.sub(moved, change) } else { lanes.add(moved, change) };
+                if NONLINEAR {
+                    note_density(lanes, lowest, self.steady[pair][member], chunk.masked(values));
+                }
+                chunk.component(2 * pair + member).store(values);
+            }
+        }
+    }
+}

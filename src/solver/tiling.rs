@@ -1,0 +1,122 @@
+//! The depth and tile size of a sweep, from a model of its cost.
+//!
+//! A deeper sweep passes over memory less often, but needs more cache, and thicker slabs behind the
+//! faces that links read. Costs are in node updates, for each node and step.
+
+use crate::kernel::Tiling;
+use crate::parallel::decomposition::Decomposition;
+use crate::parallel::machine::Caches;
+use crate::problem::Problem;
+
+/// Bringing a node from memory and writing it back.
+const MEMORY_PASS: f64 = 1.2;
+/// Starting on a span of rows.
+const SPAN: f64 = 80.0;
+const DEEPEST: usize = 24;
+/// The memory that sliding and slabs may add to a large field.
+const EXTRA_MEMORY: f64 = 0.18;
+
+pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Tiling {
+    let model = Model::new(problem, decomposition, caches);
+    let plain = Tiling { depth: 1, rows: decomposition.largest_block()[1] };
+    if model.bytes <= model.cache {
+        return plain;
+    }
+    let skewed = (2..=DEEPEST).filter_map(|depth| model.skewed(depth));
+    let cheapest = skewed.min_by(|a, b| a.1.total_cmp(&b.1));
+    cheapest.filter(|cheapest| cheapest.1 < MEMORY_PASS).map_or(plain, |cheapest| cheapest.0)
+}
+
+struct Model {
+    dimension: usize,
+    extent: [f64; 4],
+    /// Of the largest block.
+    bytes: f64,
+    /// The bytes that can be counted on to stay in cache.
+    cache: f64,
+    /// Along each axis, the most faces that links read on one rank.
+    faces: [f64; 4],
+    /// Along each axis, the share of the components that slide.
+    sliding: [f64; 4],
+}
+
+impl Model {
+    fn new(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Self {
+        let extent = decomposition.largest_block().map(|extent| extent as f64);
+        let (velocities, components) =
+            (&problem.model.velocities, problem.model.components() as f64);
+        let faces = |axis: usize| {
+            let read = |upper| {
+                problem
+                    .feedback
+                    .iter()
+                    .any(|term| (term.from.face.axis, term.from.face.upper) == (axis, upper))
+            };
+            let fed_back = usize::from(read(false)) + usize::from(read(true));
+            (fed_back + decomposition.ranks[axis] - 1).min(2) as f64
+        };
+        let sliding = |axis: usize| {
+            velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count() as f64 / components
+        };
+        Self {
+            dimension: problem.grid.dimension(),
+            extent,
+            bytes: 8.0 * components * extent.iter().product::<f64>(),
+            cache: caches.private as f64 / 2.0 + caches.shared as f64 / 3.0,
+            faces: std::array::from_fn(faces),
+            sliding: std::array::from_fn(sliding),
+        }
+    }
+
+    /// The best tiles for a depth, with their cost, if the cache and the memory allow it.
+    fn skewed(&self, depth: usize) -> Option<(Tiling, f64)> {
+        let ([nx, ny, nz, nw], steps) = (self.extent, depth as f64);
+        let extra =
+            |axis: usize| (self.faces[axis] + self.sliding[axis]) * steps / self.extent[axis];
+        if self.bytes * (0..self.dimension).map(extra).sum::<f64>()
+            > (EXTRA_MEMORY * self.bytes).max(8e6)
+        {
+            return None;
+        }
+        let cached_rows = self.cache / (self.bytes / (ny * nz * nw));
+        let (rows, passes) = if nz * nw == 1.0 {
+            // The next tile follows at once, and finds the rows that the skew left in cache.
+            ((cached_rows - steps).min(ny), 1.0 / steps)
+        } else {
+            // Each step has a plane of the tile in cache, or in four dimensions a stack of planes.
+            let rows = cached_rows / ((steps + 1.0) * if nw > 1.0 { nz } else { 1.0 });
+            let tiles = ((ny + steps) / rows.floor()).ceil();
+            (((ny + steps) / tiles).ceil().min(rows), 1.0 / steps + (tiles - 1.0) / ny)
+        };
+        let cost = MEMORY_PASS * passes + SPAN / (nx * rows.min(ny)) + self.slabs(steps);
+        (rows >= 1.0).then_some((Tiling { depth, rows: rows as usize }, cost))
+    }
+
+    /// A slab is copied, which is slower behind an x face, and then loses a layer each step.
+    fn slabs(&self, steps: f64) -> f64 {
+        let share: f64 = (0..self.dimension).map(|axis| self.faces[axis] / self.extent[axis]).sum();
+        let update = 1.0 + if share * steps * self.bytes > self.cache { MEMORY_PASS } else { 0.0 };
+        share * (MEMORY_PASS + update * (steps - 1.0) / 2.0) + 2.0 * self.faces[0] / self.extent[0]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Case;
+
+    #[test]
+    fn depth_follows_the_cache_the_block_and_the_links() {
+        let depth = |n: usize, ranks: usize, shared: usize| {
+            let case = include_str!("../../configs/bench-broadwell-3d.toml")
+                .replace("256", &n.to_string());
+            let problem = Case::from_toml(&case).unwrap().problem;
+            let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
+            choose(&problem, &decomposition, Caches { private: 1 << 20, shared }).depth
+        };
+        assert_eq!((depth(32, 1, 16 << 20), depth(128, 64, 16 << 20)), (1, 1));
+        assert!(depth(256, 1, 16 << 20) > depth(256, 1, 2 << 20));
+        assert!(depth(256, 1, 16 << 20) > depth(256, 8, 16 << 20));
+        assert!(depth(1024, 64, 2 << 20) > 1);
+    }
+}
