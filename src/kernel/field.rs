@@ -9,7 +9,6 @@ use super::layout::{Layout, Upwind};
 use super::measure::Meter;
 use super::rows::{Rows, Stream};
 use super::rule::Rule;
-use super::sweep::Tiling;
 use super::tally::Tally;
 use crate::error::{Error, Result};
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
@@ -134,27 +133,16 @@ impl Field {
         }
     }
 
-    /// Behind an x face, each row of the slab is a column of the block. A column's values compete
-    /// for a few cache sets, so the block is read along its rows.
+    /// Behind an x face, each row of the slab is a column of the block.
     fn load_columns(&mut self, block: &Self, component: usize, slab: Region, normal: usize) {
-        let (frame, mut places) = (self.layout.frame, [0; Tiling::DEEPEST]);
-        let places = &mut places[..slab.extent[normal]];
-        let layer_at =
-            |x: usize| if frame.direction(normal) > 0 { x } else { slab.extent[normal] - 1 - x };
         for mut node in slab.with_range(normal, 0..1).rows() {
-            for (x, place) in places.iter_mut().enumerate() {
-                node[normal] = layer_at(x);
-                *place = self.place(component, node, 0);
-            }
-            node[normal] = layer_at(0);
-            let start = block.place(component, frame.block_node(node), 0);
-            let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
-            for (y, row) in block.values()[start..]
-                .chunks(block.layout.row_stride)
-                .take(slab.extent[0])
-                .enumerate()
-            {
-                places.iter().zip(row).for_each(|(place, &value)| values[place + y] = value);
+            // The layers of one plane go together, since they share its cache lines.
+            for layer in slab.range(normal) {
+                node[normal] = layer;
+                let start = block.place(component, self.layout.frame.block_node(node), 0);
+                let column = block.values()[start..].chunks(block.layout.row_stride);
+                let row = self.row_mut(component, node);
+                row.iter_mut().zip(column).for_each(|(value, source)| *value = source[0]);
             }
         }
     }

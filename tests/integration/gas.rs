@@ -71,10 +71,9 @@ fn implicit_runs_stay_stable_and_near_equilibrium_when_stiff() {
     let (rows, field) =
         (history(&sandbox.path("out/nonlinear-2d")), last_field(&sandbox.path("out/nonlinear-2d")));
     assert!(rows[100][2] < 0.7 * rows[0][2]);
-    for node in 0..field[0].len() {
-        let density = |k: usize| [0.4, 0.3, 0.2, 0.6][k] + field[k][node];
-        assert!((density(0) * density(1) - density(2) * density(3)).abs() < 1e-5);
-    }
+    let density = |k: usize, node: usize| [0.4, 0.3, 0.2, 0.6][k] + field[k][node];
+    let flux = |node| density(0, node) * density(1, node) - density(2, node) * density(3, node);
+    assert!((0..field[0].len()).all(|node| flux(node).abs() < 1e-5));
     sandbox.dvstab(run).fails(3, "no longer finite");
 }
 

@@ -81,12 +81,12 @@ fn a_damaged_snapshot_is_named_and_passed_over() {
         let at = bytes.windows(11).position(|window| window == b"sigma = 0.3").unwrap();
         bytes[at + 10] = b'4';
     };
-    let harms: [&dyn Fn(&mut Vec<u8>); 5] = [
-        &|bytes| bytes.truncate(bytes.len() / 2),
-        &|bytes| bytes.clear(),
-        &|bytes| *bytes.iter_mut().nth_back(5000).unwrap() ^= 1,
-        &|bytes| bytes[60..120].fill(7),
-        &in_case_text,
+    let harms: [fn(&mut Vec<u8>); 5] = [
+        |bytes| bytes.truncate(bytes.len() / 2),
+        |bytes| bytes.clear(),
+        |bytes| *bytes.iter_mut().nth_back(5000).unwrap() ^= 1,
+        |bytes| bytes[60..120].fill(7),
+        in_case_text,
     ];
     for harm in harms {
         sandbox.dvstab(&format!("{BOX} --set time.steps=16 --out run --overwrite")).succeeds();

@@ -3,6 +3,7 @@
 import os
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -28,7 +29,9 @@ def run(folder, dimension, *options, status=0):
     """
     (folder / "case.toml").write_text(case)
     command = ["timeout", "120", "mpirun", "-n", "3", PROGRAM, "run", "case.toml", "--out", "run"]
-    done = subprocess.run([*command, *options], cwd=folder, capture_output=True, text=True)
+    done = subprocess.run(
+        [*command, *options], cwd=folder, capture_output=True, text=True, check=False
+    )
     assert done.returncode == status, done.stderr
     return done.stderr
 
@@ -108,4 +111,4 @@ def test_the_python_examples_of_the_docs_run(tmp_path, monkeypatch):
     examples = re.findall(r"```python\n(.*?)```", pages, re.DOTALL)
     assert examples
     for example in examples:
-        exec(example, {})
+        subprocess.run([sys.executable, "-c", example], check=True, timeout=120)
