@@ -57,12 +57,13 @@ impl<const RANK: usize> Collide for LowRank<RANK> {
     }
 }
 
-/// Rows of C that are applied together: their twelve sums fill the registers of AVX2.
-const BAND: usize = 3;
+/// The rows of C that are applied together: with 16 vector registers, and with 32.
+const NARROW_BAND: usize = 3;
+const BAND: usize = 5;
 
-/// f = C f̃ as a matrix product.
+/// f = C f̃ as a matrix product, a band of rows at a time.
 pub struct Dense {
-    /// For each band of rows, its columns.
+    /// For each row, the columns of the band that starts there.
     bands: Vec<Vec<[f64; BAND]>>,
 }
 
@@ -73,23 +74,36 @@ impl Dense {
         let band = |first: usize| {
             (0..size).map(|k| std::array::from_fn(|row| entry(first + row, k))).collect()
         };
-        Self { bands: (0..size).step_by(BAND).map(band).collect() }
+        Self { bands: (0..size).map(band).collect() }
     }
 
+    /// Stores the new values of the next `ROWS` strands.
     #[inline(always)]
     fn apply_band<'a, S: Simd, const W: usize, const ROWS: usize>(
-        simd: S,
-        band: &[[f64; BAND]],
-        moved: &[Values<S, W>],
-        strands: &mut impl Iterator<Item = Strand<'a, S, W>>,
+        &self,
+        chunk: Chunk<'a, S, W>,
+        moved: &mut [Values<S, W>],
+        strands: &mut impl ExactSizeIterator<Item = Strand<'a, S, W>>,
     ) {
-        let mut sums = [[simd.splat_f64s(0.0); W]; ROWS];
-        for (column, values) in band.iter().zip(moved) {
-            // One vector at a time, which leaves a register for each row's factor.
-            for (vector, &value) in values.iter().enumerate() {
+        let (simd, first) = (chunk.lanes.0, self.bands.len() - strands.len());
+        let mut sums = [chunk.lanes.splat(0.0); ROWS];
+        if first == 0 && has_spare_registers::<S>() {
+            // The first band goes with transport, whose loads leave the multipliers idle.
+            for ((strand, moved), column) in chunk.components().zip(moved).zip(&self.bands[0]) {
+                let values = strand.transport();
+                *moved = values;
                 for row in 0..ROWS {
-                    sums[row][vector] =
-                        simd.mul_add_f64s(simd.splat_f64s(column[row]), value, sums[row][vector]);
+                    sums[row] = chunk.lanes.add_multiple(sums[row], column[row], values);
+                }
+            }
+        } else {
+            for (column, values) in self.bands[first].iter().zip(moved) {
+                // One vector at a time, which leaves a register for each row's factor.
+                for (vector, &value) in values.iter().enumerate() {
+                    for row in 0..ROWS {
+                        let factor = simd.splat_f64s(column[row]);
+                        sums[row][vector] = simd.mul_add_f64s(factor, value, sums[row][vector]);
+                    }
                 }
             }
         }
@@ -103,9 +117,13 @@ impl Dense {
     }
 }
 
+const fn has_spare_registers<S: Simd>() -> bool {
+    S::REGISTER_COUNT >= 32
+}
+
 impl Collide for Dense {
     fn work_size(&self) -> usize {
-        self.bands[0].len()
+        self.bands.len()
     }
 
     #[inline(always)]
@@ -115,15 +133,21 @@ impl Collide for Dense {
         work: &mut [Values<S, W>],
         _: &mut S::f64s,
     ) {
-        for (strand, moved) in chunk.components().zip(&mut *work) {
-            *moved = strand.transport();
+        if !has_spare_registers::<S>() {
+            for (strand, moved) in chunk.components().zip(&mut *work) {
+                *moved = strand.transport();
+            }
         }
+        let band = if has_spare_registers::<S>() { BAND } else { NARROW_BAND };
         let mut strands = chunk.components();
-        for band in &self.bands {
-            match strands.len() {
-                1 => Self::apply_band::<S, W, 1>(chunk.lanes.0, band, work, &mut strands),
-                2 => Self::apply_band::<S, W, 2>(chunk.lanes.0, band, work, &mut strands),
-                _ => Self::apply_band::<S, W, BAND>(chunk.lanes.0, band, work, &mut strands),
+        loop {
+            match strands.len().min(band) {
+                0 => break,
+                1 => self.apply_band::<S, W, 1>(chunk, work, &mut strands),
+                2 => self.apply_band::<S, W, 2>(chunk, work, &mut strands),
+                3 => self.apply_band::<S, W, 3>(chunk, work, &mut strands),
+                4 => self.apply_band::<S, W, 4>(chunk, work, &mut strands),
+                _ => self.apply_band::<S, W, BAND>(chunk, work, &mut strands),
             }
         }
     }
