@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -77,6 +78,17 @@ def peer(name: str, threads: int, n: int, steps: int) -> Job:
     return job
 
 
+def side_by_side(single: Job) -> Job:
+    """Two copies at once that exchange nothing: the most that a second core can give."""
+
+    def job() -> Sample:
+        with ThreadPoolExecutor(2) as pool:
+            first, second = pool.map(lambda _: single(), range(2))
+        return Sample(first.mlups + second.mlups, first.l2_norm)
+
+    return job
+
+
 def values(entries: list[str] | list[float]) -> str:
     return f"initial.value={json.dumps(entries)}"
 
@@ -92,7 +104,10 @@ def peer_jobs(steps: int) -> dict[str, Job]:
 def own_jobs(steps: int) -> dict[str, Job]:
     plane = ("grid.n=4096", "time.cfl=0.9", "time.collision=implicit", "output.snapshots=none")
     cabannes = ('model={preset="cabannes-14"}', values([1.0] * 14), "grid.n=160")
+    corners = ('model={preset="broadwell-8"}', values([1.0] * 8), "grid.n=160")
+    nonlinear = ("model.nonlinear=true", "time.collision=explicit")
     return {
+        "two halves, no exchange": side_by_side(dvstab(steps, "grid.n=[256,256,128]")),
         "feedback, 2": dvstab(steps, ranks="2", case="bench-feedback-3d"),
         "split x": dvstab(steps, ranks="2x1x1"),
         "split y": dvstab(steps, ranks="1x2x1"),
@@ -104,7 +119,9 @@ def own_jobs(steps: int) -> dict[str, Job]:
         "cabannes-14": dvstab(steps, *cabannes),
         "typed out": dvstab(steps, TYPED_OUT),
         "subnormal": dvstab(steps, values([1e-310] * 6)),
-        "nonlinear": dvstab(steps, "model.nonlinear=true", "time.collision=explicit"),
+        "nonlinear": dvstab(steps, *nonlinear),
+        "broadwell-8": dvstab(steps, *corners),
+        "broadwell-8, nonlinear": dvstab(steps, *corners, *nonlinear),
         "set-up": dvstab(1, values(SMOOTH)),
         "memory": dvstab(40, "grid.n=384", "output.snapshots=final"),
         "n = 512": dvstab(steps, "grid.n=512"),
@@ -144,6 +161,7 @@ def ratios(samples: dict[str, list[Sample]]) -> list[tuple[str, float, str, floa
         return rows
     setup = statistics.median(sample.setup_seconds for sample in samples["set-up"])
     peak = statistics.median(sample.peak_bytes for sample in samples["memory"])
+    corners = speed["broadwell-8, nonlinear"] / speed["broadwell-8"]
     return [
         *rows,
         ("with feedback over without, 2 ranks", speed["feedback, 2"] / two, "≥", 0.85),
@@ -157,12 +175,13 @@ def ratios(samples: dict[str, list[Sample]]) -> list[tuple[str, float, str, floa
         ("set-up from six expressions, in steps", setup * one * 1e6 / 255**3, "≤", 200),
         ("a subnormal field over a normal one", speed["subnormal"] / one, "≥", 0.8),
         ("explicit nonlinear over linear", speed["nonlinear"] / one, "≥", 0.6),
+        ("the same for `broadwell-8`", corners, "≥", 0.6),
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5, help="each takes about five minutes")
+    parser.add_argument("--rounds", type=int, default=5, help="each takes a few minutes")
     parser.add_argument("--steps", type=int, default=160)
     parser.add_argument("--peers-only", action="store_true", help="leave out the other targets")
     arguments = parser.parse_args()

@@ -31,6 +31,8 @@ pub struct Span {
     pub level: usize,
     /// The level of the [`Inflow`] that goes with this step.
     pub inflow_level: usize,
+    /// A component, and the first node of as many rows of it, to fetch from memory meanwhile.
+    pub upcoming: Option<(usize, Index)>,
 }
 
 /// The values that are updated and then measured while still in the core's own cache.
@@ -167,6 +169,8 @@ impl Field {
             }
         }
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
+        let upcoming =
+            span.upcoming.and_then(|(component, node)| self.furthest_read(component, node));
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
         let together = match measure {
             Some(_) => (MEASURED_TOGETHER / (stride * self.streams.len())).max(1),
@@ -174,13 +178,27 @@ impl Field {
         };
         for done in (0..span.rows.len()).step_by(together) {
             let rows = done..(done + together).min(span.rows.len());
-            rule.apply(Rows { values, streams: &self.streams, rows: rows.clone(), length, stride });
+            rule.apply(Rows {
+                values,
+                streams: &self.streams,
+                rows: rows.clone(),
+                length,
+                stride,
+                upcoming,
+            });
             if let Some((meter, tally)) = &mut measure {
                 let start = |component: usize| self.streams[component].target + done * stride;
                 let node = [0, span.rows.start + done, span.z, span.w];
                 meter.add_rows(values, start, stride, node, rows.len(), tally);
             }
         }
+    }
+
+    /// The place in the highest plane that the first step of a sweep reads for a node, if any.
+    fn furthest_read(&self, component: usize, mut node: Index) -> Option<usize> {
+        let upwind = &self.layout.components.get(component)?.upwind;
+        node[2] += usize::from(upwind.iter().any(|term| term.axis == 2 && !term.behind));
+        (node[2] < self.extent()[2]).then(|| self.place(component, node, 0))
     }
 
     /// Writes the ghost values that one upwind term of a span needs, and returns the place of the

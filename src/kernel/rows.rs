@@ -48,6 +48,8 @@ pub struct Rows<'a> {
     pub rows: Range<usize>,
     pub length: usize,
     pub stride: usize,
+    /// The place of as many rows that a later span will need from memory.
+    pub upcoming: Option<usize>,
 }
 
 impl Rows<'_> {
@@ -81,6 +83,10 @@ impl Rows<'_> {
                     offset: $offset,
                     mask: $mask,
                 };
+                if let Some(place) = self.upcoming {
+                    let values = base.wrapping_add(place + $offset);
+                    prefetch::<SECOND_LEVEL, Values<S, { $width }>>(values.cast());
+                }
                 collision.collide(chunk, work.as_chunks_mut().0, &mut lowest);
             }};
         }
@@ -158,11 +164,11 @@ impl<S: Simd, const W: usize> Strand<'_, S, W> {
     /// follow by itself.
     #[inline(always)]
     pub fn prefetch(self) {
-        prefetch(self.pointer(self.stream.source).wrapping_add(AHEAD));
+        prefetch::<FIRST_LEVEL, _>(self.pointer(self.stream.source).wrapping_add(AHEAD));
         for &(place, _) in
             self.stream.upwind.iter().take(self.stream.terms).skip(self.stream.along_row)
         {
-            prefetch(self.pointer(place).wrapping_add(AHEAD));
+            prefetch::<FIRST_LEVEL, _>(self.pointer(place).wrapping_add(AHEAD));
         }
     }
 
@@ -199,13 +205,17 @@ impl<S: Simd, const W: usize> Strand<'_, S, W> {
     }
 }
 
+/// The cache that a prefetch fills, as x86 numbers its hints.
+const FIRST_LEVEL: i32 = 3;
+const SECOND_LEVEL: i32 = 2;
+
 #[inline(always)]
-fn prefetch<T>(values: *const T) {
+fn prefetch<const CACHE: i32, T>(values: *const T) {
     #[cfg(target_arch = "x86_64")]
-    for line in 0..size_of::<T>() / size_of::<Line>() {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+    for line in 0..size_of::<T>().div_ceil(size_of::<Line>()) {
+        use std::arch::x86_64::_mm_prefetch;
         // SAFETY: a prefetch never faults, whatever the address.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(values.cast::<Line>().wrapping_add(line).cast()) };
+        unsafe { _mm_prefetch::<CACHE>(values.cast::<Line>().wrapping_add(line).cast()) };
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = values;

@@ -48,7 +48,12 @@ pub fn sweep(
                     let z = front_z.wrapping_sub(lag_z * level);
                     let w = front_w.wrapping_sub(lag_w * level);
                     if !rows.is_empty() && z < nz && w < nw {
-                        let span = Span { rows, z, w, level, inflow_level: level };
+                        // Only the first step waits for memory, so each later step fetches one
+                        // component of its next plane.
+                        let next = [0, top, front_z + 1, front_w];
+                        let ahead = level > 0 && top < ny && front_w < nw;
+                        let upcoming = ahead.then(|| (level - 1, next));
+                        let span = Span { rows, z, w, level, inflow_level: level, upcoming };
                         field.update(rule, inflow, &span, tally.as_mut().map(|t| (meter, t)));
                     }
                 }
@@ -74,7 +79,7 @@ pub fn advance_layers(
     }
     for w in region.range(3) {
         for z in region.range(2) {
-            let span = Span { rows: region.range(1), z, w, level: 0, inflow_level };
+            let span = Span { rows: region.range(1), z, w, level: 0, inflow_level, upcoming: None };
             slab.update(rule, inflow, &span, None);
         }
     }

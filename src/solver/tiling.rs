@@ -10,6 +10,8 @@ use crate::problem::Problem;
 
 /// Bringing a node from memory and writing it back.
 const MEMORY_PASS: f64 = 1.2;
+/// The share of that which the prefetch of the next plane does not hide.
+const EXPOSED: f64 = 0.6;
 /// Starting on a span of rows.
 const SPAN: f64 = 80.0;
 const DEEPEST: usize = 24;
@@ -86,7 +88,7 @@ impl Model {
             // Each step has a plane of the tile in cache, or in four dimensions a stack of planes.
             let rows = cached_rows / ((steps + 1.0) * if nw > 1.0 { nz } else { 1.0 });
             let tiles = ((ny + steps) / rows.floor()).ceil();
-            (((ny + steps) / tiles).ceil().min(rows), 1.0 / steps + (tiles - 1.0) / ny)
+            (((ny + steps) / tiles).ceil().min(rows), EXPOSED / steps + (tiles - 1.0) / ny)
         };
         let cost = MEMORY_PASS * passes + SPAN / (nx * rows.min(ny)) + self.slabs(steps);
         (rows >= 1.0).then_some((Tiling { depth, rows: rows as usize }, cost))
