@@ -1,5 +1,7 @@
 //! The nonlinear gas (4.1), and its explicit step.
 
+use std::collections::BTreeMap;
+
 use pulp::Simd;
 
 use super::lanes::{Lanes, Values};
@@ -14,8 +16,7 @@ pub struct Flux {
 }
 
 impl Flux {
-    pub fn new(gas: &Gas, collision: &BinaryCollision) -> Self {
-        let ([i, j], [k, l]) = (collision.before, collision.after);
+    pub fn new(gas: &Gas, [i, j]: [usize; 2], [k, l]: [usize; 2]) -> Self {
         Self { partners: [i, j, k, l], steady: [i, j, k, l].map(|k| gas.steady_state[k]) }
     }
 
@@ -63,16 +64,37 @@ pub struct ExplicitGas {
 
 impl ExplicitGas {
     pub fn new(gas: &Gas, dt: f64) -> Self {
+        // J is a difference of two pairs' products. So among pairs that collisions connect, the
+        // fluxes from one of them to each of the others give all the rest.
+        let ends = |collision: &BinaryCollision| [collision.before, collision.after].map(sorted);
+        let mut roots: BTreeMap<_, _> =
+            gas.collisions.iter().flat_map(ends).map(|pair| (pair, pair)).collect();
+        for collision in &gas.collisions {
+            let [kept, merged] = ends(collision).map(|pair| roots[&pair]);
+            roots.values_mut().filter(|root| **root == merged).for_each(|root| *root = kept);
+        }
+        roots.retain(|pair, root| pair != root);
         let shares_of = |component: usize| {
-            let share = |c: &BinaryCollision| c.stoichiometry(component) * c.rate * dt / gas.sigma;
-            gas.collisions.iter().map(share).enumerate().filter(|share| share.1 != 0.0).collect()
+            let mut shares: BTreeMap<_, _> = roots.keys().map(|&pair| (pair, 0.0)).collect();
+            for collision in &gas.collisions {
+                let share = collision.stoichiometry(component) * collision.rate * dt / gas.sigma;
+                for (pair, sign) in ends(collision).into_iter().zip([-1.0, 1.0]) {
+                    shares.entry(pair).and_modify(|sum| *sum += sign * share);
+                }
+            }
+            shares.into_values().enumerate().filter(|share| share.1 != 0.0).collect()
         };
         Self {
-            fluxes: gas.collisions.iter().map(|collision| Flux::new(gas, collision)).collect(),
+            fluxes: roots.iter().map(|(&pair, &root)| Flux::new(gas, root, pair)).collect(),
             shares: (0..gas.steady_state.len()).map(shares_of).collect(),
             steady: gas.steady_state.clone(),
         }
     }
+}
+
+/// A pair is the same in either order.
+pub fn sorted([a, b]: [usize; 2]) -> [usize; 2] {
+    [a.min(b), a.max(b)]
 }
 
 impl Collide for ExplicitGas {
@@ -95,12 +117,12 @@ impl Collide for ExplicitGas {
         for (flux, values) in self.fluxes.iter().zip(&mut *fluxes) {
             *values = flux.evaluate(lanes, moved);
         }
-        for (k, (strand, shares)) in chunk.components().zip(&self.shares).enumerate() {
-            let mut values = moved[k];
+        let components = moved.iter().zip(&self.shares).zip(&self.steady);
+        for (strand, ((&(mut values), shares), &steady)) in chunk.components().zip(components) {
             for &(flux, share) in shares {
                 values = lanes.add_multiple(values, share, fluxes[flux]);
             }
-            note_density(lanes, lowest, self.steady[k], chunk.masked(values));
+            note_density(lanes, lowest, steady, chunk.masked(values));
             strand.store(values);
         }
     }

@@ -37,7 +37,7 @@ impl ImplicitGas {
         let flux = |c: usize| {
             let strength = collisions[c].rate * dt / gas.sigma;
             let column = coordinates.col(c).iter().map(|entry| entry * strength).collect();
-            (Flux::new(gas, &collisions[c]), column)
+            (Flux::new(gas, collisions[c].before, collisions[c].after), column)
         };
         Self {
             steady: gas.steady_state.clone(),

@@ -7,7 +7,7 @@
 
 use pulp::Simd;
 
-use super::gas::note_density;
+use super::gas::{note_density, sorted};
 use super::instruction_set::Line;
 use super::lanes::Values;
 use super::rows::{Chunk, Collide, Rows};
@@ -27,10 +27,6 @@ pub fn pairs(problem: &Problem, gas: &Gas) -> Option<Vec<[usize; 2]>> {
     let along_axes =
         problem.model.velocities.iter().all(|v| v.iter().filter(|&&part| part != 0.0).count() == 1);
     (along_axes && members.into_iter().eq(0..problem.model.components())).then_some(pairs)
-}
-
-fn sorted([a, b]: [usize; 2]) -> [usize; 2] {
-    [a.min(b), a.max(b)]
 }
 
 #[derive(Clone, Copy)]

@@ -84,7 +84,19 @@ fn random_collisions(random: &mut Rng, count: usize) -> Collisions {
         _ => {
             let collision =
                 |_| (std::array::from_fn(|_| random.usize(..count)), between(random, 0.2, 1.0));
-            let collisions: Vec<([usize; 4], f64)> = (0..1 + count / 2).map(collision).collect();
+            let mut collisions: Vec<([usize; 4], f64)> =
+                (0..1 + count / 2).map(collision).collect();
+            // As in real gases, collisions share pairs, which form chains and loops.
+            for later in 1..collisions.len() {
+                for side in [0, 2] {
+                    let (earlier, other) =
+                        (collisions[random.usize(..later)].0, 2 * random.usize(..2));
+                    if random.u8(..3) == 0 {
+                        collisions[later].0[side..][..2]
+                            .copy_from_slice(&[earlier[other + 1], earlier[other]]);
+                    }
+                }
+            }
             // ln fᵉ must be orthogonal to every s.
             let mut vectors: Vec<Vec<f64>> = Vec::new();
             let project = |mut vector: Vec<f64>, vectors: &[Vec<f64>]| {
