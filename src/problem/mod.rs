@@ -2,6 +2,7 @@
 
 pub mod algebra;
 pub mod collision;
+mod elementary;
 pub mod expression;
 pub mod feedback;
 pub mod grid;

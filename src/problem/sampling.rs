@@ -3,6 +3,7 @@
 //! Parts that do not depend on x are computed once a row, and parts that depend on x alone once
 //! for all rows, so a product of sines costs one multiplication a point.
 
+use super::elementary::{SINE_RANGE, exponential, sine};
 use super::expression::{Binary, Expression, Operation, TIME, Unary};
 use super::grid::{Grid, Index, MAX_AXES, Point, Region};
 
@@ -160,38 +161,18 @@ fn unary_row(function: Unary, operand: &[f64], result: &mut [f64]) {
                 *result = exponential(a);
             }
         }
+        Unary::Sin | Unary::Cos => {
+            let quarter_turns = u64::from(matches!(function, Unary::Cos));
+            for (result, &a) in result.iter_mut().zip(operand) {
+                *result = sine(a, quarter_turns);
+            }
+            if operand.iter().fold(false, |beyond, a| beyond | (a.abs() > SINE_RANGE)) {
+                let beyond = result.iter_mut().zip(operand).filter(|(_, a)| a.abs() > SINE_RANGE);
+                beyond.for_each(|(result, &a)| *result = function.apply(a));
+            }
+        }
         _ => combine(operand, operand, result, |a, _| function.apply(a)),
     }
-}
-
-/// eˣ = 2ᵏ eʳ with |r| ≤ ½ ln 2. A Gaussian needs eight at each node, and the library's is a call
-/// that cannot be vectorised. No operation is fused, so all processors give the same bits.
-#[inline(always)]
-fn exponential(x: f64) -> f64 {
-    /// Adding this rounds to a whole number, which then lies in the low bits.
-    const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
-    /// ln 2 in two parts, the first so short that k times it is exact.
-    const LN_2: [f64; 2] = [0.693_145_751_953_125, 1.428_606_820_309_417_3e-6];
-    /// 1/2!, 1/3!, ..., 1/13!
-    const SERIES: [f64; 12] = {
-        let (mut series, mut index) = ([0.5; 12], 1);
-        while index < 12 {
-            series[index] = series[index - 1] / (index + 2) as f64;
-            index += 1;
-        }
-        series
-    };
-    let x = x.clamp(-750.0, 710.0);
-    let k = (x * std::f64::consts::LOG2_E + ROUNDER) - ROUNDER;
-    let r = (x - k * LN_2[0]) - k * LN_2[1];
-    // Estrin's scheme, whose chains are short.
-    let (r2, s) = (r * r, SERIES);
-    let cubic = |i: usize| (s[i] + s[i + 1] * r) + (s[i + 2] + s[i + 3] * r) * r2;
-    let tail = cubic(0) + (cubic(4) + cubic(8) * (r2 * r2)) * (r2 * r2);
-    // 2ᵏ in two factors, so that the result can be subnormal or overflow.
-    let power = |k: f64| f64::from_bits((k + ROUNDER).to_bits().wrapping_add(1023) << 52);
-    let half = (0.5 * k + ROUNDER) - ROUNDER;
-    (1.0 + (r + r2 * tail)) * power(half) * power(k - half)
 }
 
 #[inline(always)]
@@ -231,13 +212,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_exponential_is_right_to_rounding_over_the_whole_range() {
-        let mut random = fastrand::Rng::with_seed(3);
-        let operands = (0..200_000).map(|_| (random.f64() - 0.5) * 10f64.powi(random.i32(-8..5)));
-        for x in operands.chain([0.0, 709.78, 709.79, -744.0, -746.0, 1e300, f64::NEG_INFINITY]) {
-            let (found, expected) = (exponential(x), x.exp());
-            assert!(found.to_bits().abs_diff(expected.to_bits()) <= 1, "{x}: {found}, {expected}");
+    fn a_row_of_sines_may_mix_small_and_huge_angles() {
+        let angles = [0.3, 1e22, -7.0, -3e9];
+        for function in [Unary::Sin, Unary::Cos] {
+            let mut row = [0.0; 4];
+            unary_row(function, &angles, &mut row);
+            for (found, angle) in row.into_iter().zip(angles) {
+                assert!((found - function.apply(angle)).abs() < 3e-16, "{angle}: {found}");
+            }
         }
-        assert!(exponential(f64::NAN).is_nan());
     }
 }
