@@ -56,7 +56,7 @@ need_python() {
     python3 -c 'import ensurepip' 2> /dev/null || need_packages "Python 3 with venv" python3 python3-venv
     echo "Installing the Python packages of $requirements into $folder" >&2
     python3 -m venv "$folder"
-    "$python" -m pip install --quiet -r "$requirements"
+    "$python" -m pip install --quiet --no-compile -r "$requirements"
     cp "$requirements" "$folder/installed.txt"
 }
 
