@@ -124,6 +124,7 @@ impl Collide for ExplicitGas {
             }
             note_density(lanes, lowest, steady, chunk.masked(values));
             strand.store(values);
+            strand.prefetch();
         }
     }
 }
