@@ -12,6 +12,14 @@ pub fn significant(value: f64, digits: usize) -> String {
     exact(rounded)
 }
 
+/// A positive upper limit, rounded down so that it holds as printed.
+pub fn limit(value: f64) -> String {
+    match number(value).parse::<f64>() {
+        Ok(rounded) if rounded > value => number(rounded - 10f64.powf(value.log10().floor() - 5.0)),
+        _ => number(value),
+    }
+}
+
 /// The shortest digits that read back exactly.
 pub fn exact(value: f64) -> String {
     if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {

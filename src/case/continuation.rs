@@ -58,6 +58,11 @@ impl Case {
         let mut case = self.clone();
         if case.initial != earlier.initial {
             log::warn!("[initial] has changed, but a restart goes on from the snapshot");
+            // The record must repeat the run, so it keeps the old start, with its parameters.
+            (case.initial, case.record) = (earlier.initial.clone(), earlier.record.clone());
+            for header in ["[time]", "[output]"] {
+                case.record.copy_section(header, &self.record);
+            }
         }
         if dt == self.problem.dt {
             return case;

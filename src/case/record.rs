@@ -30,6 +30,13 @@ impl Record {
         self.section(header).iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
     }
 
+    /// Takes the keys of a section from another record.
+    pub fn copy_section(&mut self, header: &str, other: &Self) {
+        if let Some(section) = self.sections.iter_mut().find(|section| section.0 == header) {
+            section.1 = other.section(header).to_vec();
+        }
+    }
+
     /// Puts `key` in the place of whichever of `old` the section has.
     pub fn replace(&mut self, header: &str, old: [&str; 2], key: &str, value: impl Into<Value>) {
         let sections = self.sections.iter_mut().filter(|section| section.0 == header);

@@ -107,7 +107,7 @@ impl Coverage {
         };
         let norm = feedback_norm(problem, &log_weight)?;
         self.feedback_norm = Some(norm);
-        let finding = match (self.gain_factor().map(number), norm <= 1.0) {
+        let finding = match (self.gain_factor().map(crate::text::limit), norm <= 1.0) {
             (None, _) => "the inflow is zero".into(),
             (Some(factor), true) => format!(
                 "the feedback norm is {}; the gains could be {factor} times as large",

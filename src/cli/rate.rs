@@ -6,14 +6,27 @@ use crate::case::Case;
 use crate::error::Result;
 use crate::output::summary::to_json;
 use crate::parallel::Team;
+use crate::problem::Problem;
 use crate::solver::Plan;
 use crate::study::rate;
 use crate::text::{self, optional};
+
+/// A search with the theorem's Δt can take so long that it looks like a hang.
+pub fn note_small_step(problem: &Problem) {
+    let (courant, steps) = (problem.courant_number(), rate::steps_per_vector(problem));
+    if courant < 0.01 && steps > 10_000 {
+        log::warn!(
+            "the Courant number is only {}, so each Krylov vector takes {steps} steps; a larger dt is faster in proportion",
+            text::significant(courant, 3)
+        );
+    }
+}
 
 pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
     let case = Case::new(&arguments.case.source(team)?)?;
     super::certify::note_linearisation(&case);
     let problem = &case.problem;
+    note_small_step(problem);
     let plan = Plan::new(problem, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;
     let mut memory = [rate::bytes(problem, &plan, team.rank(), arguments.basis)];
     team.sum(&mut memory);

@@ -6,7 +6,7 @@ use super::study_folder::StudyFolder;
 use crate::error::{Result, refuse};
 use crate::output::summary::to_json;
 use crate::parallel::Team;
-use crate::study::sweep::{Best, Sweep};
+use crate::study::sweep::{Best, Critical, Sweep};
 use crate::text::{self, significant};
 
 pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
@@ -22,7 +22,9 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     }
     let source = arguments.case.source(team)?;
     let sweep = Sweep { source: &source, variations, team };
-    super::certify::note_linearisation(&sweep.check()?);
+    let case = sweep.check()?;
+    super::certify::note_linearisation(&case);
+    super::rate::note_small_step(&case.problem);
     let folder = StudyFolder::claim("sweep", &arguments.study, &source, team)?;
 
     let mut progress = Progress::new("point");
@@ -38,31 +40,28 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
         let (count, place) = (text::count(marked.len(), "point"), text::join(*values, ", "));
         log::warn!("{count} marked, with the cause in the CSV. The first, at {place}: {note}");
     }
-    let critical = if arguments.critical { sweep.critical(&points) } else { Vec::new() };
+    let critical = if arguments.critical { sweep.critical(&points) } else { Critical::default() };
     let best = if arguments.best { sweep.best(&points) } else { None };
 
     let table = sweep.table(&points);
     let results = if arguments.study.json {
         let keys: Vec<&str> = variations.iter().map(|variation| variation.key.as_str()).collect();
-        to_json(
-            &serde_json::json!({ "keys": keys, "points": points, "critical": critical, "best": best }),
-        )
+        to_json(&serde_json::json!({
+            "keys": keys,
+            "points": points,
+            "critical": critical.values,
+            "critical_ranges": critical.ranges,
+            "best": best,
+        }))
     } else {
         table.without(&["note"]).to_string() + &findings(arguments, &critical, best)
     };
     folder.finish(&table, results)
 }
 
-fn findings(arguments: &arguments::Sweep, critical: &[f64], best: Option<Best>) -> String {
+fn findings(arguments: &arguments::Sweep, critical: &Critical, best: Option<Best>) -> String {
     let key = &arguments.vary[0].key;
-    let critical = match critical {
-        _ if !arguments.critical => String::new(),
-        [] => "\nthe rate does not change sign between these points\n".into(),
-        _ => format!(
-            "\nthe rate changes sign at {key} = {}\n",
-            text::join(critical.iter().map(|&value| significant(value, 7)), ", ")
-        ),
-    };
+    let critical = if arguments.critical { sign_changes(key, critical) } else { String::new() };
     let best = match best {
         _ if !arguments.best => String::new(),
         None => "\nno point has a rate that can be trusted\n".into(),
@@ -73,4 +72,29 @@ fn findings(arguments: &arguments::Sweep, critical: &[f64], best: Option<Best>) 
         ),
     };
     critical + &best
+}
+
+fn sign_changes(key: &str, critical: &Critical) -> String {
+    let show = |value: &f64| significant(*value, 7);
+    let mut lines = Vec::new();
+    if !critical.values.is_empty() {
+        let values = text::join(critical.values.iter().map(show), ", ");
+        lines.push(format!("the rate changes sign at {key} = {values}"));
+    }
+    for [from, to] in &critical.ranges {
+        let (from, to) = (show(from), show(to));
+        lines.push(format!(
+            "the rate changes sign between {key} = {from} and {to}, and has no trusted value there"
+        ));
+    }
+    if critical.unknown > 0 {
+        let count = text::count(critical.unknown, "point");
+        lines.push(format!(
+            "the sign of the rate is unknown at {count}, where a change may be hidden"
+        ));
+    }
+    if lines.is_empty() {
+        lines.push("the rate does not change sign between these points".into());
+    }
+    format!("\n{}\n", lines.join("\n"))
 }

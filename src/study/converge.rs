@@ -204,7 +204,7 @@ fn observed_order(reduction: f64, ratio: f64, next_ratio: Option<f64>) -> Option
     let miss =
         |p: f64| Some(((p * ratio.ln()).exp_m1() / -(-p * next.ln()).exp_m1() / reduction).ln());
     let ends = ((-20.0, miss(-20.0)?), (21.0, miss(21.0)?));
-    (ends.0.1 < 0.0 && ends.1.1 > 0.0).then(|| super::refine::root(miss, ends.0, ends.1).0)
+    (ends.0.1 < 0.0 && ends.1.1 > 0.0).then(|| super::refine::root(miss, ends.0, ends.1).ok())?
 }
 
 pub fn table(levels: &[Level]) -> Table {

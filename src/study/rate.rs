@@ -42,6 +42,12 @@ pub fn bytes(problem: &Problem, plan: &Plan, rank: usize, basis: usize) -> f64 {
     plan.bytes(problem, rank) + 8.0 * values * (basis + 3) as f64
 }
 
+/// The m that a search starts with.
+pub fn steps_per_vector(problem: &Problem) -> u64 {
+    let crossing = problem.model.crossing_time(&problem.grid);
+    if crossing.is_finite() { ((0.5 * crossing / problem.dt).ceil() as u64).max(1) } else { 1 }
+}
+
 /// The rate of the linear, or linearised, problem. Collective.
 pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<Rate> {
     let mut linear = problem.clone();
@@ -58,8 +64,7 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
     };
 
     let crossing = problem.model.crossing_time(&problem.grid);
-    let steps = if crossing.is_finite() { (0.5 * crossing / problem.dt).ceil() as u64 } else { 1 };
-    let first = search.leading(steps.max(1), 1);
+    let first = search.leading(steps_per_vector(problem), 1);
     let frequency = first.as_ref().and_then(|first| search.frequency(first));
     let doubt = match &first {
         _ if problem.model.matrix.norm_max() == 0.0 && problem.feedback.is_empty() => Some(

@@ -2,26 +2,41 @@
 
 use std::ops::Range;
 
-/// The root between two points of opposite sign, by the Illinois method. The flag is false if the
-/// search met a point with no value, and the root is only interpolated.
+/// A root, or else a range around it in which the search met a point with no value.
+pub type Root = Result<f64, [f64; 2]>;
+
+/// The root between two points of opposite sign, by the Illinois method.
 pub fn root(
     function: impl Fn(f64) -> Option<f64>,
     mut old: (f64, f64),
     mut new: (f64, f64),
-) -> (f64, bool) {
+) -> Root {
     let tolerance = 1e-8 * old.0.abs().max(new.0.abs());
     for _ in 0..60 {
         let next = new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1);
         if (next - new.0).abs() <= tolerance {
-            return (next, true);
+            return Ok(next);
         }
-        let Some(value) = function(next) else {
-            return (next, false);
-        };
+        let Some(value) = function(next) else { break };
         old = if (value > 0.0) == (new.1 > 0.0) { (old.0, 0.5 * old.1) } else { new };
         new = (next, value);
     }
-    (new.0, true)
+    Err([old.0.min(new.0), old.0.max(new.0)])
+}
+
+/// The first whole number past the change of sign, by bisection.
+pub fn whole_root(
+    function: impl Fn(f64) -> Option<f64>,
+    below: (f64, f64),
+    above: (f64, f64),
+) -> Root {
+    let mut ends = [below.0, above.0];
+    while ends[1] - ends[0] > 1.0 {
+        let middle = ends[0].midpoint(ends[1]).floor();
+        let value = function(middle).ok_or(ends)?;
+        ends[usize::from((value > 0.0) == (above.1 > 0.0))] = middle;
+    }
+    Ok(ends[1])
 }
 
 /// The highest point in `range`, by golden sections around the best so far. The rate usually peaks

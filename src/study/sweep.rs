@@ -41,6 +41,21 @@ impl Point {
     fn trusted_rate(&self) -> Option<f64> {
         self.decay_rate.filter(|_| self.converged)
     }
+
+    /// A number with the sign of the rate: a certificate proves it positive.
+    fn rate_or_bound(&self) -> Option<f64> {
+        self.trusted_rate().or(self.sharp_nu).or(self.theorem_nu)
+    }
+}
+
+/// Where the rate changes sign.
+#[derive(Debug, Default)]
+pub struct Critical {
+    pub values: Vec<f64>,
+    /// Around each change that could not be refined.
+    pub ranges: Vec<[f64; 2]>,
+    /// How many points have a rate of unknown sign.
+    pub unknown: usize,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -187,35 +202,31 @@ impl Sweep<'_> {
         rate.decay_rate.filter(|_| rate.converged)
     }
 
-    fn curve(points: &[Point]) -> Vec<(f64, f64)> {
-        let mut curve: Vec<_> = points
-            .iter()
-            .filter_map(|point| Some((point.values[0], point.trusted_rate()?)))
-            .collect();
+    fn curve(points: &[Point], rate: fn(&Point) -> Option<f64>) -> Vec<(f64, f64)> {
+        let mut curve: Vec<_> =
+            points.iter().filter_map(|point| Some((point.values[0], rate(point)?))).collect();
         curve.sort_by(|a, b| a.0.total_cmp(&b.0));
         curve
     }
 
-    /// The values at which the rate changes sign.
-    pub fn critical(&self, points: &[Point]) -> Vec<f64> {
-        let curve = Self::curve(points);
-        let brackets = curve.windows(2).filter(|pair| (pair[0].1 > 0.0) != (pair[1].1 > 0.0));
-        let root = |pair: &[(f64, f64)]| {
-            let (root, sharp) = refine::root(|value| self.rate_at(value), pair[0], pair[1]);
-            if !sharp {
-                log::warn!(
-                    "the sign change near {} is only interpolated: the rate has no value there",
-                    text::number(root)
-                );
+    pub fn critical(&self, points: &[Point]) -> Critical {
+        let curve = Self::curve(points, Point::rate_or_bound);
+        let mut critical = Critical { unknown: points.len() - curve.len(), ..Critical::default() };
+        for pair in curve.windows(2).filter(|pair| (pair[0].1 > 0.0) != (pair[1].1 > 0.0)) {
+            let whole = pair.iter().all(|end| end.0.fract() == 0.0)
+                && self.case_at(&[pair[0].0 + 0.5]).is_err();
+            let search = if whole { refine::whole_root } else { refine::root };
+            match search(|value| self.rate_at(value), pair[0], pair[1]) {
+                Ok(value) => critical.values.push(value),
+                Err(range) => critical.ranges.push(range),
             }
-            root
-        };
-        brackets.map(root).collect()
+        }
+        critical
     }
 
     /// The largest rate, sought between the neighbours of the best point.
     pub fn best(&self, points: &[Point]) -> Option<Best> {
-        let curve = Self::curve(points);
+        let curve = Self::curve(points, Point::trusted_rate);
         let top = (0..curve.len()).max_by(|&a, &b| curve[a].1.total_cmp(&curve[b].1))?;
         let range = curve[top.saturating_sub(1)].0..curve[(top + 1).min(curve.len() - 1)].0;
         let (value, decay_rate) = refine::maximum(|value| self.rate_at(value), range, curve[top]);

@@ -42,7 +42,7 @@ fn each_condition_that_fails_is_a_reason() {
         ("unsymmetric-1d.toml", vec!["structural condition"]),
         ("rod-1d.toml --set model.velocities=[[1],[0]]", vec!["component 2 has zero velocity"]),
         ("sim3-implicit.toml --set time.dt=0.2", vec!["2 times the CFL limit"]),
-        ("sim2-cross.toml", vec!["6147.22 times", "multiplied by 0.816692"]),
+        ("sim2-cross.toml", vec!["6147.22 times", "multiplied by 0.816691"]),
         ("sim3-implicit.toml --set time.collision=exponential", vec!["exponential"]),
         ("sim2-cross.toml --set time.dt=theorem --set k=0.8166", vec![]),
         ("sim2-cross.toml --set time.dt=theorem --set k=0.8168", vec!["feedback norm"]),
@@ -170,4 +170,13 @@ fn whatever_is_certified_contracts_the_dense_step_matrix() {
         sharp_with_feedback > 60 && theorems > 10 && uncertified > 10,
         "{sharp_with_feedback}, {theorems}, {uncertified}"
     );
+}
+
+#[test]
+fn the_printed_factor_on_the_gains_passes() {
+    let sandbox = Sandbox::new();
+    let report = sandbox.dvstab("certify sim2-cross.toml").succeeds().out;
+    let factor = report.split("multiplied by ").nth(1).unwrap().split(' ').next().unwrap();
+    let scaled = format!("certify sim2-cross.toml --set k={factor} --set time.dt=theorem");
+    assert_eq!(sandbox.dvstab(&scaled).json()["theorem"]["applies"], true);
 }

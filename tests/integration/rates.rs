@@ -93,6 +93,43 @@ fn the_critical_and_the_best_gain_are_found() {
 }
 
 #[test]
+fn a_critical_grid_is_the_first_whole_number_past_the_change() {
+    let sandbox = Sandbox::new();
+    let sweep = "sweep sim3-explicit.toml --set time.cfl=0.5 --overwrite --vary grid.n";
+    let critical =
+        numbers(&sandbox.dvstab(&format!("{sweep}=10,24 --critical")).json()["critical"]);
+    let [n] = critical[..] else { panic!("{critical:?}") };
+    let points = &sandbox.dvstab(&format!("{sweep}={},{n}", n - 1.0)).json()["points"];
+    assert!(number(&points[0]["decay_rate"]) < 0.0 && number(&points[1]["decay_rate"]) > 0.0);
+}
+
+#[test]
+fn a_rate_that_cannot_be_trusted_hides_no_change_of_sign() {
+    let sandbox = Sandbox::new();
+    // A loop, which is critical at k = 1.
+    sandbox.write(
+        "loop.toml",
+        r#"parameters.k = 1
+        model = { velocities = [[1]], matrix = [[0]] }
+        grid.n = 50
+        time = { cfl = 0.9, steps = 1 }
+        initial.value = [1]
+        feedback = [{ to = { face = "x-", component = 1 }, from = { face = "x+", component = 1 }, gain = "k" }]"#,
+    );
+    let sweep = "sweep loop.toml --critical --overwrite";
+    let found = sandbox.dvstab(&format!("{sweep} --vary k=0,1.5")).json();
+    assert_eq!(found["points"][0]["converged"], false);
+    assert_close(number(&found["critical"][0]), 1.0, 1e-6);
+
+    // At c = 1 all eigenvalues share one modulus, and only the certificate gives a sign.
+    let report = sandbox.dvstab(&format!("{sweep} --set time.cfl=1 --vary k=0.5,2")).succeeds().out;
+    assert!(
+        report.contains("unknown at 1 point") && !report.contains("does not change"),
+        "{report}"
+    );
+}
+
+#[test]
 fn a_bad_point_is_marked_and_the_others_are_kept_on_any_rank_count() {
     let sandbox = Sandbox::new();
     let sweep = "sweep sim2-cross.toml --set time.collision=implicit --vary model.sigma=-1,0.5,1 --vary k=0.5,1,5";

@@ -49,6 +49,17 @@ fn a_restart_keeps_the_bits_of_a_tiny_field_and_the_default_history_of_one_run()
 }
 
 #[test]
+fn a_restart_records_the_initial_value_that_the_run_had() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab("run sim2-cross.toml --set time.end=1 --out run").succeeds();
+    let restart =
+        "run sim2-cross.toml --set time.end=2 --set initial.value=[2,2,2,2] --out run --restart";
+    assert!(sandbox.dvstab(restart).succeeds().err.contains("[initial] has changed"));
+    sandbox.dvstab("run run/case.toml --out again").succeeds();
+    assert_same_run(&sandbox.path("again"), &sandbox.path("run"));
+}
+
+#[test]
 fn a_change_of_the_problem_is_refused_by_name() {
     let sandbox = Sandbox::new();
     sandbox.dvstab(&format!("{BOX} --out run")).succeeds();
