@@ -4,7 +4,8 @@
 //! collective call. All ranks then write their blocks together. MPI-IO libraries can lose a write
 //! error, so each reads its block back before the file gets its name.
 
-use std::path::Path;
+use std::os::fd::AsRawFd;
+use std::path::{Path, PathBuf};
 
 use hdf5::dataset::{AllocTime, FillTime};
 
@@ -51,7 +52,9 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
     // A rank that cannot see the file would leave the others inside the collective open.
     let own_handle = std::fs::File::options().write(true).open(&partial);
     let own_handle = team.agree(own_handle.map_err(|cause| Error::writing(path, cause)))?;
-    let collective = write_blocks(solver, &partial, failed)?;
+    let renamed = without_colon(&partial).map_err(|cause| Error::writing(path, cause));
+    let (_folder, name) = team.agree(renamed)?;
+    let collective = write_blocks(solver, &name, failed)?;
     let mode = if team.any(!collective) { "independent" } else { "collective" };
     log::debug!("HDF5 reports {mode} I/O for {}", path.display());
 
@@ -124,7 +127,6 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
 #[cfg(target_os = "linux")]
 fn reserve(path: &Path) -> std::io::Result<()> {
     use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-    use std::os::fd::AsRawFd;
 
     let file = std::fs::File::options().write(true).open(path)?;
     let length = file.metadata()?.len() as libc::off_t;
@@ -141,6 +143,21 @@ fn reserve(path: &Path) -> std::io::Result<()> {
 #[cfg(not(target_os = "linux"))]
 fn reserve(_: &Path) -> std::io::Result<()> {
     Ok(())
+}
+
+/// MPICH takes what comes before a colon for the name of a file system. On Linux, such a folder can
+/// be named by a descriptor instead, for as long as that stays open.
+fn without_colon(path: &Path) -> std::io::Result<(Option<std::fs::File>, PathBuf)> {
+    match (path.parent(), path.file_name()) {
+        (Some(folder), Some(name))
+            if cfg!(target_os = "linux") && folder.to_string_lossy().contains(':') =>
+        {
+            let folder = std::fs::File::open(folder)?;
+            let path = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string()).join(name);
+            Ok((Some(folder), path))
+        }
+        _ => Ok((None, path.into())),
+    }
 }
 
 /// Returns whether every write of this rank was collective.
