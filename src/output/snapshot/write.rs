@@ -50,10 +50,11 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
         reserve(&partial).map_err(|cause| Error::writing(path, cause))
     })?;
     // A rank that cannot see the file would leave the others inside the collective open.
-    let own_handle = std::fs::File::options().write(true).open(&partial);
-    let own_handle = team.agree(own_handle.map_err(|cause| Error::writing(path, cause)))?;
-    let renamed = without_colon(&partial).map_err(|cause| Error::writing(path, cause));
-    let (_folder, name) = team.agree(renamed)?;
+    let open = || -> std::io::Result<_> {
+        Ok((std::fs::File::options().write(true).open(&partial)?, without_colon(&partial)?))
+    };
+    let (own_handle, (_folder, name)) =
+        team.agree(open().map_err(|cause| Error::writing(path, cause)))?;
     let collective = write_blocks(solver, &name, failed)?;
     let mode = if team.any(!collective) { "independent" } else { "collective" };
     log::debug!("HDF5 reports {mode} I/O for {}", path.display());
