@@ -62,3 +62,17 @@ pub fn maximum(
     }
     best
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_root_in_a_gap_of_the_function_is_given_as_a_range_around_it() {
+        let function = |x: f64| ((x - 10.5).abs() > 1.0).then_some(110.25 - x * x);
+        for search in [root, whole_root] {
+            let [from, to] = search(function, (0.0, 110.25), (32.0, -913.75)).unwrap_err();
+            assert!(0.0 < from && from < 10.5 && 10.5 < to && to <= 32.0, "{from}, {to}");
+        }
+    }
+}
