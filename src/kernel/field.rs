@@ -5,15 +5,16 @@ use std::ops::Range;
 use memmap2::MmapMut;
 
 use super::inflow::Inflow;
-use super::layout::{Layout, Upwind};
+use super::layout::{Frame, Layout, Upwind};
 use super::measure::Meter;
 use super::rows::{Rows, Stream};
 use super::rule::Rule;
 use super::tally::Tally;
 use crate::error::{Error, Result};
-use crate::problem::grid::{Face, Index, MAX_AXES, Region};
+use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::text;
 
+/// Nodes are given in the storage axes of its frame, unless they are called the block's.
 pub struct Field {
     layout: Layout,
     memory: MmapMut,
@@ -35,6 +36,14 @@ pub struct Span {
     pub upcoming: Option<(usize, Index)>,
 }
 
+impl Span {
+    /// Its nodes, in a field of this extent.
+    pub fn region(&self, extent: Index) -> Region {
+        let start = [0, self.rows.start, self.z, self.w];
+        Region { start, extent: [extent[0], self.rows.len(), 1, 1] }
+    }
+}
+
 /// The values that are updated and then measured while still in the core's own cache.
 const MEASURED_TOGETHER: usize = 1 << 15;
 const HUGE_PAGE: usize = 2 << 20;
@@ -54,6 +63,10 @@ impl Field {
         let streams =
             layout.components.iter().map(|component| Stream::new(&component.upwind)).collect();
         Ok(Self { layout, memory, slid: [0; MAX_AXES], streams })
+    }
+
+    pub fn frame(&self) -> &Frame {
+        &self.layout.frame
     }
 
     pub fn extent(&self) -> Index {
@@ -97,7 +110,7 @@ impl Field {
     }
 
     /// Copies a region that has taken `level` steps of the sweep under way into a dense array.
-    pub fn read(&self, component: usize, region: Region, level: usize, dense: &mut [f64]) {
+    pub fn read_stored(&self, component: usize, region: Region, level: usize, dense: &mut [f64]) {
         let [nx, ny, ..] = region.extent;
         let planes = region.with_range(1, region.start[1]..region.start[1] + 1).rows();
         for (node, plane) in planes.zip(dense.chunks_exact_mut(nx * ny)) {
@@ -112,9 +125,21 @@ impl Field {
         }
     }
 
-    /// Copies the layer next to a face, given in storage axes.
-    pub fn read_layer(&self, component: usize, face: Face, level: usize, dense: &mut [f64]) {
-        self.read(component, Region::of_extent(self.extent()).layer(face), level, dense);
+    /// Copies a region of the block into a dense array, in the block's order.
+    pub fn read(&self, component: usize, region: Region, dense: &mut [f64]) {
+        let [nx, ny, ..] = region.extent;
+        let across = self.layout.row_stride as isize * self.frame().direction(1);
+        let planes = region.with_range(1, region.start[1]..region.start[1] + 1).rows();
+        for (node, plane) in planes.zip(dense.chunks_exact_mut(nx * ny)) {
+            let first = self.place(component, self.frame().stored_node(node), 0);
+            for (y, row) in plane.chunks_exact_mut(nx).enumerate() {
+                let values = &self.values()[first.wrapping_add_signed(y as isize * across)..];
+                match row {
+                    [value] => *value = values[0],
+                    _ => row.copy_from_slice(&values[..nx]),
+                }
+            }
+        }
     }
 
     /// Fills the first `layers` layers of this slab, which are stacked along its storage axis
@@ -129,7 +154,8 @@ impl Field {
                 continue;
             }
             for node in slab.rows() {
-                let source = block.row(component, frame.block_node(node));
+                let source =
+                    block.row(component, block.frame().stored_node(frame.block_node(node)));
                 self.row_mut(component, node).copy_from_slice(source);
             }
         }
@@ -141,10 +167,13 @@ impl Field {
             // The layers of one plane go together, since they share its cache lines.
             for layer in slab.range(normal) {
                 node[normal] = layer;
-                let start = block.place(component, self.layout.frame.block_node(node), 0);
-                let column = block.values()[start..].chunks(block.layout.row_stride);
-                let row = self.row_mut(component, node);
-                row.iter_mut().zip(column).for_each(|(value, source)| *value = source[0]);
+                let first = block.frame().stored_node(self.frame().block_node(node));
+                let mut place = block.place(component, first, 0);
+                let across = block.layout.row_stride as isize * block.frame().direction(1);
+                for value in self.row_mut(component, node) {
+                    *value = block.values()[place];
+                    place = place.wrapping_add_signed(across);
+                }
             }
         }
     }
@@ -234,10 +263,8 @@ impl Field {
         let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.memory)[ghost..];
         match inflow.record(component, frame.axes[term.axis]) {
             Some(record) => {
-                let incoming = record.level(span.inflow_level);
-                let along = record.stride[frame.axes[0]];
-                let across = record.stride[frame.axes[1]] as isize * frame.direction(1);
-                let mut start = record.offset(frame.block_node(node));
+                let incoming = record.face(inflow.slot(span.inflow_level));
+                let (mut start, along, across) = record.walk(frame, node);
                 for ghosts in values.chunks_mut(stride).take(rows) {
                     match (length, along) {
                         (1, _) => ghosts[0] = incoming[start],

@@ -1,27 +1,51 @@
 //! A block's incoming values, for each step of a sweep.
+//!
+//! Level t holds the inflow after t steps. The levels go round a ring of slots, since the last of
+//! one sweep is the first of the next.
 
+use super::layout::Frame;
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
 
 /// The values that one component receives through one face of the block.
 pub struct Record {
-    /// One face after another, for each step of the sweep.
+    /// One face for each slot.
     values: Vec<f64>,
     face_size: usize,
     /// By block axis, and 0 along the normal.
-    pub stride: Index,
+    stride: Index,
 }
 
 impl Record {
-    pub fn offset(&self, node: Index) -> usize {
-        node.iter().zip(self.stride).map(|(index, stride)| index * stride).sum()
+    pub fn face(&self, slot: usize) -> &[f64] {
+        &self.values[slot * self.face_size..][..self.face_size]
     }
 
-    pub fn level(&self, level: usize) -> &[f64] {
-        &self.values[level * self.face_size..][..self.face_size]
+    pub fn face_mut(&mut self, slot: usize) -> &mut [f64] {
+        &mut self.values[slot * self.face_size..][..self.face_size]
     }
 
-    pub fn level_mut(&mut self, level: usize) -> &mut [f64] {
-        &mut self.values[level * self.face_size..][..self.face_size]
+    /// For a node in a frame's storage axes: its place in a face, the step from there along the
+    /// row, and the step to the next row.
+    #[inline]
+    pub(super) fn walk(&self, frame: &Frame, node: Index) -> (usize, usize, isize) {
+        let node = frame.block_node(node);
+        let start = node.iter().zip(self.stride).map(|(index, stride)| index * stride).sum();
+        let across = self.stride[frame.axes[1]] as isize * frame.direction(1);
+        (start, self.stride[frame.axes[0]], across)
+    }
+
+    /// Sets some rows of one plane, given in a frame's storage axes, from a dense array.
+    pub fn write(&mut self, slot: usize, frame: &Frame, patch: Region, dense: &[f64]) {
+        let (mut start, along, across) = self.walk(frame, patch.start);
+        let face = self.face_mut(slot);
+        for row in dense.chunks_exact(patch.extent[0]) {
+            match (row, along) {
+                ([value], _) => face[start] = *value,
+                (_, 1) => face[start..][..row.len()].copy_from_slice(row),
+                _ => row.iter().enumerate().for_each(|(x, value)| face[start + x * along] = *value),
+            }
+            start = start.wrapping_add_signed(across);
+        }
     }
 }
 
@@ -29,13 +53,30 @@ impl Record {
 pub struct Inflow {
     records: Vec<[Option<Record>; MAX_AXES]>,
     block: Region,
-    depth: usize,
+    slots: usize,
+    /// The slot of level 0.
+    first: usize,
 }
 
 impl Inflow {
     pub fn new(components: usize, extent: Index, depth: usize) -> Self {
         let records = (0..components).map(|_| Default::default()).collect();
-        Self { records, block: Region::of_extent(extent), depth }
+        Self { records, block: Region::of_extent(extent), slots: depth + 1, first: 0 }
+    }
+
+    pub fn slots(&self) -> usize {
+        self.slots
+    }
+
+    #[inline]
+    pub fn slot(&self, level: usize) -> usize {
+        let slot = self.first + level;
+        if slot < self.slots { slot } else { slot - self.slots }
+    }
+
+    /// Ends a sweep of `steps` steps.
+    pub fn finish(&mut self, steps: usize) {
+        self.first = self.slot(steps);
     }
 
     pub fn record(&self, component: usize, axis: usize) -> Option<&Record> {
@@ -48,7 +89,7 @@ impl Inflow {
             let face = self.block.layer(Face { axis, upper: false });
             let mut stride = face.strides();
             stride[axis] = 0;
-            Record { values: vec![0.0; self.depth * face.count()], face_size: face.count(), stride }
+            Record { values: vec![0.0; self.slots * face.count()], face_size: face.count(), stride }
         })
     }
 }

@@ -16,13 +16,16 @@ pub struct Frame {
     /// The block axis of each storage axis.
     pub axes: Index,
     pub extent: Index,
-    /// A storage axis that counts down from this index of the block.
-    pub flipped: Option<(usize, usize)>,
+    /// For each storage axis that counts down, the index of the block that it starts from.
+    tops: [Option<usize>; MAX_AXES],
 }
 
 impl Frame {
-    pub fn whole(extent: Index) -> Self {
-        Self { axes: [0, 1, 2, 3], extent, flipped: None }
+    /// A whole block, backward along the `mirrored` axes, of which x cannot be one.
+    pub fn whole(extent: Index, mirrored: [bool; MAX_AXES]) -> Self {
+        assert!(!mirrored[0]);
+        let tops = std::array::from_fn(|axis| mirrored[axis].then(|| extent[axis] - 1));
+        Self { axes: [0, 1, 2, 3], extent, tops }
     }
 
     /// The layers behind `face`, stored face first, so that even a slab behind an x face has long
@@ -33,21 +36,37 @@ impl Frame {
         axes[face.axis..dimension].rotate_left(1);
         let mut extent = axes.map(|axis| block[axis]);
         extent[last] = extent[last].min(layers);
-        Self { axes, extent, flipped: face.upper.then_some((last, block[face.axis] - 1)) }
+        let mut tops = [None; MAX_AXES];
+        tops[last] = face.upper.then(|| block[face.axis] - 1);
+        Self { axes, extent, tops }
     }
 
-    pub fn block_node(&self, mut node: Index) -> Index {
-        if let Some((axis, top)) = self.flipped {
-            node[axis] = top - node[axis];
-        }
+    #[inline]
+    fn mirror(&self, axis: usize, index: usize) -> usize {
+        self.tops[axis].map_or(index, |top| top - index)
+    }
+
+    #[inline]
+    pub fn block_node(&self, node: Index) -> Index {
         let mut block_node = [0; MAX_AXES];
-        self.axes.iter().zip(node).for_each(|(&axis, index)| block_node[axis] = index);
+        (0..MAX_AXES).for_each(|axis| block_node[self.axes[axis]] = self.mirror(axis, node[axis]));
         block_node
     }
 
+    #[inline]
+    pub fn stored_node(&self, block_node: Index) -> Index {
+        std::array::from_fn(|axis| self.mirror(axis, block_node[self.axes[axis]]))
+    }
+
+    pub fn stored_face(&self, face: Face) -> Face {
+        let axis = self.axes.iter().position(|&axis| axis == face.axis).expect("a permutation");
+        Face { axis, upper: face.upper != self.tops[axis].is_some() }
+    }
+
     /// The change in the block's index for one step along a storage axis.
+    #[inline]
     pub fn direction(&self, axis: usize) -> isize {
-        if self.flipped.is_some_and(|(flipped, _)| flipped == axis) { -1 } else { 1 }
+        if self.tops[axis].is_some() { -1 } else { 1 }
     }
 }
 
@@ -133,12 +152,10 @@ impl Layout {
 
 fn upwind_terms(problem: &Problem, frame: &Frame, component: usize) -> Vec<Upwind> {
     let term = |block_axis: usize| {
-        let face = problem.model.inflow_face(component, block_axis)?;
-        let axis = frame.axes.iter().position(|&axis| axis == block_axis)?;
-        let behind = face.upper == (frame.direction(axis) < 0);
+        let face = frame.stored_face(problem.model.inflow_face(component, block_axis)?);
         Some(Upwind {
-            axis,
-            behind,
+            axis: face.axis,
+            behind: !face.upper,
             courant: problem.courant(component, block_axis),
             ghost_plane: 0,
         })

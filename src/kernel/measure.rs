@@ -6,6 +6,7 @@ use pulp::{Simd, WithSimd};
 
 use super::inflow::Inflow;
 use super::instruction_set::{InstructionSet, Line, WIDEST};
+use super::layout::Frame;
 use super::squares::Squares;
 use super::tally::{Sums, Tally};
 use crate::problem::Problem;
@@ -61,19 +62,32 @@ impl Weights {
             exits: std::array::from_fn(|axis| crossing(axis, true)),
         }
     }
+
+    /// The same, for rows in the order in which a block's frame stores them.
+    fn stored(mut self, frame: &Frame) -> Self {
+        for axis in (0..MAX_AXES).filter(|&axis| frame.direction(axis) < 0) {
+            self.tables[axis].reverse();
+            if let Some(exit) = &mut self.exits[axis] {
+                exit.layer = frame.extent[axis] - 1 - exit.layer;
+            }
+        }
+        self
+    }
 }
 
 pub struct Meter {
+    /// In the block's order, as the inflow is, and in the order of the stored rows.
     weights: Vec<Weights>,
+    stored: Vec<Weights>,
     extent: Index,
     instructions: InstructionSet,
 }
 
 impl Meter {
-    pub fn new(problem: &Problem, block: Region, instructions: InstructionSet) -> Self {
-        let components = 0..problem.model.components();
-        let weights = components.map(|k| Weights::new(problem, block, k)).collect();
-        Self { weights, extent: block.extent, instructions }
+    pub fn new(problem: &Problem, block: Region, frame: &Frame, set: InstructionSet) -> Self {
+        let weights = || (0..problem.model.components()).map(|k| Weights::new(problem, block, k));
+        let stored = weights().map(|weights| weights.stored(frame)).collect();
+        Self { weights: weights().collect(), stored, extent: block.extent, instructions: set }
     }
 
     /// Adds `rows` rows from `node` on, with their outgoing part of B. `start` gives the place of
@@ -105,7 +119,7 @@ impl Meter {
                 let face =
                     Region::of_extent(self.extent).with_range(axis, entry.layer..entry.layer + 1);
                 let along = usize::from(axis == 0);
-                let rows = record.level(level).chunks_exact(self.extent[along]);
+                let rows = record.face(inflow.slot(level)).chunks_exact(self.extent[along]);
                 let mut part = Tally::default();
                 for (node, row) in face.with_range(along, 0..1).nodes().zip(rows) {
                     let others = (0..MAX_AXES).filter(|&other| other != along);
@@ -156,7 +170,7 @@ impl<Start: Fn(usize) -> usize> RowSums<'_, Start> {
             scale: self.scale,
         };
         let [mut norm, mut lyapunov, mut outflow] = [0.0; 3];
-        for (component, weights) in self.meter.weights.iter().enumerate() {
+        for (component, weights) in self.meter.stored.iter().enumerate() {
             let values = &self.values[(self.start)(component)..][..self.rows * self.stride];
             let along_y = &weights.tables[1][first..][..self.rows];
             let plane = weights.tables[2][z] * weights.tables[3][w];

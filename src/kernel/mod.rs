@@ -27,6 +27,6 @@ pub use instruction_set::InstructionSet;
 pub use layout::{Frame, Layout};
 pub use measure::Meter;
 pub use rule::Rule;
-pub use sweep::{Tiling, advance_layers, sweep};
+pub use sweep::{Tiling, plane_spans, skewed_spans};
 pub use tally::Tally;
 pub use underflow::Underflow;

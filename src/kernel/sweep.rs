@@ -4,14 +4,8 @@
 //! step 0, so all that it reads is ready and still in cache. In the skewed coordinates
 //! (t, y + t, z + t, w + t) every dependence points backward, so any rectangular tiling is valid.
 
-use std::ops::Range;
-
-use super::field::{Field, Span};
-use super::inflow::Inflow;
-use super::measure::Meter;
-use super::rule::Rule;
-use super::tally::Tally;
-use crate::problem::grid::Region;
+use super::field::Span;
+use crate::problem::grid::{Index, Region};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tiling {
@@ -23,26 +17,28 @@ pub struct Tiling {
 
 impl Tiling {
     pub const DEEPEST: usize = 64;
+
+    /// The node updates from a span to the same nodes' next step.
+    pub fn lead(&self, [nx, ny, nz, nw]: Index, steps: usize) -> usize {
+        match (steps, nz * nw) {
+            (1, planes) => nx * ny * planes,
+            (_, 1) => 0,
+            _ => nx * ny.min(self.rows) * steps,
+        }
+    }
 }
 
-/// Takes one step for each entry of `tallies`, and measures the steps that have one.
-pub fn sweep(
-    field: &mut Field,
-    rule: &mut Rule,
-    inflow: &Inflow,
-    meter: &Meter,
-    tile_rows: usize,
-    tallies: &mut [Option<Tally>],
-) {
-    let [_, ny, nz, nw] = field.extent();
-    let steps = tallies.len();
+/// Visits the spans of a sweep of `steps` steps, in order.
+#[inline]
+pub fn skewed_spans(extent: Index, steps: usize, tile_rows: usize, mut visit: impl FnMut(&Span)) {
+    let [_, ny, nz, nw] = extent;
     // An axis with one node has no dependence along it, and needs no skew.
     let [lag_y, lag_z, lag_w] = [ny, nz, nw].map(|nodes| usize::from(nodes > 1));
     let skewed = |nodes: usize, lag: usize| 0..nodes + lag * (steps - 1);
     for top in skewed(ny, lag_y).step_by(tile_rows) {
         for front_w in skewed(nw, lag_w) {
             for front_z in skewed(nz, lag_z) {
-                for (level, tally) in tallies.iter_mut().enumerate() {
+                for level in 0..steps {
                     let back = |y: usize| y.saturating_sub(lag_y * level).min(ny);
                     let rows = back(top)..back(top + tile_rows);
                     let z = front_z.wrapping_sub(lag_z * level);
@@ -53,34 +49,23 @@ pub fn sweep(
                         let next = [0, top, front_z + 1, front_w];
                         let ahead = level > 0 && top < ny && front_w < nw;
                         let upcoming = ahead.then(|| (level - 1, next));
-                        let span = Span { rows, z, w, level, inflow_level: level, upcoming };
-                        field.update(rule, inflow, &span, tally.as_mut().map(|t| (meter, t)));
+                        visit(&Span { rows, z, w, level, inflow_level: level, upcoming });
                     }
                 }
             }
         }
     }
-    field.finish(steps);
 }
 
-/// Takes one step on some layers of a slab, which are stacked along its storage axis `axis`.
-/// The calls for one step must go upward, and end with [`Field::finish`].
-pub fn advance_layers(
-    slab: &mut Field,
-    rule: &mut Rule,
-    inflow: &Inflow,
-    inflow_level: usize,
-    axis: usize,
-    layers: Range<usize>,
-) {
-    let region = Region::of_extent(slab.extent()).with_range(axis, layers);
-    if region.count() == 0 {
-        return;
-    }
-    for w in region.range(3) {
-        for z in region.range(2) {
-            let span = Span { rows: region.range(1), z, w, level: 0, inflow_level, upcoming: None };
-            slab.update(rule, inflow, &span, None);
-        }
-    }
+/// The spans of a single step on a region of whole rows, one for each plane.
+pub fn plane_spans(region: Region, inflow_level: usize) -> impl Iterator<Item = Span> {
+    let corners = region.with_range(1, 0..region.extent[1].min(1)).rows();
+    corners.map(move |[_, _, z, w]| Span {
+        rows: region.range(1),
+        z,
+        w,
+        level: 0,
+        inflow_level,
+        upcoming: None,
+    })
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::error::{Result, refuse};
 use crate::problem::Problem;
-use crate::problem::grid::{AXIS_NAMES, Index, MAX_AXES, Region};
+use crate::problem::grid::{AXIS_NAMES, Face, Index, MAX_AXES, Region};
 use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,10 +113,24 @@ impl Decomposition {
         if index < extra * (base + 1) { index / (base + 1) } else { (index - extra) / base }
     }
 
-    pub fn block(&self, rank: usize) -> Region {
+    /// A rank's index along each axis of the rank grid.
+    pub fn position(&self, rank: usize) -> Index {
         let strides = Region::of_extent(self.ranks).strides();
+        std::array::from_fn(|axis| rank / strides[axis] % self.ranks[axis])
+    }
+
+    /// The rank beyond a face of a rank's block.
+    pub fn neighbour(&self, rank: usize, face: Face) -> Option<usize> {
+        let mut position = self.position(rank);
+        let index = &mut position[face.axis];
+        *index = if face.upper { *index + 1 } else { index.checked_sub(1)? };
+        (*index < self.ranks[face.axis]).then(|| Region::of_extent(self.ranks).offset(position))
+    }
+
+    pub fn block(&self, rank: usize) -> Region {
+        let position = self.position(rank);
         (0..MAX_AXES).fold(Region::of_extent(self.nodes), |block, axis| {
-            block.with_range(axis, self.share(axis, rank / strides[axis] % self.ranks[axis]))
+            block.with_range(axis, self.share(axis, position[axis]))
         })
     }
 

@@ -1,4 +1,4 @@
-//! One step's exchange: outgoing values along the links, into the blocks' inflow.
+//! One step's feedback: outgoing values along the links, into the blocks' inflow.
 
 use std::time::{Duration, Instant};
 
@@ -71,8 +71,7 @@ struct Delivery {
     to: Port,
     walk: Walk,
     slot: Slot,
-    /// `None` for a halo.
-    gains: Option<Gains>,
+    gains: Gains,
 }
 
 pub struct Exchange {
@@ -86,6 +85,8 @@ pub struct Exchange {
     own: Vec<f64>,
     /// The time spent packing, sending, waiting and unpacking.
     pub elapsed: Duration,
+    /// The messages so far.
+    pub sent: u64,
 }
 
 impl Exchange {
@@ -116,16 +117,14 @@ impl Exchange {
         };
         let delivery = |(link, slot): (&Link, Slot)| {
             inflow.open(link.to.component, link.to.face.axis);
-            let gains =
-                |term: usize| problem.feedback[term].gains(term, &problem.grid, link.target);
+            let gains = problem.feedback[link.term].gains(link.term, &problem.grid, link.target)?;
             let walk = Walk::new(link, |node| block.layer(link.to.face).offset(node));
-            Ok(Delivery { to: link.to, walk, slot, gains: link.term.map(gains).transpose()? })
+            Ok(Delivery { to: link.to, walk, slot, gains })
         };
         let sent = plan.sent.iter().zip(slots(&plan.sent, |link| link.receiver, &outgoing));
         let received =
             plan.received.iter().zip(slots(&plan.received, |link| link.sender, &incoming));
-        let mut fed: Vec<Port> =
-            plan.received.iter().filter_map(|link| link.term.and(Some(link.to))).collect();
+        let mut fed: Vec<Port> = plan.received.iter().map(|link| link.to).collect();
         fed.sort();
         fed.dedup();
         let own = plan.sent.iter().filter(|link| link.receiver == plan.rank);
@@ -140,6 +139,7 @@ impl Exchange {
             messages: Messages::new(team, &outgoing, &incoming),
             own: vec![0.0; own.map(|link| link.target.count()).sum()],
             elapsed: Duration::ZERO,
+            sent: 0,
         })
     }
 
@@ -151,7 +151,7 @@ impl Exchange {
         level: usize,
         state: &mut State,
         read: impl Fn(&State, Port, &mut [f64]),
-        meanwhile: impl FnOnce(&mut State, &Inflow),
+        meanwhile: impl FnOnce(&mut State, &mut Inflow),
     ) {
         if self.pickups.is_empty() && self.deliveries.is_empty() {
             return meanwhile(state, inflow);
@@ -169,24 +169,22 @@ impl Exchange {
             overlapped = started.elapsed();
         });
         self.deliver(inflow, level);
+        self.sent += self.messages.count() as u64;
         self.elapsed += started.elapsed().saturating_sub(overlapped);
     }
 
     /// Adds the terms in file order, whatever order they arrived in.
     fn deliver(&self, inflow: &mut Inflow, level: usize) {
+        let record_slot = inflow.slot(level);
         for port in &self.fed {
-            inflow.open(port.component, port.face.axis).level_mut(level).fill(0.0);
+            inflow.open(port.component, port.face.axis).face_mut(record_slot).fill(0.0);
         }
         for Delivery { to, walk, slot, gains } in &self.deliveries {
-            let face = inflow.open(to.component, to.face.axis).level_mut(level);
+            let face = inflow.open(to.component, to.face.axis).face_mut(record_slot);
             let buffer = slot.message.map_or(&self.own[..], |m| self.messages.incoming(m));
             let runs = walk.starts.iter().zip(buffer[slot.start..].chunks_exact(walk.length));
             for (run, (&start, outgoing)) in runs.enumerate() {
                 let incoming = &mut face[start..][..walk.length];
-                let Some(gains) = gains else {
-                    incoming.copy_from_slice(outgoing);
-                    continue;
-                };
                 for (index, (sum, value)) in incoming.iter_mut().zip(outgoing).enumerate() {
                     *sum += gains.at(run * walk.length + index) * value;
                 }

@@ -1,8 +1,7 @@
-//! Which outgoing values become which incoming ones. This is pure geometry.
+//! Which outgoing values the feedback turns into which incoming ones. This is pure geometry.
 //!
 //! A *link* takes a rectangle of one component's outgoing values on one rank and delivers it,
-//! turned and times a gain, to a rectangle of incoming values on another. A halo is a link with no
-//! turn and no gain.
+//! turned and times a gain, to a rectangle of incoming values on the same rank or another.
 
 use std::collections::BTreeMap;
 
@@ -23,12 +22,11 @@ pub struct Link {
     pub target: Region,
     /// From `target` to `source`.
     pub pairing: Pairing,
-    /// The position of the feedback term, or `None` for a halo.
-    pub term: Option<usize>,
+    /// The position of the feedback term.
+    pub term: usize,
 }
 
-/// One rank's links. Both ends list the links between two ranks in the same order, and feedback
-/// comes in file order.
+/// One rank's links. Both ends list the links between two ranks in file order.
 #[derive(Debug)]
 pub struct LinkPlan {
     pub rank: usize,
@@ -39,58 +37,28 @@ pub struct LinkPlan {
 impl LinkPlan {
     pub fn new(problem: &Problem, decomposition: &Decomposition, rank: usize) -> Self {
         let mut plan = Self { rank, sent: Vec::new(), received: Vec::new() };
-        plan.add_halos(problem, decomposition);
-        plan.add_feedback(problem, decomposition);
-        plan
-    }
-
-    fn add_halos(&mut self, problem: &Problem, decomposition: &Decomposition) {
-        let block = decomposition.block(self.rank);
-        for component in 0..problem.model.components() {
-            for entry in (0..problem.grid.dimension())
-                .filter_map(|axis| problem.model.inflow_face(component, axis))
-            {
-                let to = Port { face: entry, component };
-                let from = Port { face: entry.opposite(), component };
-                let halo = |(sender, source), (receiver, target)| {
-                    let pairing = Pairing::IDENTITY;
-                    Link { sender, receiver, from, source, to, target, pairing, term: None }
-                };
-                let own = |port: Port| (self.rank, block.layer(port.face));
-                let beyond = |Port { face, .. }: Port| {
-                    let range = block.range(face.axis);
-                    let index = if face.upper { range.end } else { range.start.checked_sub(1)? };
-                    let layer = block.with_range(face.axis, index..index + 1);
-                    decomposition.owners(layer.intersection(&problem.grid.region())?).next()
-                };
-                self.received.extend(beyond(to).map(|neighbour| halo(neighbour, own(to))));
-                self.sent.extend(beyond(from).map(|neighbour| halo(own(from), neighbour)));
-            }
-        }
-    }
-
-    fn add_feedback(&mut self, problem: &Problem, decomposition: &Decomposition) {
-        let (block, nodes) = (decomposition.block(self.rank), decomposition.nodes);
+        let (block, nodes) = (decomposition.block(rank), decomposition.nodes);
         let own_part = |port: Port| block.intersection(&problem.grid.region().layer(port.face));
         for (position, term) in problem.feedback.iter().enumerate() {
             let (to, from, pairing) = (term.to, term.from, term.pairing);
             let source_of = |target: &Region| pairing.map(target, from.face, nodes);
             let target_of = |source: &Region| pairing.inverse().map(source, to.face, nodes);
             let link = |sender, receiver, target: Region| {
-                let (source, term) = (source_of(&target), Some(position));
+                let (source, term) = (source_of(&target), position);
                 Link { sender, receiver, from, source, to, target, pairing, term }
             };
             if let Some(part) = own_part(to) {
                 for (sender, source) in decomposition.owners(source_of(&part)) {
-                    self.received.push(link(sender, self.rank, target_of(&source)));
+                    plan.received.push(link(sender, rank, target_of(&source)));
                 }
             }
             if let Some(part) = own_part(from) {
                 for (receiver, target) in decomposition.owners(target_of(&part)) {
-                    self.sent.push(link(self.rank, receiver, target));
+                    plan.sent.push(link(rank, receiver, target));
                 }
             }
         }
+        plan
     }
 
     /// The peer and the number of values of each message that goes out in a step.
@@ -148,19 +116,11 @@ mod tests {
                 let links = plans
                     .iter()
                     .flat_map(|plan| &plan.received)
-                    .filter(|link| link.term == Some(position));
+                    .filter(|link| link.term == position);
                 let mut fed: Vec<_> = links.flat_map(|link| link.target.nodes()).collect();
                 fed.sort_by_key(|&node| problem.grid.region().offset(node));
                 assert!(fed.into_iter().eq(problem.grid.region().layer(term.to.face).nodes()));
             }
         }
-    }
-
-    #[test]
-    fn an_inner_rank_sends_one_component_through_each_face() {
-        let problem = problem();
-        let decomposition = Decomposition::new(&problem, 27, Some(&[3, 3, 3])).unwrap();
-        let messages = LinkPlan::new(&problem, &decomposition, 13).outgoing_messages();
-        assert_eq!(messages, [(4, 16), (10, 12), (12, 12), (14, 12), (16, 12), (22, 16)]);
     }
 }

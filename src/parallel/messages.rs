@@ -7,7 +7,7 @@ use mpi::ffi;
 
 use super::Team;
 
-const TAG: c_int = 1;
+const TAG: c_int = 0;
 
 /// At most one message to and one from each peer.
 pub struct Messages {
@@ -40,6 +40,11 @@ impl Messages {
 
     pub fn incoming(&self, message: usize) -> &[f64] {
         &self.incoming[message].1
+    }
+
+    /// The number that go out each time.
+    pub fn count(&self) -> usize {
+        self.outgoing.len()
     }
 
     /// Posts all receives and sends, does `meanwhile`, and waits for them.

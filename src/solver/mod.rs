@@ -3,6 +3,7 @@
 mod plan;
 mod slabs;
 mod state;
+mod sweep;
 #[cfg(test)]
 mod tests;
 mod tiling;
@@ -13,8 +14,10 @@ pub use plan::Plan;
 use slabs::Slabs;
 
 use crate::error::Result;
-use crate::kernel::{self, Field, Inflow, Meter, Rule, Tally, Underflow};
+use crate::kernel::{Field, Inflow, Meter, Rule, Tally, Underflow};
+use crate::parallel::borders::borders;
 use crate::parallel::exchange::Exchange;
+use crate::parallel::halos::Halos;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
 use crate::problem::grid::Region;
@@ -46,13 +49,16 @@ pub struct Solver {
     meter: Meter,
     inflow: Inflow,
     exchange: Exchange,
+    halos: Halos,
     slabs: Slabs,
     step: u64,
     underflow: Underflow,
     /// The step at which `underflow` was chosen, unless the field has been set since.
     chosen_at: Option<u64>,
-    /// Level 0 of the inflow belongs to the field as it is now.
-    exchanged: bool,
+    /// The feedback at level 0 of the inflow belongs to the field as it is now.
+    fed_back: bool,
+    /// So do the halos, which may still be on their way.
+    streaming: bool,
     /// One entry for each step of the sweep under way.
     tallies: Vec<Option<Tally>>,
     /// Measured steps that await their reduction.
@@ -72,21 +78,26 @@ impl Solver {
             let (block, links) = (plan.decomposition.block(rank), plan.links(problem, rank));
             let depth = plan.tiling.depth;
             let mut inflow = Inflow::new(problem.model.components(), block.extent, depth);
+            let (layout, borders) =
+                (plan.layout(problem, rank), borders(problem, &plan.decomposition, rank));
+            let slabs = Slabs::layouts(problem, &links, block.extent, depth);
             Ok(Self {
                 problem: problem.clone(),
                 plan,
                 team: team.clone(),
                 block,
-                field: Field::new(plan.layout(problem, rank))?,
                 rule: Rule::new(problem, plan.instructions),
-                meter: Meter::new(problem, block, plan.instructions),
+                meter: Meter::new(problem, block, &layout.frame, plan.instructions),
                 exchange: Exchange::new(problem, &links, block, team, &mut inflow)?,
+                halos: Halos::new(borders.iter(), layout.frame, team, None, &mut inflow),
+                field: Field::new(layout)?,
+                slabs: Slabs::new(slabs, problem.grid.dimension(), &borders, team, &mut inflow)?,
                 inflow,
-                slabs: Slabs::new(problem, &links, block.extent, depth)?,
                 step: 0,
                 underflow: Underflow::Flush,
                 chosen_at: None,
-                exchanged: false,
+                fed_back: false,
+                streaming: false,
                 tallies: Vec::with_capacity(depth),
                 measured: Vec::new(),
             })
@@ -116,7 +127,14 @@ impl Solver {
 
     /// The time that this rank has spent on exchanges, waiting included.
     pub fn communication(&self) -> Duration {
-        self.exchange.elapsed
+        let halos = self.slabs.halos().chain([&self.halos]);
+        self.exchange.elapsed + halos.map(|halos| halos.elapsed).sum::<Duration>()
+    }
+
+    /// The messages that this rank has sent to others.
+    pub fn messages(&self) -> u64 {
+        self.exchange.sent
+            + self.slabs.halos().chain([&self.halos]).map(Halos::messages).sum::<u64>()
     }
 
     /// Takes `steps` steps.
@@ -147,6 +165,7 @@ impl Solver {
                 }
             });
         }
+        self.halos.drain(&mut self.inflow);
         self.reduce()
     }
 
@@ -159,42 +178,10 @@ impl Solver {
         }
     }
 
-    fn sweep(&mut self, steps: u64, wanted: &impl Fn(u64) -> bool) {
-        let Self { field, rule, inflow, exchange, slabs, meter, tallies, .. } = self;
-        if std::mem::take(&mut self.exchanged) {
-            slabs.load(field, steps as usize);
-        } else {
-            let load = |field: &mut Field, _: &Inflow| slabs.load(field, steps as usize);
-            exchange.run(inflow, 0, field, read_outgoing, load);
-        }
-        slabs.record_inflow(rule, exchange, inflow, steps as usize);
-        tallies.clear();
-        tallies.extend((1..=steps).map(|step| wanted(self.step + step).then(Tally::default)));
-        kernel::sweep(field, rule, inflow, meter, self.plan.tiling.rows, tallies);
-        for level in 1..=self.tallies.len() {
-            self.step += 1;
-            if let Some(mut tally) = self.tallies[level - 1] {
-                // The inflow after the last step is the first of the next sweep.
-                let level = level % self.tallies.len();
-                if level == 0 {
-                    self.exchange_now();
-                }
-                self.meter.add_inflow(&self.inflow, level, &mut tally);
-                self.measured.push((self.step, tally));
-            }
-        }
-    }
-
-    fn exchange_now(&mut self) {
-        if !std::mem::replace(&mut self.exchanged, true) {
-            self.exchange.run(&mut self.inflow, 0, &mut self.field, read_outgoing, |_, _| {});
-        }
-    }
-
     /// The diagnostics of the field as it is.
     pub fn diagnostics(&mut self) -> Diagnostics {
         self.choose_underflow();
-        self.underflow.apply(|| self.exchange_now());
+        self.underflow.apply(|| self.feed_back());
         let mut tally = Tally::default();
         self.field.measure(&self.meter, &mut tally);
         self.meter.add_inflow(&self.inflow, 0, &mut tally);
@@ -222,8 +209,4 @@ impl Solver {
         };
         self.measured.drain(..).zip(sums).map(row).collect()
     }
-}
-
-fn read_outgoing(field: &Field, port: crate::problem::feedback::Port, values: &mut [f64]) {
-    field.read_layer(port.component, port.face, 0, values);
 }

@@ -4,6 +4,7 @@ use super::slabs::Slabs;
 use crate::error::{Result, refuse};
 use crate::kernel::{Frame, InstructionSet, Layout, Tiling};
 use crate::parallel::Team;
+use crate::parallel::borders::borders;
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::links::LinkPlan;
 use crate::parallel::machine::Caches;
@@ -22,8 +23,10 @@ impl Plan {
     pub fn new(problem: &Problem, team: &Team, ranks: Option<&[usize]>) -> Result<Self> {
         let decomposition = Decomposition::new(problem, team.size(), ranks)?;
         let mut plan = team.agree(Self::for_decomposition(problem, decomposition))?;
-        // Nodes may have different caches, but all ranks must sweep to one depth.
-        plan.tiling.depth = team.on_root(|| Ok(plan.tiling.depth))?;
+        // Nodes may have different caches, but all ranks must sweep in step.
+        let Tiling { depth, rows } = plan.tiling;
+        let (depth, rows) = team.on_root(|| Ok((depth, rows)))?;
+        plan.tiling = Tiling { depth, rows };
         Ok(plan)
     }
 
@@ -35,15 +38,17 @@ impl Plan {
         if let Some(rows) = setting("DVSTAB_TILE_ROWS", 1 << 20)? {
             tiling.rows = rows;
         }
-        // A line is a single row, which leaves nothing to skew.
-        if problem.grid.dimension() == 1 {
-            tiling.depth = 1;
-        }
+        tiling.depth = tiling.depth.min(super::tiling::deepest(problem, &decomposition));
         Ok(Self { decomposition, tiling, instructions: InstructionSet::selected()? })
     }
 
+    /// Neighbours along y, z and w sweep in mirror image, so both reach the face between them at
+    /// the same time.
     pub fn layout(&self, problem: &Problem, rank: usize) -> Layout {
-        Layout::new(problem, Frame::whole(self.decomposition.block(rank).extent), self.tiling.depth)
+        let (ranks, position) = (self.decomposition.ranks, self.decomposition.position(rank));
+        let mirrored = |axis: usize| axis > 0 && ranks[axis] > 1 && position[axis] % 2 == 0;
+        let block = self.decomposition.block(rank).extent;
+        Layout::new(problem, Frame::whole(block, std::array::from_fn(mirrored)), self.tiling.depth)
     }
 
     pub fn links(&self, problem: &Problem, rank: usize) -> LinkPlan {
@@ -60,10 +65,14 @@ impl Plan {
         // A sent value lies in a face and a message; a received one in a message, gains and records.
         let sent = links.sent.iter().map(|link| 2.0 * link.target.count() as f64);
         let received =
-            links.received.iter().map(|link| (2.0 + depth as f64) * link.target.count() as f64);
+            links.received.iter().map(|link| (3.0 + depth as f64) * link.target.count() as f64);
+        // A halo's values lie in records and, while the neighbour is slow to take them, messages.
+        let halos = borders(problem, &self.decomposition, rank).into_iter().map(|border| {
+            ((depth + 3) * (border.incoming.len() + border.outgoing.len()) * border.nodes) as f64
+        });
         let weights =
             problem.model.components() as f64 * (block[0] + block.iter().sum::<usize>()) as f64;
-        fields + 8.0 * (sent.chain(received).sum::<f64>() + weights)
+        fields + 8.0 * (sent.chain(received).chain(halos).sum::<f64>() + 2.0 * weights)
     }
 }
 

@@ -1,24 +1,60 @@
-//! The incoming values for all steps of a sweep, worked out before it starts.
+//! The feedback for all steps of a sweep, worked out before it starts.
 //!
-//! Step n + 1 of a block needs outgoing values of step n from other blocks and faces, which a
-//! skewed sweep does not have in time. But the outgoing values of the next T steps depend only on
-//! the T layers behind their face. So those layers are copied into thin slabs, which advance step
-//! by step with the ordinary exchange, one layer fewer each time, and the inflow is recorded.
+//! Step n + 1 needs the outgoing values of step n from anywhere on another face, which a skewed
+//! sweep does not have in time. But the outgoing values of the next T steps depend only on the T
+//! layers behind their face. So those layers are copied into thin slabs, which advance step by
+//! step, one layer fewer each time, and the feedback is recorded.
+
+use std::ops::Range;
 
 use crate::error::Result;
 use crate::kernel::{self, Field, Frame, Inflow, Layout, Rule};
+use crate::parallel::Team;
+use crate::parallel::borders::Border;
 use crate::parallel::exchange::Exchange;
+use crate::parallel::halos::Halos;
 use crate::parallel::links::LinkPlan;
 use crate::problem::Problem;
 use crate::problem::feedback::Port;
-use crate::problem::grid::{Face, Index};
+use crate::problem::grid::{Face, Index, Region};
 
-pub struct Slabs {
-    /// One for each face of the block that a link reads.
-    slabs: Vec<(Face, Field)>,
-    /// The storage axis along which a slab's layers are stacked.
+struct Slab {
+    face: Face,
+    field: Field,
+    /// With the slabs that other ranks have behind the same face.
+    halos: Halos,
+    /// The storage axis along which the layers are stacked.
     normal: usize,
 }
+
+impl Slab {
+    fn layers(&self, layers: Range<usize>) -> Region {
+        let whole = Region::of_extent(self.field.extent());
+        whole.with_range(self.normal, layers.start..layers.end.min(whole.extent[self.normal]))
+    }
+
+    /// Takes the step that leads to `level`. The calls for one step must go upward.
+    fn advance(
+        &mut self,
+        rule: &mut Rule,
+        inflow: &mut Inflow,
+        level: usize,
+        layers: Range<usize>,
+    ) {
+        for span in kernel::plane_spans(self.layers(layers), level - 1) {
+            let region = span.region(self.field.extent());
+            if level > 1 {
+                self.halos.receive(region, level - 1, inflow);
+            }
+            self.field.update(rule, inflow, &span, None);
+            self.halos.send(&self.field, (region, 1), level, inflow);
+        }
+        self.halos.flush();
+    }
+}
+
+/// One slab for each face of the block that feedback reads.
+pub struct Slabs(Vec<Slab>);
 
 impl Slabs {
     pub fn layouts(
@@ -34,43 +70,64 @@ impl Slabs {
         faces.into_iter().filter(|_| depth > 1).map(layout).collect()
     }
 
-    pub fn new(problem: &Problem, links: &LinkPlan, block: Index, depth: usize) -> Result<Self> {
-        let layouts = Self::layouts(problem, links, block, depth).into_iter();
-        let slabs = layouts.map(|(face, layout)| Ok((face, Field::new(layout)?)));
-        Ok(Self { slabs: slabs.collect::<Result<_>>()?, normal: problem.grid.dimension() - 1 })
+    pub fn new(
+        layouts: Vec<(Face, Layout)>,
+        dimension: usize,
+        borders: &[Border],
+        team: &Team,
+        inflow: &mut Inflow,
+    ) -> Result<Self> {
+        let slab = |(face, layout): (Face, Layout)| {
+            let borders = borders.iter().filter(|border| border.face.axis != face.axis);
+            let halos = Halos::new(borders, layout.frame, team, Some(face), inflow);
+            Ok(Slab { face, field: Field::new(layout)?, halos, normal: dimension - 1 })
+        };
+        layouts.into_iter().map(slab).collect::<Result<_>>().map(Self)
+    }
+
+    pub fn halos(&self) -> impl Iterator<Item = &Halos> {
+        self.0.iter().map(|slab| &slab.halos)
+    }
+
+    /// Whether a sweep of so many steps needs them.
+    pub fn are_needed(&self, steps: usize) -> bool {
+        steps > 1 && !self.0.is_empty()
     }
 
     pub fn load(&mut self, block: &Field, steps: usize) {
         if steps > 1 {
-            self.slabs.iter_mut().for_each(|(_, slab)| slab.load(block, self.normal, steps));
+            self.0.iter_mut().for_each(|slab| slab.field.load(block, slab.normal, steps));
         }
     }
 
-    /// Fills the levels of `inflow` after the first.
-    pub fn record_inflow(
+    /// Fills in the feedback for the levels of `inflow` after the first, which must be complete.
+    pub fn record_feedback(
         &mut self,
         rule: &mut Rule,
         exchange: &mut Exchange,
         inflow: &mut Inflow,
         steps: usize,
     ) {
-        let normal = self.normal;
+        for slab in &mut self.0 {
+            slab.halos.begin(slab.layers(0..steps).count());
+            for level in 1..steps {
+                slab.halos.expect(slab.layers(0..steps - level), level, inflow);
+            }
+        }
         for level in 1..steps {
             // The face goes first, so that the other layers advance while its values travel.
-            for (_, slab) in &mut self.slabs {
-                kernel::advance_layers(slab, rule, inflow, level - 1, normal, 0..1);
-            }
-            let read = |slabs: &Vec<(Face, Field)>, port: Port, values: &mut [f64]| {
-                let (_, slab) = &slabs[slabs.partition_point(|slab| slab.0 < port.face)];
-                slab.read_layer(port.component, Face { axis: normal, upper: false }, 1, values);
+            self.0.iter_mut().for_each(|slab| slab.advance(rule, inflow, level, 0..1));
+            let read = |slabs: &Vec<Slab>, port: Port, values: &mut [f64]| {
+                let slab = &slabs[slabs.partition_point(|slab| slab.face < port.face)];
+                slab.field.read_stored(port.component, slab.layers(0..1), 1, values);
             };
-            exchange.run(inflow, level, &mut self.slabs, read, |slabs, inflow| {
-                for (_, slab) in slabs {
-                    let layers = 1..slab.extent()[normal].min(steps - level);
-                    kernel::advance_layers(slab, rule, inflow, level - 1, normal, layers);
-                    slab.finish(1);
+            exchange.run(inflow, level, &mut self.0, read, |slabs, inflow| {
+                for slab in slabs {
+                    slab.advance(rule, inflow, level, 1..steps - level);
+                    slab.field.finish(1);
                 }
             });
         }
+        self.0.iter_mut().for_each(|slab| slab.halos.drain(inflow));
     }
 }

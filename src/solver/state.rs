@@ -9,25 +9,26 @@ use crate::problem::sampling::{Sampling, sample};
 use crate::text;
 
 impl Solver {
-    fn local(&self, node: Index) -> Index {
-        std::array::from_fn(|axis| node[axis] - self.block.start[axis])
+    fn stored(&self, node: Index) -> Index {
+        let node = std::array::from_fn(|axis| node[axis] - self.block.start[axis]);
+        self.field.frame().stored_node(node)
     }
 
     /// The values from `node` to the end of the block's row.
     pub fn row(&self, component: usize, node: Index) -> &[f64] {
-        self.field.row(component, self.local(node))
+        self.field.row(component, self.stored(node))
     }
 
     /// Copies part of the block into a dense array.
     pub fn read(&self, component: usize, region: Region, dense: &mut [f64]) {
-        self.field.read(component, region.within(&self.block), 0, dense);
+        self.field.read(component, region.within(&self.block), dense);
     }
 
     /// Sets part of the block from a dense array. If one rank writes between steps, all must.
     pub fn write(&mut self, component: usize, region: Region, dense: &[f64]) {
-        (self.exchanged, self.chosen_at) = (false, None);
-        let rows = region.within(&self.block).rows().zip(dense.chunks_exact(region.extent[0]));
-        for (node, values) in rows {
+        (self.fed_back, self.streaming, self.chosen_at) = (false, false, None);
+        for (node, values) in region.rows().zip(dense.chunks_exact(region.extent[0])) {
+            let node = self.stored(node);
             self.field.row_mut(component, node)[..values.len()].copy_from_slice(values);
         }
     }
@@ -89,6 +90,6 @@ impl Solver {
 
     /// Goes on from a stored state.
     pub fn resume(&mut self, step: u64, underflow: Underflow) {
-        (self.step, self.underflow, self.exchanged) = (step, underflow, false);
+        (self.step, self.underflow, self.fed_back) = (step, underflow, false);
     }
 }

@@ -1,7 +1,7 @@
 //! The depth and tile size of a sweep, from a model of its cost.
 //!
 //! A deeper sweep passes over memory less often, but needs more cache, and thicker slabs behind the
-//! faces that links read. Costs are in node updates, for each node and step.
+//! faces that feedback reads. Costs are in node updates, for each node and step.
 
 use crate::kernel::Tiling;
 use crate::parallel::decomposition::Decomposition;
@@ -20,13 +20,30 @@ const EXTRA_MEMORY: f64 = 0.18;
 
 pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Tiling {
     let model = Model::new(problem, decomposition, caches);
-    let plain = Tiling { depth: 1, rows: decomposition.largest_block()[1] };
+    let [_, ny, nz, nw] = decomposition.largest_block();
+    // A block of one plane goes in halves, so that the halos of one travel during the other.
+    let halves = nz * nw == 1 && decomposition.size() > 1;
+    let plain = Tiling { depth: 1, rows: if halves { ny.div_ceil(2) } else { ny } };
     if model.bytes <= model.cache {
         return plain;
     }
-    let skewed = (2..=DEEPEST).filter_map(|depth| model.skewed(depth));
+    let skewed =
+        (2..=deepest(problem, decomposition).min(DEEPEST)).filter_map(|depth| model.skewed(depth));
     let cheapest = skewed.min_by(|a, b| a.1.total_cmp(&b.1));
     cheapest.filter(|cheapest| cheapest.1 < MEMORY_PASS).map_or(plain, |cheapest| cheapest.0)
+}
+
+/// The most steps that a sweep can take.
+pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
+    // A line is a single row, which leaves nothing to skew.
+    if problem.grid.dimension() == 1 {
+        return 1;
+    }
+    // A slab must not reach into the next rank's block.
+    let (nodes, ranks) = (decomposition.nodes, decomposition.ranks);
+    let read = problem.feedback.iter().map(|term| term.from.face.axis);
+    let thickness = read.filter(|&axis| ranks[axis] > 1).map(|axis| nodes[axis] / ranks[axis]);
+    thickness.fold(Tiling::DEEPEST, usize::min)
 }
 
 struct Model {
@@ -36,7 +53,7 @@ struct Model {
     bytes: f64,
     /// The bytes that can be counted on to stay in cache.
     cache: f64,
-    /// Along each axis, the most faces that links read on one rank.
+    /// Along each axis, the most faces that feedback reads on one rank.
     faces: [f64; 4],
     /// Along each axis, the share of the components that slide.
     sliding: [f64; 4],
@@ -55,7 +72,7 @@ impl Model {
                     .any(|term| (term.from.face.axis, term.from.face.upper) == (axis, upper))
             };
             let fed_back = usize::from(read(false)) + usize::from(read(true));
-            (fed_back + decomposition.ranks[axis] - 1).min(2) as f64
+            fed_back.min(if decomposition.ranks[axis] > 1 { 1 } else { 2 }) as f64
         };
         let sliding = |axis: usize| {
             velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count() as f64 / components
@@ -118,7 +135,6 @@ mod tests {
         };
         assert_eq!((depth(32, 1, 16 << 20), depth(128, 64, 16 << 20)), (1, 1));
         assert!(depth(256, 1, 16 << 20) > depth(256, 1, 2 << 20));
-        assert!(depth(256, 1, 16 << 20) > depth(256, 8, 16 << 20));
         assert!(depth(1024, 64, 2 << 20) > 1);
     }
 }

@@ -1,10 +1,10 @@
 //! A prediction of scaling to more ranks than the job has.
 //!
 //! One core does all the work of the busiest rank (its block, slabs and packing) without sending.
-//! That rank's messages in the real link plan then cost latency + bytes / bandwidth each, with no
+//! The messages that it would send then cost latency + bytes / bandwidth each, with no
 //! overlap. Ranks that compete for a node's memory bandwidth or its network link are not modelled.
 
-use super::scale::{Run, Series, median, time_steps, traffic};
+use super::scale::{Run, Series, Timing, Traffic, median, time_steps, traffic};
 use crate::case::Initial;
 use crate::error::Result;
 use crate::parallel::Team;
@@ -32,11 +32,11 @@ pub fn predict(
     let Some(decomposition) = Decomposition::cheapest(problem, size) else {
         return Ok(None);
     };
-    let cost = |rank: &super::scale::Traffic| {
-        rank.messages as f64 * network.latency + rank.bytes as f64 / network.bandwidth
-    };
-    let costs: Vec<f64> = traffic(problem, &decomposition).iter().map(cost).collect();
-    let busiest = (0..size).max_by(|&a, &b| costs[a].total_cmp(&costs[b])).unwrap_or(0);
+    let cost =
+        |messages: f64, bytes: usize| messages * network.latency + bytes as f64 / network.bandwidth;
+    let traffic = traffic(problem, &decomposition);
+    let planned = |rank: usize| cost(traffic[rank].messages as f64, traffic[rank].bytes);
+    let busiest = (0..size).max_by(|&a, &b| planned(a).total_cmp(&planned(b))).unwrap_or(0);
     let ones = vec![Expression::constant(1.0); problem.model.components()];
     let rehearse = |_| {
         let plan = Plan::for_decomposition(problem, decomposition)?;
@@ -46,9 +46,14 @@ pub fn predict(
         } else {
             &ones
         })?;
-        Ok(time_steps(&case, &mut solver)[0])
+        Ok(time_steps(&case, &mut solver))
     };
-    let computing = median((0..repeats).map(rehearse).collect::<Result<_>>()?, |&seconds| seconds);
-    let sending = costs[busiest] * case.schedule.steps as f64;
-    Ok(Some(Run::new("predicted", &case, &decomposition, computing + sending, sending)))
+    let own = median((0..repeats).map(rehearse).collect::<Result<_>>()?, |own| own.seconds);
+    let Traffic { messages, bytes } = traffic[busiest];
+    let communication = cost(own.messages, bytes) * case.schedule.steps as f64;
+    // The other ranks are taken to divide their halos into messages as the busiest does.
+    let all: usize = traffic.iter().map(|rank| rank.messages).sum();
+    let messages = own.messages * all as f64 / messages.max(1) as f64;
+    let timing = Timing { seconds: own.seconds + communication, communication, messages };
+    Ok(Some(Run::new("predicted", &case, &decomposition, timing)))
 }

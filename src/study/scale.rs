@@ -7,7 +7,9 @@ use serde::{Deserialize, Serialize};
 use crate::case::{Case, Initial, Source};
 use crate::error::{Result, refuse};
 use crate::output::table::{Table, cell};
+use crate::parallel::borders::borders;
 use crate::parallel::decomposition::Decomposition;
+use crate::parallel::links::LinkPlan;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
 use crate::solver::Solver;
@@ -34,14 +36,8 @@ pub struct Run {
 }
 
 impl Run {
-    pub fn new(
-        kind: &str,
-        case: &Case,
-        decomposition: &Decomposition,
-        seconds: f64,
-        communication: f64,
-    ) -> Self {
-        let problem = &case.problem;
+    pub fn new(kind: &str, case: &Case, decomposition: &Decomposition, timing: Timing) -> Self {
+        let (problem, Timing { seconds, communication, messages }) = (&case.problem, timing);
         let traffic = traffic(problem, decomposition);
         Self {
             kind: kind.into(),
@@ -54,7 +50,7 @@ impl Run {
             compute_seconds: seconds - communication,
             communication_seconds: communication,
             bytes_per_step: traffic.iter().map(|rank| rank.bytes).sum(),
-            messages_per_step: traffic.iter().map(|rank| rank.messages).sum(),
+            messages_per_step: messages.round() as usize,
             oversubscribed: false,
         }
     }
@@ -66,7 +62,7 @@ impl Run {
     }
 }
 
-/// What one rank sends in a step.
+/// What one rank sends in a step, with one message for each halo and each receiver of feedback.
 pub struct Traffic {
     pub messages: usize,
     pub bytes: usize,
@@ -74,12 +70,12 @@ pub struct Traffic {
 
 pub fn traffic(problem: &Problem, decomposition: &Decomposition) -> Vec<Traffic> {
     let of_rank = |rank: usize| {
-        let messages =
-            crate::parallel::links::LinkPlan::new(problem, decomposition, rank).outgoing_messages();
-        Traffic {
-            messages: messages.len(),
-            bytes: 8 * messages.iter().map(|message| message.1).sum::<usize>(),
-        }
+        let feedback = LinkPlan::new(problem, decomposition, rank).outgoing_messages();
+        let halos = borders(problem, decomposition, rank);
+        let halos = halos.iter().map(|border| border.nodes * border.outgoing.len());
+        let lengths = halos.chain(feedback.iter().map(|message| message.1));
+        let messages = lengths.clone().filter(|&length| length > 0).count();
+        Traffic { messages, bytes: 8 * lengths.sum::<usize>() }
     };
     (0..decomposition.size()).map(of_rank).collect()
 }
@@ -120,16 +116,30 @@ impl<'a> Series<'a> {
     }
 }
 
-/// The seconds that the case's steps take, with its history, and this rank's part in exchanges.
-pub fn time_steps(case: &Case, solver: &mut Solver) -> [f64; 2] {
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Timing {
+    /// For all the steps, and the part of that in exchanges.
+    pub seconds: f64,
+    pub communication: f64,
+    /// In a step, on average.
+    pub messages: f64,
+}
+
+/// Times the case's steps on this rank, with its history.
+pub fn time_steps(case: &Case, solver: &mut Solver) -> Timing {
     // The first sweep touches memory for the first time.
     solver.advance(case.schedule.steps.min(solver.plan().tiling.depth as u64));
     solver.team().barrier();
-    let (first, before, started) = (solver.step(), solver.communication(), Instant::now());
+    let (first, before, sent) = (solver.step(), solver.communication(), solver.messages());
+    let started = Instant::now();
     solver.advance_measuring(case.schedule.steps, |step| {
         (step - first).is_multiple_of(case.output.history_every)
     });
-    [started.elapsed(), solver.communication() - before].map(|time| time.as_secs_f64())
+    Timing {
+        seconds: started.elapsed().as_secs_f64(),
+        communication: (solver.communication() - before).as_secs_f64(),
+        messages: (solver.messages() - sent) as f64 / case.schedule.steps as f64,
+    }
 }
 
 pub fn median<T>(mut samples: Vec<T>, seconds: impl Fn(&T) -> f64) -> T {
@@ -157,8 +167,8 @@ pub fn prepare(
     sizes.iter().map(prepare).collect()
 }
 
-/// The seconds in all, those spent communicating, and whether ranks outnumbered cores.
-type Sample = (f64, f64, bool);
+/// The timing of all ranks together, and whether they outnumbered cores.
+type Sample = (Timing, bool);
 
 /// The median of `repeats` interleaved rounds, for each rank count. Collective.
 pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> Result<Vec<Run>> {
@@ -167,17 +177,18 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
         for ((case, decomposition), samples) in jobs.iter().zip(&mut samples) {
             let sample = team.on_first(decomposition.size(), |team| {
                 let mut solver = run::initialise(case, &team, Some(decomposition.shape()))?;
-                let [seconds, communication] = time_steps(case, &mut solver);
-                let mut mean = [communication / team.size() as f64];
-                team.sum(&mut mean);
-                Ok((team.max([seconds])[0], mean[0], machine::is_oversubscribed(&team)))
+                let own = time_steps(case, &mut solver);
+                let mut sums = [own.communication / team.size() as f64, own.messages];
+                team.sum(&mut sums);
+                let ([seconds], [communication, messages]) = (team.max([own.seconds]), sums);
+                Ok((Timing { seconds, communication, messages }, machine::is_oversubscribed(&team)))
             })?;
             let ranks = text::count(decomposition.size(), "rank");
             log::info!(
                 "round {round} of {repeats}: {} s on {ranks}",
-                text::significant(sample.0, 3)
+                text::significant(sample.0.seconds, 3)
             );
-            if sample.2 && round == 1 {
+            if sample.1 && round == 1 {
                 log::warn!(
                     "{ranks} outnumber the cores, so their timing says nothing about scaling"
                 );
@@ -186,8 +197,8 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
         }
     }
     let run = |((case, decomposition), samples): (&(Case, Decomposition), Vec<Sample>)| {
-        let (seconds, communication, oversubscribed) = median(samples, |sample| sample.0);
-        Run { oversubscribed, ..Run::new("measured", case, decomposition, seconds, communication) }
+        let (timing, oversubscribed) = median(samples, |sample| sample.0.seconds);
+        Run { oversubscribed, ..Run::new("measured", case, decomposition, timing) }
     };
     let runs: Vec<Run> = jobs.iter().zip(samples).map(run).collect();
     Ok(runs.iter().map(|run| run.clone().relative_to(&runs[0])).collect())

@@ -1,0 +1,186 @@
+//! An ordered stream of messages of any length, to and from one rank. Sending never waits.
+
+use std::ffi::c_int;
+use std::mem::MaybeUninit;
+
+use mpi::ffi;
+
+use super::Team;
+
+/// Values in one MPI message. A longer message goes in parts, and a shorter part ends it.
+const PART: usize = 1 << 15;
+
+/// Messages that lie one after another, and the requests that are sending them.
+struct Outbox {
+    values: Vec<f64>,
+    /// The message that is being written.
+    draft: std::ops::Range<usize>,
+    requests: Vec<ffi::MPI_Request>,
+}
+
+impl Outbox {
+    /// Starts again at the front, which is still in cache, if all messages have left.
+    fn recycle(&mut self) -> bool {
+        if !self.requests.is_empty() {
+            let (count, requests) = (self.requests.len() as c_int, self.requests.as_mut_ptr());
+            let mut done = 0;
+            // SAFETY: the vector holds `count` active requests.
+            unsafe { ffi::MPI_Testall(count, requests, &mut done, ffi::RSMPI_STATUSES_IGNORE) };
+            if done == 0 {
+                return false;
+            }
+            self.requests.clear();
+        }
+        if self.draft.is_empty() {
+            self.draft = 0..0;
+        }
+        true
+    }
+}
+
+/// What a channel must have room for.
+#[derive(Clone, Copy)]
+pub struct Capacity {
+    /// The values and the messages that are sent in one round.
+    pub values: usize,
+    pub messages: usize,
+    /// The values in the longest message that arrives.
+    pub incoming: usize,
+}
+
+/// A team without MPI sends and receives nothing.
+pub struct Channel {
+    /// Keeps the communicator alive.
+    team: Team,
+    peer: c_int,
+    tag: c_int,
+    /// For this round and the one before, whose last messages may still be on their way.
+    outboxes: [Outbox; 2],
+    inbox: Vec<f64>,
+    /// The values of the next message that have arrived.
+    filled: usize,
+    receiving: Option<ffi::MPI_Request>,
+    /// The MPI messages so far.
+    pub sent: u64,
+}
+
+impl Channel {
+    pub fn new(team: &Team, peer: usize, tag: usize, capacity: Capacity) -> Self {
+        // Only the pages that get used take memory.
+        let outbox = || Outbox {
+            values: vec![0.0; capacity.values],
+            draft: 0..0,
+            requests: Vec::with_capacity(capacity.messages + capacity.values / PART),
+        };
+        Self {
+            team: team.clone(),
+            peer: peer as c_int,
+            tag: tag as c_int,
+            outboxes: [outbox(), outbox()],
+            inbox: vec![0.0; capacity.incoming + PART],
+            filled: 0,
+            receiving: None,
+            sent: 0,
+        }
+    }
+
+    /// The length of the message that is being written.
+    pub fn drafted(&self) -> usize {
+        self.outboxes[0].draft.len()
+    }
+
+    /// Lengthens that message, and returns its new end.
+    pub fn extend(&mut self, length: usize) -> &mut [f64] {
+        let outbox = &mut self.outboxes[0];
+        let start = outbox.draft.end;
+        outbox.draft.end += length;
+        assert!(outbox.draft.end <= outbox.values.len());
+        // SAFETY: in bounds by the assertion. Unlike indexing, this borrows none of the values
+        // before the draft, which MPI may be reading.
+        unsafe { std::slice::from_raw_parts_mut(outbox.values.as_mut_ptr().add(start), length) }
+    }
+
+    /// Sends the message that has been written, if any.
+    pub fn send(&mut self) {
+        let outbox = &mut self.outboxes[0];
+        let message = outbox.draft.clone();
+        if message.is_empty() {
+            return;
+        }
+        outbox.draft.start = message.end;
+        for start in (message.start..=message.end).step_by(PART) {
+            self.sent += 1;
+            let Some(communicator) = self.team.raw() else { continue };
+            let count = (message.end - start).min(PART) as c_int;
+            let mut request = MaybeUninit::uninit();
+            // SAFETY: the values are in bounds, and are neither written nor freed until `recycle`
+            // has seen the end of the request, which the call initialises.
+            outbox.requests.push(unsafe {
+                let (data, slot) = (outbox.values.as_ptr().add(start).cast(), request.as_mut_ptr());
+                let double = ffi::RSMPI_DOUBLE;
+                ffi::MPI_Isend(data, count, double, self.peer, self.tag, communicator, slot);
+                request.assume_init()
+            });
+        }
+    }
+
+    /// Lets MPI move the messages on, and tells whether all have left.
+    pub fn all_sent(&mut self) -> bool {
+        self.outboxes[0].recycle() & self.outboxes[1].recycle()
+    }
+
+    /// Starts a new round, unless messages of the round before last have yet to leave.
+    pub fn next_round(&mut self) -> bool {
+        let free = self.outboxes[1].recycle();
+        if free {
+            self.outboxes.swap(0, 1);
+        }
+        free
+    }
+
+    /// The next message, if all of it has arrived. Call this only when one is due, and then until
+    /// it comes.
+    pub fn receive(&mut self) -> Option<&[f64]> {
+        let communicator = self.team.raw()?;
+        loop {
+            let request = self.receiving.get_or_insert_with(|| {
+                let data = self.inbox[self.filled..][..PART].as_mut_ptr().cast();
+                let mut request = MaybeUninit::uninit();
+                // SAFETY: there is room for `PART` doubles, and the inbox is neither touched nor
+                // freed until the end of the request, which the call initialises.
+                unsafe {
+                    let (count, double) = (PART as c_int, ffi::RSMPI_DOUBLE);
+                    let slot = request.as_mut_ptr();
+                    ffi::MPI_Irecv(data, count, double, self.peer, self.tag, communicator, slot);
+                    request.assume_init()
+                }
+            });
+            let (mut done, mut count, mut status) = (0, 0, MaybeUninit::uninit());
+            // SAFETY: the request is active, and the status is read only once it has been set.
+            unsafe {
+                ffi::MPI_Test(request, &mut done, status.as_mut_ptr());
+                if done == 0 {
+                    return None;
+                }
+                ffi::MPI_Get_count(status.as_ptr(), ffi::RSMPI_DOUBLE, &mut count);
+            }
+            self.receiving = None;
+            self.filled += count as usize;
+            if (count as usize) < PART {
+                return Some(&self.inbox[..std::mem::take(&mut self.filled)]);
+            }
+        }
+    }
+}
+
+impl Drop for Channel {
+    /// Only a panic leaves requests active, and then their buffers must outlive them.
+    fn drop(&mut self) {
+        for outbox in self.outboxes.iter_mut().filter(|outbox| !outbox.requests.is_empty()) {
+            std::mem::take(&mut outbox.values).leak();
+        }
+        if self.receiving.is_some() {
+            std::mem::take(&mut self.inbox).leak();
+        }
+    }
+}

@@ -1,0 +1,283 @@
+//! The values that cross the faces between ranks, exchanged while a sweep is under way.
+//!
+//! A span at such a face waits for its neighbour's patch of the step before, and then hands over
+//! its own. Neighbours sweep in mirror image, so each patch is made earlier in one rank's order
+//! than it is needed in the other's. A rank sends all that it has before it waits, so the rank that
+//! is furthest behind can always go on.
+
+use std::time::{Duration, Instant};
+
+use super::Team;
+use super::borders::Border;
+use super::channel::{Capacity, Channel};
+use crate::kernel::{Field, Frame, Inflow};
+use crate::problem::grid::{Face, Region};
+
+/// A patch starts with its slot in the [`Inflow`], its first row, its rows, its z and its w.
+const HEADER: usize = 5;
+/// The node updates that are worth a message of their own.
+const WORTH_A_MESSAGE: usize = 1 << 11;
+/// The node updates between two calls that let MPI make progress.
+const BETWEEN_POLLS: usize = 1 << 14;
+/// How long a rank spins before it offers its core to others.
+const SPIN: Duration = Duration::from_micros(50);
+
+/// One face of a field, and the rank beyond it.
+struct Side {
+    border: Border,
+    /// In storage axes.
+    face: Face,
+    layer: Region,
+    channel: Channel,
+    /// A message that has grown to this length, about a whole face, goes at once.
+    full: usize,
+    /// The updates done before the span that began the unsent message.
+    drafted_at: usize,
+    /// The nodes whose values have yet to arrive, over all steps.
+    awaited: usize,
+    /// The latest patch to arrive in each slot of the inflow.
+    latest: Vec<Option<Region>>,
+}
+
+impl Side {
+    /// The part of `region` at this face, moved to index 0 along the normal, as both ranks know it.
+    #[inline]
+    fn patch(&self, region: Region) -> Option<Region> {
+        let axis = self.face.axis;
+        region.range(axis).contains(&self.layer.start[axis]).then(|| region.with_range(axis, 0..1))
+    }
+
+    /// Patches arrive by rows of tiles, and within those by w and then z.
+    fn has(&self, slot: usize, patch: Region) -> bool {
+        let (end, plane) = (patch.range(1).end, |patch: Region| (patch.start[3], patch.start[2]));
+        self.latest[slot].is_some_and(|latest| {
+            end <= latest.start[1] || (end <= latest.range(1).end && plane(patch) <= plane(latest))
+        })
+    }
+
+    fn pack(&mut self, field: &Field, patch: Region, level: usize, slot: usize) {
+        let (count, [_, y, z, w]) = (patch.count(), patch.start);
+        let message = self.channel.extend(HEADER + count * self.border.outgoing.len());
+        let (header, values) = message.split_at_mut(HEADER);
+        header.copy_from_slice(&[slot, y, patch.extent[1], z, w].map(|index| index as f64));
+        let nodes = patch.with_range(self.face.axis, self.layer.range(self.face.axis));
+        for (&component, values) in self.border.outgoing.iter().zip(values.chunks_mut(count)) {
+            field.read_stored(component, nodes, level, values);
+        }
+    }
+
+    /// Unpacks all that has arrived.
+    fn collect(&mut self, frame: &Frame, inflow: &mut Inflow) {
+        while self.awaited > 0
+            && let Some(mut message) = self.channel.receive()
+        {
+            while let Some((header, rest)) = message.split_first_chunk::<HEADER>() {
+                let [slot, y, rows, z, w] = header.map(|index| index as usize);
+                let extent = [self.layer.extent[0], rows, 1, 1];
+                let patch = Region { start: [0, y, z, w], extent };
+                message = rest;
+                for &component in &self.border.incoming {
+                    let (values, rest) = message.split_at(patch.count());
+                    inflow.open(component, self.border.face.axis).write(slot, frame, patch, values);
+                    message = rest;
+                }
+                self.latest[slot] = Some(patch);
+                self.awaited -= patch.count();
+            }
+        }
+    }
+}
+
+/// The halos of a block, or of a slab. Regions are in its storage axes, and lie in one plane unless
+/// they are a whole step's.
+pub struct Halos {
+    sides: Vec<Side>,
+    frame: Frame,
+    /// Without MPI, a rank only rehearses: nothing arrives.
+    connected: bool,
+    /// The node updates so far, and at the last poll.
+    updates: usize,
+    polled_at: usize,
+    /// The updates for which patches gather in one message.
+    patience: usize,
+    /// The time spent sending, waiting and unpacking.
+    pub elapsed: Duration,
+}
+
+impl Halos {
+    /// Also opens the records of `inflow` that the borders feed. A slab names the face behind which
+    /// it lies.
+    pub fn new<'a>(
+        borders: impl Iterator<Item = &'a Border>,
+        frame: Frame,
+        team: &Team,
+        slab: Option<Face>,
+        inflow: &mut Inflow,
+    ) -> Self {
+        // Tag 0 is for feedback.
+        let tag = slab.map_or(1, |face| 2 + 2 * face.axis + usize::from(face.upper));
+        let side = |border: &Border| {
+            for &component in &border.incoming {
+                inflow.open(component, border.face.axis);
+            }
+            let face = frame.stored_face(border.face);
+            let layer = Region::of_extent(frame.extent).layer(face);
+            let rows = layer.count() / layer.extent[0];
+            let values = |components: &[usize]| HEADER * rows + components.len() * layer.count();
+            let capacity = Capacity {
+                values: inflow.slots() * values(&border.outgoing),
+                messages: inflow.slots() * rows,
+                incoming: 2 * values(&border.incoming),
+            };
+            Side {
+                border: border.clone(),
+                face,
+                layer,
+                channel: Channel::new(team, border.peer, tag, capacity),
+                full: values(&border.outgoing),
+                drafted_at: 0,
+                awaited: 0,
+                latest: vec![None; inflow.slots()],
+            }
+        };
+        Self {
+            sides: borders.map(side).collect(),
+            frame,
+            connected: team.raw().is_some(),
+            updates: 0,
+            polled_at: 0,
+            patience: 0,
+            elapsed: Duration::ZERO,
+        }
+    }
+
+    /// The messages sent so far.
+    pub fn messages(&self) -> u64 {
+        self.sides.iter().map(|side| side.channel.sent).sum()
+    }
+
+    /// Starts a sweep in which a patch is needed `lead` node updates after it is made. Patches
+    /// gather for half of that, and travel during the other half.
+    pub fn begin(&mut self, lead: usize) {
+        self.patience = (lead / 2).max(WORTH_A_MESSAGE);
+        self.timed(|sides, _| {
+            sides.iter_mut().for_each(|side| wait_until(|| side.channel.next_round()));
+        });
+    }
+
+    /// Announces that the neighbours will send the faces of `region` for a level of the inflow.
+    pub fn expect(&mut self, region: Region, level: usize, inflow: &Inflow) {
+        for side in &mut self.sides {
+            side.latest[inflow.slot(level)] = None;
+            if self.connected && !side.border.incoming.is_empty() {
+                side.awaited += region.layer(side.face).count();
+            }
+        }
+    }
+
+    /// Waits until a level of the inflow holds what `region` needs from other ranks.
+    #[inline]
+    pub fn receive(&mut self, region: Region, level: usize, inflow: &mut Inflow) {
+        let slot = inflow.slot(level);
+        let lacks = |side: &Side| {
+            side.awaited > 0 && side.patch(region).is_some_and(|patch| !side.has(slot, patch))
+        };
+        if !self.sides.iter().any(lacks) {
+            return;
+        }
+        self.timed(|sides, frame| {
+            wait_until(|| {
+                sides.iter_mut().for_each(|side| side.collect(frame, inflow));
+                let ready = !sides.iter().any(lacks);
+                if !ready {
+                    sides.iter_mut().for_each(|side| side.channel.send());
+                }
+                ready
+            });
+        });
+    }
+
+    /// Hands over the outflow of `region`, which has taken `steps` steps since [`Field::finish`],
+    /// for a level of the neighbours' inflow.
+    #[inline]
+    pub fn send(
+        &mut self,
+        field: &Field,
+        (region, steps): (Region, usize),
+        level: usize,
+        inflow: &mut Inflow,
+    ) {
+        let (before, slot) = (self.updates, inflow.slot(level));
+        self.updates += region.count();
+        for side in self.sides.iter_mut().filter(|side| !side.border.outgoing.is_empty()) {
+            if let Some(patch) = side.patch(region) {
+                if side.channel.drafted() == 0 {
+                    side.drafted_at = before;
+                }
+                side.pack(field, patch, steps, slot);
+            }
+        }
+        let (updates, patience) = (self.updates, self.patience);
+        let is_due = |side: &Side| {
+            let length = side.channel.drafted();
+            length >= side.full || (length > 0 && updates - side.drafted_at >= patience)
+        };
+        if self.sides.iter().any(is_due) {
+            self.timed(|sides, _| {
+                sides.iter_mut().filter(|side| is_due(side)).for_each(|side| side.channel.send());
+            });
+        }
+        if updates - self.polled_at >= BETWEEN_POLLS {
+            self.polled_at = updates;
+            self.timed(|sides, frame| _ = poll(sides, frame, inflow));
+        }
+    }
+
+    /// Sends all that has gathered.
+    pub fn flush(&mut self) {
+        self.timed(|sides, _| sides.iter_mut().for_each(|side| side.channel.send()));
+    }
+
+    /// Waits until all that was announced has arrived.
+    pub fn await_all(&mut self, inflow: &mut Inflow) {
+        self.flush();
+        self.timed(|sides, frame| {
+            wait_until(|| {
+                sides.iter_mut().for_each(|side| side.collect(frame, inflow));
+                sides.iter().all(|side| side.awaited == 0)
+            });
+        });
+    }
+
+    /// Waits until all that was announced has arrived, and all that was sent has left.
+    pub fn drain(&mut self, inflow: &mut Inflow) {
+        self.flush();
+        self.timed(|sides, frame| wait_until(|| poll(sides, frame, inflow)));
+    }
+
+    fn timed(&mut self, work: impl FnOnce(&mut [Side], &Frame)) {
+        if !self.sides.is_empty() {
+            let started = Instant::now();
+            work(&mut self.sides, &self.frame);
+            self.elapsed += started.elapsed();
+        }
+    }
+}
+
+/// Moves all messages on, and tells whether none is left.
+fn poll(sides: &mut [Side], frame: &Frame, inflow: &mut Inflow) -> bool {
+    sides.iter_mut().fold(true, |idle, side| {
+        side.collect(frame, inflow);
+        side.channel.all_sent() && side.awaited == 0 && idle
+    })
+}
+
+/// A sweep waits many times, and must not spend a time slice on each if ranks share a core.
+fn wait_until(mut done: impl FnMut() -> bool) {
+    let mut started = None;
+    while !done() {
+        if started.get_or_insert_with(Instant::now).elapsed() > SPIN {
+            std::thread::yield_now();
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! One sweep: the feedback for all its steps, and then the block with its halos.
+
+use super::Solver;
+use crate::kernel::{self, Field, Inflow, Tally};
+use crate::problem::feedback::Port;
+use crate::problem::grid::Region;
+
+impl Solver {
+    /// Takes `steps` steps, and measures those that are `wanted`.
+    pub(super) fn sweep(&mut self, steps: u64, wanted: &impl Fn(u64) -> bool) {
+        self.tallies.clear();
+        self.tallies.extend((1..=steps).map(|step| wanted(self.step + step).then(Tally::default)));
+        let steps = self.tallies.len();
+        if !std::mem::replace(&mut self.streaming, true) {
+            self.send_halos();
+        }
+        self.record_feedback(steps);
+        self.sweep_block(steps);
+        for level in 1..=steps {
+            self.step += 1;
+            // The inflow after the last step is the first of the next sweep.
+            if level == steps {
+                self.inflow.finish(steps);
+            }
+            if let Some(mut tally) = self.tallies[level - 1] {
+                if level == steps {
+                    self.feed_back();
+                }
+                self.meter.add_inflow(&self.inflow, level % steps, &mut tally);
+                self.measured.push((self.step, tally));
+            }
+        }
+    }
+
+    /// Sends the halos of a field that has been set. From then on each sweep sends the next one's.
+    fn send_halos(&mut self) {
+        let Self { field, inflow, halos, .. } = self;
+        let block = Region::of_extent(field.extent());
+        halos.begin(usize::MAX);
+        halos.expect(block, 0, inflow);
+        for span in kernel::plane_spans(block, 0) {
+            halos.send(field, (span.region(block.extent), 0), 0, inflow);
+        }
+        halos.flush();
+    }
+
+    fn record_feedback(&mut self, steps: usize) {
+        let Self { field, rule, inflow, exchange, halos, slabs, .. } = self;
+        if std::mem::take(&mut self.fed_back) {
+            slabs.load(field, steps);
+        } else {
+            let load = |field: &mut Field, _: &mut Inflow| slabs.load(field, steps);
+            exchange.run(inflow, 0, field, read_outgoing, load);
+        }
+        if slabs.are_needed(steps) {
+            halos.await_all(inflow);
+        }
+        slabs.record_feedback(rule, exchange, inflow, steps);
+    }
+
+    fn sweep_block(&mut self, steps: usize) {
+        let Self { field, rule, inflow, halos, meter, tallies, .. } = self;
+        let (extent, tiling) = (field.extent(), self.plan.tiling);
+        halos.begin(tiling.lead(extent, steps));
+        (1..=steps).for_each(|level| halos.expect(Region::of_extent(extent), level, inflow));
+        kernel::skewed_spans(extent, steps, tiling.rows, |span| {
+            let (region, next) = (span.region(extent), span.level + 1);
+            halos.receive(region, span.level, inflow);
+            let measure = tallies[span.level].as_mut().map(|tally| (&*meter, tally));
+            field.update(rule, inflow, span, measure);
+            halos.send(field, (region, next), next, inflow);
+        });
+        halos.flush();
+        field.finish(steps);
+    }
+
+    /// Makes level 0 of the inflow hold the feedback of the field as it is now.
+    pub(super) fn feed_back(&mut self) {
+        if !std::mem::replace(&mut self.fed_back, true) {
+            self.exchange.run(&mut self.inflow, 0, &mut self.field, read_outgoing, |_, _| {});
+        }
+    }
+}
+
+fn read_outgoing(field: &Field, port: Port, values: &mut [f64]) {
+    field.read(port.component, Region::of_extent(field.extent()).layer(port.face), values);
+}
