@@ -79,12 +79,12 @@ def peer(name: str, threads: int, n: int, steps: int) -> Job:
 
 
 def side_by_side(single: Job) -> Job:
-    """Two copies at once that exchange nothing: the most that a second core can give."""
+    """Two copies at once that exchange nothing, at the pace of the slower, as ranks must go."""
 
     def job() -> Sample:
         with ThreadPoolExecutor(2) as pool:
             first, second = pool.map(lambda _: single(), range(2))
-        return Sample(first.mlups + second.mlups, first.l2_norm)
+        return Sample(2 * min(first.mlups, second.mlups), first.l2_norm)
 
     return job
 
@@ -161,12 +161,14 @@ def ratios(samples: dict[str, list[Sample]]) -> list[tuple[str, float, str, floa
         return rows
     setup = statistics.median(sample.setup_seconds for sample in samples["set-up"])
     peak = statistics.median(sample.peak_bytes for sample in samples["memory"])
+    halves = speed["two halves, no exchange"]
     corners = speed["broadwell-8, nonlinear"] / speed["broadwell-8"]
     return [
         *rows,
         ("with feedback over without, 2 ranks", speed["feedback, 2"] / two, "≥", 0.85),
         ("`history_every = 1` over no history", speed["history"] / one, "≥", 0.75),
         *((f"2 ranks over 1, split along {a}", speed[f"split {a}"] / one, "≥", 1.7) for a in "xyz"),
+        ("the limit of those: two halves that exchange nothing", halves / one, "≥", 1.7),
         *((f"n = {n} over n = 256", speed[f"n = {n}"] / one, "≥", 0.8) for n in (32, 257, 512)),
         ("coplanar at n = 4096, in values", 4 * speed["coplanar"] / (6 * one), "≥", 0.8),
         ("`cabannes-14` at n = 160, in values", 14 * speed["cabannes-14"] / (6 * one), "≥", 0.4),

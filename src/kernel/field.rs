@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use memmap2::MmapMut;
 
+use super::gauge::Gauge;
 use super::inflow::Inflow;
 use super::layout::{Frame, Layout, Upwind};
-use super::measure::Meter;
+use super::measure::{Gathered, Meter, StoredRows};
 use super::rows::{Rows, Stream};
 use super::rule::Rule;
 use super::tally::Tally;
@@ -21,6 +22,9 @@ pub struct Field {
     /// How far the sliding components have slid along y, z and w.
     slid: Index,
     streams: Vec<Stream>,
+    /// For the [`Rows`] under way.
+    cold: Vec<usize>,
+    upcoming: Vec<usize>,
 }
 
 /// Adjacent rows of one plane, about to take a step.
@@ -32,8 +36,9 @@ pub struct Span {
     pub level: usize,
     /// The level of the [`Inflow`] that goes with this step.
     pub inflow_level: usize,
-    /// A component, and the first node of as many rows of it, to fetch from memory meanwhile.
-    pub upcoming: Option<(usize, Index)>,
+    /// What to fetch from memory meanwhile: a component, the step to each further one, and the
+    /// first node of as many rows.
+    pub upcoming: Option<(usize, usize, Index)>,
 }
 
 impl Span {
@@ -46,6 +51,7 @@ impl Span {
 
 /// The values that are updated and then measured while still in the core's own cache.
 const MEASURED_TOGETHER: usize = 1 << 15;
+const PAGE: usize = 4 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 
 impl Field {
@@ -53,16 +59,20 @@ impl Field {
     pub fn new(layout: Layout) -> Result<Self> {
         let huge = layout.bytes() >= HUGE_PAGE / 2;
         let bytes = layout.bytes().next_multiple_of(if huge { HUGE_PAGE } else { 64 });
-        let memory = MmapMut::map_anon(bytes).map_err(|cause| {
+        let mut memory = MmapMut::map_anon(bytes).map_err(|cause| {
             Error::Input(format!("cannot allocate {}: {cause}", text::bytes(bytes as f64)))
         })?;
         #[cfg(target_os = "linux")]
         if huge && let Err(cause) = memory.advise(memmap2::Advice::HugePage) {
             log::debug!("no huge pages: {cause}");
         }
+        // The system finds the pages now, so that the first sweep takes no longer than the others.
+        memory.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0);
         let streams =
             layout.components.iter().map(|component| Stream::new(&component.upwind)).collect();
-        Ok(Self { layout, memory, slid: [0; MAX_AXES], streams })
+        let [cold, upcoming] =
+            [3, 1].map(|each| Vec::with_capacity(each * layout.components.len()));
+        Ok(Self { layout, memory, slid: [0; MAX_AXES], streams, cold, upcoming })
     }
 
     pub fn frame(&self) -> &Frame {
@@ -73,13 +83,25 @@ impl Field {
         self.layout.frame.extent
     }
 
-    fn values(&self) -> &[f64] {
+    pub(super) fn row_stride(&self) -> usize {
+        self.layout.row_stride
+    }
+
+    pub(super) fn components(&self) -> usize {
+        self.streams.len()
+    }
+
+    pub(super) fn values(&self) -> &[f64] {
         bytemuck::cast_slice(&self.memory)
+    }
+
+    pub(super) fn values_mut(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(&mut self.memory)
     }
 
     /// The place of a node's value after `level` steps of the sweep under way.
     #[inline]
-    fn place(&self, component: usize, node: Index, level: usize) -> usize {
+    pub(super) fn place(&self, component: usize, node: Index, level: usize) -> usize {
         let component = &self.layout.components[component];
         let mut place = component.origin + node[0] + node[1] * self.layout.row_stride;
         if component.slides[1] {
@@ -106,76 +128,7 @@ impl Field {
 
     pub fn row_mut(&mut self, component: usize, node: Index) -> &mut [f64] {
         let (start, length) = (self.place(component, node, 0), self.extent()[0] - node[0]);
-        &mut bytemuck::cast_slice_mut(&mut self.memory)[start..][..length]
-    }
-
-    /// Copies a region that has taken `level` steps of the sweep under way into a dense array.
-    pub fn read_stored(&self, component: usize, region: Region, level: usize, dense: &mut [f64]) {
-        let [nx, ny, ..] = region.extent;
-        let planes = region.with_range(1, region.start[1]..region.start[1] + 1).rows();
-        for (node, plane) in planes.zip(dense.chunks_exact_mut(nx * ny)) {
-            let rows =
-                self.values()[self.place(component, node, level)..].chunks(self.layout.row_stride);
-            if nx == 1 {
-                plane.iter_mut().zip(rows).for_each(|(value, row)| *value = row[0]);
-            } else {
-                let pairs = plane.chunks_exact_mut(nx).zip(rows);
-                pairs.for_each(|(values, row)| values.copy_from_slice(&row[..nx]));
-            }
-        }
-    }
-
-    /// Copies a region of the block into a dense array, in the block's order.
-    pub fn read(&self, component: usize, region: Region, dense: &mut [f64]) {
-        let [nx, ny, ..] = region.extent;
-        let across = self.layout.row_stride as isize * self.frame().direction(1);
-        let planes = region.with_range(1, region.start[1]..region.start[1] + 1).rows();
-        for (node, plane) in planes.zip(dense.chunks_exact_mut(nx * ny)) {
-            let first = self.place(component, self.frame().stored_node(node), 0);
-            for (y, row) in plane.chunks_exact_mut(nx).enumerate() {
-                let values = &self.values()[first.wrapping_add_signed(y as isize * across)..];
-                match row {
-                    [value] => *value = values[0],
-                    _ => row.copy_from_slice(&values[..nx]),
-                }
-            }
-        }
-    }
-
-    /// Fills the first `layers` layers of this slab, which are stacked along its storage axis
-    /// `normal`, from the block that it lies in.
-    pub fn load(&mut self, block: &Self, normal: usize, layers: usize) {
-        let frame = self.layout.frame;
-        let slab =
-            Region::of_extent(frame.extent).with_range(normal, 0..layers.min(frame.extent[normal]));
-        for component in 0..self.layout.components.len() {
-            if frame.axes[normal] == 0 {
-                self.load_columns(block, component, slab, normal);
-                continue;
-            }
-            for node in slab.rows() {
-                let source =
-                    block.row(component, block.frame().stored_node(frame.block_node(node)));
-                self.row_mut(component, node).copy_from_slice(source);
-            }
-        }
-    }
-
-    /// Behind an x face, each row of the slab is a column of the block.
-    fn load_columns(&mut self, block: &Self, component: usize, slab: Region, normal: usize) {
-        for mut node in slab.with_range(normal, 0..1).rows() {
-            // The layers of one plane go together, since they share its cache lines.
-            for layer in slab.range(normal) {
-                node[normal] = layer;
-                let first = block.frame().stored_node(self.frame().block_node(node));
-                let mut place = block.place(component, first, 0);
-                let across = block.layout.row_stride as isize * block.frame().direction(1);
-                for value in self.row_mut(component, node) {
-                    *value = block.values()[place];
-                    place = place.wrapping_add_signed(across);
-                }
-            }
-        }
+        &mut self.values_mut()[start..][..length]
     }
 
     /// Takes one step on a span, and adds its new values to a tally if one is given.
@@ -184,7 +137,7 @@ impl Field {
         rule: &mut Rule,
         inflow: &Inflow,
         span: &Span,
-        mut measure: Option<(&Meter, &mut Tally)>,
+        measure: Option<(&Meter, &mut Tally)>,
     ) {
         let first = [0, span.rows.start, span.z, span.w];
         for component in 0..self.streams.len() {
@@ -197,35 +150,63 @@ impl Field {
                 self.streams[component].upwind[index].0 = neighbour;
             }
         }
-        let (length, stride) = (self.extent()[0], self.layout.row_stride);
-        let upcoming =
-            span.upcoming.and_then(|(component, node)| self.furthest_read(component, node));
-        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
-        let together = match measure {
-            Some(_) => (MEASURED_TOGETHER / (stride * self.streams.len())).max(1),
-            None => span.rows.len(),
-        };
-        for done in (0..span.rows.len()).step_by(together) {
-            let rows = done..(done + together).min(span.rows.len());
-            rule.apply(Rows {
-                values,
-                streams: &self.streams,
-                rows: rows.clone(),
-                length,
-                stride,
-                upcoming,
-            });
-            if let Some((meter, tally)) = &mut measure {
-                let start = |component: usize| self.streams[component].target + done * stride;
-                let node = [0, span.rows.start + done, span.z, span.w];
-                meter.add_rows(values, start, stride, node, rows.len(), tally);
+        if rule.needs_cold_places {
+            self.list_cold_places();
+        }
+        self.upcoming.clear();
+        if let Some((first, step, node)) = span.upcoming {
+            for component in (first..self.streams.len()).step_by(step) {
+                self.upcoming.extend(self.furthest_read(component, node));
             }
+        }
+        let (length, stride) = (self.extent()[0], self.layout.row_stride);
+        let (cold, upcoming) = (&self.cold[..], &self.upcoming[..]);
+        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
+        let (streams, count) = (&self.streams[..], span.rows.len());
+        let measures = rule.measures;
+        let mut apply = |values: &mut [f64], rows: Range<usize>, gauge: Option<Gauge>| {
+            rule.apply(&mut Rows { values, streams, rows, length, stride, cold, upcoming, gauge });
+        };
+        let Some((meter, tally)) = measure else {
+            return apply(values, 0..count, None);
+        };
+        let mut gathered = Gathered::new(tally.scale());
+        if let Some(gauge) = meter.gauge(first, &mut gathered).filter(|_| measures) {
+            apply(values, 0..count, Some(gauge));
+        } else {
+            let together = (MEASURED_TOGETHER / (stride * streams.len())).max(1);
+            for done in (0..count).step_by(together) {
+                let count = together.min(count - done);
+                apply(values, done..done + count, None);
+                let start = |component: usize| streams[component].target + done * stride;
+                let node = [0, span.rows.start + done, span.z, span.w];
+                meter.gather(&StoredRows { values, start, stride, node, count }, &mut gathered);
+            }
+        }
+        let start = |component: usize| streams[component].target;
+        let rows = StoredRows { values, start, stride, node: first, count };
+        meter.add_rows(rows, Some(gathered), tally);
+    }
+
+    /// Each stream's leading row in its own plane, and its rows in other planes.
+    fn list_cold_places(&mut self) {
+        self.cold.clear();
+        for (stream, component) in self.streams.iter().zip(&self.layout.components) {
+            let mut leading = stream.source;
+            for (term, &(neighbour, _)) in component.upwind.iter().zip(&stream.upwind) {
+                match term.axis {
+                    1 if !term.behind => leading = neighbour,
+                    2 | 3 => self.cold.push(neighbour),
+                    _ => {}
+                }
+            }
+            self.cold.push(leading);
         }
     }
 
     /// The place in the highest plane that the first step of a sweep reads for a node, if any.
     fn furthest_read(&self, component: usize, mut node: Index) -> Option<usize> {
-        let upwind = &self.layout.components.get(component)?.upwind;
+        let upwind = &self.layout.components[component].upwind;
         node[2] += usize::from(upwind.iter().any(|term| term.axis == 2 && !term.behind));
         (node[2] < self.extent()[2]).then(|| self.place(component, node, 0))
     }
@@ -302,8 +283,8 @@ impl Field {
         let block = Region::of_extent(self.extent());
         for node in block.with_range(1, 0..1).rows() {
             let start = |component: usize| self.place(component, node, 0);
-            let rows = self.extent()[1];
-            meter.add_rows(self.values(), start, self.layout.row_stride, node, rows, tally);
+            let (values, stride, count) = (self.values(), self.layout.row_stride, block.extent[1]);
+            meter.add_rows(StoredRows { values, start, stride, node, count }, None, tally);
         }
     }
 

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use pulp::Simd;
 
+use super::collide::Collide;
 use super::lanes::{Lanes, Values};
-use super::rows::{Chunk, Collide};
+use super::rows::Chunk;
 use crate::problem::model::{BinaryCollision, Gas};
 
 /// One collision's flux J = F_k F_l − F_i F_j.
@@ -117,6 +118,7 @@ impl Collide for ExplicitGas {
         for (flux, values) in self.fluxes.iter().zip(&mut *fluxes) {
             *values = flux.evaluate(lanes, moved);
         }
+        let mut prefetches = chunk.prefetches();
         let components = moved.iter().zip(&self.shares).zip(&self.steady);
         for (strand, ((&(mut values), shares), &steady)) in chunk.components().zip(components) {
             for &(flux, share) in shares {
@@ -124,7 +126,8 @@ impl Collide for ExplicitGas {
             }
             note_density(lanes, lowest, steady, chunk.masked(values));
             strand.store(values);
-            strand.prefetch();
+            prefetches.next();
+            prefetches.next();
         }
     }
 }

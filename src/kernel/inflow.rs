@@ -38,10 +38,12 @@ impl Record {
     pub fn write(&mut self, slot: usize, frame: &Frame, patch: Region, dense: &[f64]) {
         let (mut start, along, across) = self.walk(frame, patch.start);
         let face = self.face_mut(slot);
-        for row in dense.chunks_exact(patch.extent[0]) {
+        let [nx, ny, ..] = patch.extent;
+        for y in 0..ny {
+            let row = &dense[y * nx..][..nx];
             match (row, along) {
                 ([value], _) => face[start] = *value,
-                (_, 1) => face[start..][..row.len()].copy_from_slice(row),
+                (_, 1) => face[start..][..nx].copy_from_slice(row),
                 _ => row.iter().enumerate().for_each(|(x, value)| face[start + x * along] = *value),
             }
             start = start.wrapping_add_signed(across);
@@ -89,7 +91,13 @@ impl Inflow {
             let face = self.block.layer(Face { axis, upper: false });
             let mut stride = face.strides();
             stride[axis] = 0;
-            Record { values: vec![0.0; self.slots * face.count()], face_size: face.count(), stride }
+            // Not a constant, so that the pages are found now and not in the first sweep.
+            let zero = std::iter::repeat_with(|| std::hint::black_box(0.0));
+            Record {
+                values: zero.take(self.slots * face.count()).collect(),
+                face_size: face.count(),
+                stride,
+            }
         })
     }
 }

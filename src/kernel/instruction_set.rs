@@ -89,6 +89,17 @@ pub const WIDEST: usize = 8;
 #[repr(C, align(64))]
 pub struct Line([f64; WIDEST]);
 
+impl Line {
+    #[inline(always)]
+    pub fn first_vector<S: Simd>(&mut self) -> &mut S::f64s {
+        &mut bytemuck::cast_slice_mut(std::slice::from_mut(self))[0]
+    }
+
+    pub fn sum(self) -> f64 {
+        self.0.iter().sum()
+    }
+}
+
 /// All bits set in the lanes that the last vector of a row of `length` values fills.
 #[inline(always)]
 pub fn tail_mask<S: Simd>(length: usize) -> S::f64s {

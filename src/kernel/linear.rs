@@ -2,8 +2,9 @@
 
 use pulp::Simd;
 
+use super::collide::Collide;
 use super::lanes::Values;
-use super::rows::{Chunk, Collide, Strand};
+use super::rows::{Chunk, Strand};
 use crate::problem::collision::CollisionStep;
 
 /// f = f̃ + U (V f̃), with the `RANK` moments V f̃ held in registers.
@@ -84,6 +85,7 @@ impl Dense {
         chunk: Chunk<'a, S, W>,
         moved: &mut [Values<S, W>],
         strands: &mut impl ExactSizeIterator<Item = Strand<'a, S, W>>,
+        prefetches: &mut impl Iterator,
     ) {
         let (simd, first) = (chunk.lanes.0, self.bands.len() - strands.len());
         let mut sums = [chunk.lanes.splat(0.0); ROWS];
@@ -98,6 +100,8 @@ impl Dense {
             }
         } else {
             for (column, values) in self.bands[first].iter().zip(moved) {
+                // Here the memory is idle.
+                prefetches.next();
                 // One vector at a time, which leaves a register for each row's factor.
                 for (vector, &value) in values.iter().enumerate() {
                     for row in 0..ROWS {
@@ -110,8 +114,6 @@ impl Dense {
         for sum in sums {
             if let Some(strand) = strands.next() {
                 strand.store(sum);
-                // Here the memory is idle, while the next band is computed.
-                strand.prefetch();
             }
         }
     }
@@ -139,15 +141,15 @@ impl Collide for Dense {
             }
         }
         let band = if has_spare_registers::<S>() { BAND } else { NARROW_BAND };
-        let mut strands = chunk.components();
+        let (strands, prefetches) = (&mut chunk.components(), &mut chunk.prefetches());
         loop {
             match strands.len().min(band) {
-                0 => break,
-                1 => self.apply_band::<S, W, 1>(chunk, work, &mut strands),
-                2 => self.apply_band::<S, W, 2>(chunk, work, &mut strands),
-                3 => self.apply_band::<S, W, 3>(chunk, work, &mut strands),
-                4 => self.apply_band::<S, W, 4>(chunk, work, &mut strands),
-                _ => self.apply_band::<S, W, BAND>(chunk, work, &mut strands),
+                0 => return prefetches.for_each(drop),
+                1 => self.apply_band::<S, W, 1>(chunk, work, strands, prefetches),
+                2 => self.apply_band::<S, W, 2>(chunk, work, strands, prefetches),
+                3 => self.apply_band::<S, W, 3>(chunk, work, strands, prefetches),
+                4 => self.apply_band::<S, W, 4>(chunk, work, strands, prefetches),
+                _ => self.apply_band::<S, W, BAND>(chunk, work, strands, prefetches),
             }
         }
     }

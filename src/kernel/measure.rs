@@ -1,79 +1,16 @@
 //! The sums behind ‖f‖, L and B, taken while the rows are in cache.
-//!
-//! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a sweep.
 
 use pulp::{Simd, WithSimd};
 
+use super::gauge::Gauge;
 use super::inflow::Inflow;
-use super::instruction_set::{InstructionSet, Line, WIDEST};
+use super::instruction_set::{InstructionSet, Line};
 use super::layout::Frame;
 use super::squares::Squares;
-use super::tally::{Sums, Tally};
+use super::tally::Tally;
+use super::weights::Weights;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
-
-/// A face of the box that a component crosses within this block.
-#[derive(Clone, Copy)]
-struct Crossing {
-    /// The block's layer next to the face.
-    layer: usize,
-    /// |v| / Δx.
-    rate: f64,
-    /// exp(−β |v| Δx), from the last interior node to the boundary node.
-    decay: f64,
-}
-
-struct Weights {
-    /// α Λ₀.
-    constant: f64,
-    /// exp(−β v_i x_i) along each axis of the block.
-    tables: [Vec<f64>; MAX_AXES],
-    /// The x table in whole vectors, unless it is all ones.
-    along_x: Option<Vec<Line>>,
-    entries: [Option<Crossing>; MAX_AXES],
-    exits: [Option<Crossing>; MAX_AXES],
-}
-
-impl Weights {
-    fn new(problem: &Problem, block: Region, component: usize) -> Self {
-        let (grid, beta) = (&problem.grid, problem.weight.beta);
-        let velocity = problem.model.velocities[component];
-        let tables: [Vec<f64>; MAX_AXES] = std::array::from_fn(|axis| {
-            let factor = |j| (-beta * velocity[axis] * grid.coordinate(axis, j)).exp();
-            block.range(axis).map(factor).collect()
-        });
-        let along_x = (velocity[0] != 0.0).then(|| {
-            let mut lines = vec![Line::default(); block.extent[0].div_ceil(WIDEST)];
-            bytemuck::cast_slice_mut(&mut lines)[..block.extent[0]].copy_from_slice(&tables[0]);
-            lines
-        });
-        let crossing = |axis: usize, exit: bool| {
-            let entry = problem.model.inflow_face(component, axis)?;
-            let face = if exit { entry.opposite() } else { entry };
-            let layer = block.intersection(&grid.region().layer(face))?.within(&block).start[axis];
-            let decay = (-beta * velocity[axis].abs() * grid.spacing(axis)).exp();
-            Some(Crossing { layer, rate: problem.crossing_rate(component, axis), decay })
-        };
-        Self {
-            constant: problem.weight.alpha * problem.model.symmetrizer_entry(component),
-            tables,
-            along_x,
-            entries: std::array::from_fn(|axis| crossing(axis, false)),
-            exits: std::array::from_fn(|axis| crossing(axis, true)),
-        }
-    }
-
-    /// The same, for rows in the order in which a block's frame stores them.
-    fn stored(mut self, frame: &Frame) -> Self {
-        for axis in (0..MAX_AXES).filter(|&axis| frame.direction(axis) < 0) {
-            self.tables[axis].reverse();
-            if let Some(exit) = &mut self.exits[axis] {
-                exit.layer = frame.extent[axis] - 1 - exit.layer;
-            }
-        }
-        self
-    }
-}
 
 pub struct Meter {
     /// In the block's order, as the inflow is, and in the order of the stored rows.
@@ -90,23 +27,39 @@ impl Meter {
         Self { weights: weights().collect(), stored, extent: block.extent, instructions: set }
     }
 
-    /// Adds `rows` rows from `node` on, with their outgoing part of B. `start` gives the place of
-    /// each component's first row in `values`.
+    /// Adds rows, with their outgoing part of B. `gathered` may hold their sums already.
     #[inline]
     pub(super) fn add_rows(
         &self,
-        values: &[f64],
-        start: impl Fn(usize) -> usize,
-        stride: usize,
-        node: Index,
-        rows: usize,
+        rows: StoredRows<impl Fn(usize) -> usize>,
+        gathered: Option<Gathered>,
         tally: &mut Tally,
     ) {
         tally.add(|scale| {
-            let start = &start;
-            let work = RowSums { meter: self, values, start, stride, node, rows, scale };
-            self.instructions.dispatch(work)
+            let gathered = gathered.filter(|sums| sums.scale == scale).unwrap_or_else(|| {
+                let mut gathered = Gathered::new(scale);
+                self.gather(&rows, &mut gathered);
+                gathered
+            });
+            let [norm, lyapunov] = gathered.lanes.map(|line| line.sum());
+            [
+                norm,
+                lyapunov,
+                -self.instructions.dispatch(Outflow { meter: self, rows: &rows, scale }),
+            ]
         });
+    }
+
+    /// Adds to the sums of ‖f‖ and L.
+    #[inline]
+    pub(super) fn gather(&self, rows: &StoredRows<impl Fn(usize) -> usize>, sums: &mut Gathered) {
+        self.instructions.dispatch(Gather { meter: self, rows, sums });
+    }
+
+    /// What lets the inner loop add to the same sums, if they need no scaling.
+    #[inline]
+    pub(super) fn gauge<'a>(&'a self, node: Index, sums: &'a mut Gathered) -> Option<Gauge<'a>> {
+        (sums.scale == 1.0).then_some(Gauge { weights: &self.stored, node, sums })
     }
 
     /// Adds the incoming part of B.
@@ -140,70 +93,103 @@ impl Meter {
     }
 }
 
-struct RowSums<'a, Start> {
-    meter: &'a Meter,
-    values: &'a [f64],
-    start: &'a Start,
-    stride: usize,
-    node: Index,
-    rows: usize,
-    scale: f64,
+/// Adjacent rows of one plane, from `node` on.
+pub struct StoredRows<'a, Start> {
+    pub values: &'a [f64],
+    /// The place of each component's first row.
+    pub start: Start,
+    pub stride: usize,
+    pub node: Index,
+    pub count: usize,
 }
 
-impl<Start: Fn(usize) -> usize> WithSimd for RowSums<'_, Start> {
-    type Output = Sums;
-
+impl<Start: Fn(usize) -> usize> StoredRows<'_, Start> {
+    /// A component's values, its factors along y, and its factor along z and w.
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Sums {
-        if self.scale == 1.0 { self.sums::<S, false>(simd) } else { self.sums::<S, true>(simd) }
+    fn of<'a>(&'a self, component: usize, weights: &'a Weights) -> (&'a [f64], &'a [f64], f64) {
+        let values = &self.values[(self.start)(component)..][..self.count * self.stride];
+        (values, &weights.tables[1][self.node[1]..][..self.count], weights.of_plane(self.node))
     }
 }
 
-impl<Start: Fn(usize) -> usize> RowSums<'_, Start> {
+/// Σ f² and Σ w f² of values times `scale`, lane by lane.
+#[derive(Clone, Copy)]
+pub struct Gathered {
+    scale: f64,
+    pub(super) lanes: [Line; 2],
+}
+
+impl Gathered {
+    pub fn new(scale: f64) -> Self {
+        Self { scale, lanes: Default::default() }
+    }
+}
+
+struct Gather<'a, Start> {
+    meter: &'a Meter,
+    rows: &'a StoredRows<'a, Start>,
+    sums: &'a mut Gathered,
+}
+
+impl<Start: Fn(usize) -> usize> WithSimd for Gather<'_, Start> {
+    type Output = ();
+
     #[inline(always)]
-    fn sums<S: Simd, const SCALED: bool>(self, simd: S) -> Sums {
-        let [_, first, z, w] = self.node;
-        let squares = Squares::<S, SCALED> {
-            simd,
-            length: self.meter.extent[0],
-            stride: self.stride,
-            scale: self.scale,
-        };
-        let [mut norm, mut lyapunov, mut outflow] = [0.0; 3];
+    fn with_simd<S: Simd>(self, simd: S) {
+        if self.sums.scale == 1.0 { self.add::<S, false>(simd) } else { self.add::<S, true>(simd) }
+    }
+}
+
+impl<Start: Fn(usize) -> usize> Gather<'_, Start> {
+    #[inline(always)]
+    fn add<S: Simd, const SCALED: bool>(self, simd: S) {
+        let (length, stride, scale) = (self.meter.extent[0], self.rows.stride, self.sums.scale);
+        let squares = Squares::<S, SCALED> { simd, length, stride, scale };
+        let [norm, lyapunov] = self.sums.lanes.each_mut().map(Line::first_vector::<S>);
         for (component, weights) in self.meter.stored.iter().enumerate() {
-            let values = &self.values[(self.start)(component)..][..self.rows * self.stride];
-            let along_y = &weights.tables[1][first..][..self.rows];
-            let plane = weights.tables[2][z] * weights.tables[3][w];
-            let leaving = |exit: &Crossing, [plain, weighted]: [f64; 2]| {
-                exit.rate * (weights.constant * plain + exit.decay * plane * weighted)
-            };
-            let sums = squares.of_rows(values, weights.along_x.as_deref(), along_y);
-            norm += sums[0];
-            lyapunov += weights.constant * sums[0] + plane * sums[1];
-            if let Some(exit) = &weights.exits[0] {
-                let mut column = [0.0; 2];
-                for (row, factor) in along_y.iter().enumerate() {
-                    let value = self.scale * values[row * self.stride + exit.layer];
-                    column = [column[0] + value * value, column[1] + value * value * factor];
-                }
-                outflow += leaving(exit, [column[0], column[1] * weights.tables[0][exit.layer]]);
-            }
-            if let Some(exit) = &weights.exits[1]
-                && let row = exit.layer.wrapping_sub(first)
-                && row < self.rows
-            {
-                let values = &values[row * self.stride..];
-                outflow += leaving(
-                    exit,
-                    squares.of_rows(values, weights.along_x.as_deref(), &along_y[row..=row]),
-                );
-            }
-            for (exit, layer) in weights.exits[2..].iter().zip([z, w]) {
-                if let Some(exit) = exit.filter(|exit| exit.layer == layer) {
-                    outflow += leaving(&exit, sums);
-                }
+            let (values, along_y, plane) = self.rows.of(component, weights);
+            let [plain, weighted] = squares.of_rows(values, weights.along_x.as_deref(), along_y);
+            let weighted = simd.mul_f64s(simd.splat_f64s(plane), weighted);
+            let own = simd.mul_add_f64s(simd.splat_f64s(weights.constant), plain, weighted);
+            (*norm, *lyapunov) = (simd.add_f64s(*norm, plain), simd.add_f64s(*lyapunov, own));
+        }
+    }
+}
+
+/// The part of B that leaves through some rows.
+struct Outflow<'a, Start> {
+    meter: &'a Meter,
+    rows: &'a StoredRows<'a, Start>,
+    scale: f64,
+}
+
+impl<Start: Fn(usize) -> usize> WithSimd for Outflow<'_, Start> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let (Self { meter, rows, scale }, stride) = (&self, self.rows.stride);
+        let squares = Squares::<S, true> { simd, length: meter.extent[0], stride, scale: *scale };
+        let mut outflow = 0.0;
+        for (component, weights) in meter.stored.iter().enumerate() {
+            let (values, along_y, plane) = rows.of(component, weights);
+            for (axis, exit) in weights.exits.iter().enumerate() {
+                let Some(exit) = exit else { continue };
+                let (values, along_y) = match (axis, exit.layer.wrapping_sub(rows.node[axis])) {
+                    (1, row) if row < rows.count => (&values[row * stride..], &along_y[row..=row]),
+                    (0, _) | (_, 0) => (values, along_y),
+                    _ => continue,
+                };
+                let [plain, weighted] = if axis == 0 {
+                    let [plain, weighted] = squares.of_column(&values[exit.layer..], along_y);
+                    [plain, weighted * weights.tables[0][exit.layer]]
+                } else {
+                    let sums = squares.of_rows(values, weights.along_x.as_deref(), along_y);
+                    [simd.reduce_sum_f64s(sums[0]), simd.reduce_sum_f64s(sums[1])]
+                };
+                outflow += exit.rate * (weights.constant * plain + exit.decay * plane * weighted);
             }
         }
-        [norm, lyapunov, -outflow]
+        outflow
     }
 }

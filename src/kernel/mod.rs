@@ -3,8 +3,11 @@
 //! Every node gets the same fused operations in the same order, whatever its lane, tile, block or
 //! instruction set, so all of those give the same bits.
 
+mod collide;
+mod copy;
 mod field;
 mod gas;
+mod gauge;
 mod inflow;
 mod instruction_set;
 mod lanes;
@@ -13,12 +16,14 @@ mod linear;
 mod measure;
 mod newton;
 mod paired;
+mod prefetch;
 mod rows;
 mod rule;
 mod squares;
 mod sweep;
 mod tally;
 mod underflow;
+mod weights;
 
 pub use field::Field;
 pub use gas::raised_density;

@@ -6,9 +6,10 @@
 
 use pulp::Simd;
 
+use super::collide::Collide;
 use super::gas::{Flux, note_density};
 use super::lanes::{Lanes, Values};
-use super::rows::{Chunk, Collide};
+use super::rows::Chunk;
 use crate::problem::algebra::{self, Matrix, product};
 use crate::problem::model::Gas;
 

@@ -7,21 +7,24 @@
 
 use pulp::Simd;
 
+use super::collide::{Collide, Colliding};
 use super::gas::{note_density, sorted};
+use super::gauge::{PairSums, Sum};
 use super::instruction_set::Line;
 use super::lanes::Values;
-use super::rows::{Chunk, Collide, Rows};
+use super::rows::{Chunk, Rows, Stream, Visit};
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::CollisionStep;
 use crate::problem::model::Gas;
 
-/// The pairs, if the problem is of this kind.
+/// The pairs, those that move along x first, if the problem is of this kind.
 pub fn pairs(problem: &Problem, gas: &Gas) -> Option<Vec<[usize; 2]>> {
     let mut pairs: Vec<[usize; 2]> =
         gas.collisions.iter().flat_map(|c| [sorted(c.before), sorted(c.after)]).collect();
     pairs.sort_unstable();
     pairs.dedup();
+    pairs.sort_by_key(|pair| pair.iter().all(|&k| problem.model.velocities[k][0] == 0.0));
     let mut members = pairs.concat();
     members.sort_unstable();
     let along_axes =
@@ -37,6 +40,8 @@ pub struct Paired<const PAIRS: usize, const NONLINEAR: bool> {
     ratios: [f64; PAIRS],
     /// The change of each pair for a unit of each pair's product.
     response: [[f64; PAIRS]; PAIRS],
+    /// The first pair moves along x, and no other component does.
+    suits_the_gauge: bool,
 }
 
 impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
@@ -45,7 +50,7 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
             let mut response = Matrix::zeros(PAIRS, PAIRS);
             for collision in &gas.collisions {
                 let [a, b] = [collision.before, collision.after]
-                    .map(|pair| pairs.partition_point(|&other| other < sorted(pair)));
+                    .map(|pair| pairs.iter().take_while(|&&other| other != sorted(pair)).count());
                 for (row, column, sign) in [(a, a, -1.0), (a, b, 1.0), (b, a, 1.0), (b, b, -1.0)] {
                     response[(row, column)] += sign * collision.rate * problem.dt / gas.sigma;
                 }
@@ -57,36 +62,23 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
             Matrix::from_fn(PAIRS, PAIRS, |a, b| change[(pairs[a][0], pairs[b][1])])
         };
         let steady = pairs.map(|pair| pair.map(|k| gas.steady_state[k]));
+        let along_x = pairs.map(|pair| pair.map(|k| problem.model.velocities[k][0] != 0.0));
         Self {
+            suits_the_gauge: along_x == std::array::from_fn(|pair| [pair == 0; 2]),
             pairs,
             steady,
             ratios: steady.map(|[first, second]| second / first),
             response: std::array::from_fn(|a| std::array::from_fn(|b| response[(a, b)])),
         }
     }
-}
 
-/// Vectors in a chunk. With two, six components no longer fit in the registers of AVX2.
-const VECTORS: usize = 1;
-
-impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
+    /// Stores the new values, and returns them.
     #[inline(always)]
-    fn update<S: Simd>(&self, simd: S, rows: Rows, work: &mut [Line]) -> S::f64s {
-        // Copies, which the compiler knows that no store to the field can change.
-        let (step, mut streams) = (*self, [[rows.streams[0]; 2]; PAIRS]);
-        for (pair, [first, second]) in streams.iter_mut().zip(self.pairs) {
-            *pair = [rows.streams[first], rows.streams[second]];
-        }
-        rows.for_each_chunk::<S, VECTORS>(simd, streams.as_flattened(), &step, work)
-    }
-
-    #[inline(always)]
-    fn collide<S: Simd, const W: usize>(
+    fn step<S: Simd, const W: usize, const PREFETCH: bool>(
         &self,
         chunk: Chunk<S, W>,
-        _: &mut [Values<S, W>],
         lowest: &mut S::f64s,
-    ) {
+    ) -> [[Values<S, W>; 2]; PAIRS] {
         let (lanes, last) = (chunk.lanes, PAIRS - 1);
         let zero = lanes.splat(0.0);
         let (mut moved, mut changes) = ([[zero; 2]; PAIRS], [zero; PAIRS]);
@@ -94,6 +86,11 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLIN
             let first = chunk.component(2 * pair).transport_along_one_axis();
             let second = chunk.component(2 * pair + 1).transport_along_one_axis();
             *moved = [first, second];
+            if PREFETCH {
+                // Along x the neighbour is in the same row.
+                chunk.component(2 * pair).prefetch_along_one_axis(pair > 0);
+                chunk.component(2 * pair + 1).prefetch_along_one_axis(pair > 0);
+            }
             let product = if NONLINEAR {
                 // F_i F_j − fᵉ_i fᵉ_j
                 let [own, partner] = self.steady[pair];
@@ -114,16 +111,97 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLIN
         for pair in 1..last {
             changes[last] = lanes.add(changes[last], changes[pair]);
         }
-        for (pair, moved) in moved.into_iter().enumerate() {
-            for (member, moved) in moved.into_iter().enumerate() {
+        for (pair, moved) in moved.iter_mut().enumerate() {
+            for (member, moved) in moved.iter_mut().enumerate() {
                 let change = changes[pair];
-                let values =
-                    if pair == last { lanes.sub(moved, change) } else { lanes.add(moved, change) };
+                let values = if pair == last {
+                    lanes.sub(*moved, change)
+                } else {
+                    lanes.add(*moved, change)
+                };
+                *moved = chunk.masked(values);
                 if NONLINEAR {
-                    note_density(lanes, lowest, self.steady[pair][member], chunk.masked(values));
+                    note_density(lanes, lowest, self.steady[pair][member], *moved);
                 }
                 chunk.component(2 * pair + member).store(values);
             }
         }
+        moved
+    }
+}
+
+/// Vectors in a chunk. With two, six components no longer fit in the registers of AVX2.
+const VECTORS: usize = 1;
+/// The bytes of a field up to which prefetching costs more than it saves.
+const STAYS_IN_CACHE: usize = 8 << 20;
+
+impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
+    fn needs_cold_places(&self) -> bool {
+        false
+    }
+
+    fn measures(&self) -> bool {
+        self.suits_the_gauge
+    }
+
+    #[inline(always)]
+    fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
+        // Copies, which the compiler knows that no store to the field can change.
+        let (step, mut streams) = (*self, [[rows.streams[0]; 2]; PAIRS]);
+        for (pair, [first, second]) in streams.iter_mut().zip(self.pairs) {
+            *pair = [rows.streams[first], rows.streams[second]];
+        }
+        let (streams, lowest) = (streams.as_flattened(), simd.splat_f64s(0.0));
+        if let Some(gauge) = rows.gauge.take() {
+            let sums = PairSums::new(simd, gauge, self.pairs, rows);
+            return Prefetching { step, sums, lowest }.run(simd, rows, streams);
+        }
+        if size_of_val(rows.values) > STAYS_IN_CACHE {
+            return Prefetching { step, sums: (), lowest }.run(simd, rows, streams);
+        }
+        let mut visitor = Colliding::new(simd, &step, work);
+        rows.for_each_chunk::<S, VECTORS>(simd, streams, &mut visitor);
+        visitor.lowest
+    }
+
+    #[inline(always)]
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        _: &mut [Values<S, W>],
+        lowest: &mut S::f64s,
+    ) {
+        self.step::<S, W, false>(chunk, lowest);
+    }
+}
+
+/// The step for a large field, or one that is being measured.
+struct Prefetching<S: Simd, Sums, const PAIRS: usize, const NONLINEAR: bool> {
+    step: Paired<PAIRS, NONLINEAR>,
+    sums: Sums,
+    lowest: S::f64s,
+}
+
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool>
+    Prefetching<S, Sums, PAIRS, NONLINEAR>
+{
+    #[inline(always)]
+    fn run(mut self, simd: S, rows: &mut Rows, streams: &[Stream]) -> S::f64s {
+        rows.for_each_chunk::<S, VECTORS>(simd, streams, &mut self);
+        self.lowest
+    }
+}
+
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool> Visit<S>
+    for Prefetching<S, Sums, PAIRS, NONLINEAR>
+{
+    #[inline(always)]
+    fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize) {
+        self.sums.add(self.step.step::<S, W, true>(chunk, &mut self.lowest), first);
+    }
+
+    #[inline(always)]
+    fn end_row(&mut self, row: usize) {
+        self.sums.end_row(row);
     }
 }

@@ -7,15 +7,18 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::instruction_set::{Line, WIDEST, tail_mask};
+use super::gauge::Gauge;
+use super::instruction_set::{WIDEST, tail_mask};
 use super::lanes::{Lanes, Values};
 use super::layout::Upwind;
+use super::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};
 use crate::problem::grid::MAX_AXES;
 
 /// The most vectors in a chunk.
 pub const CHUNK: usize = 4;
-/// How many chunks ahead a prefetch reaches.
-const AHEAD: usize = 2;
+/// How many values ahead a prefetch reaches: for whole chunks, and for single vectors.
+const AHEAD: usize = 96;
+const VECTORS_AHEAD: usize = 48;
 
 /// Where one component of a span is read and written.
 #[derive(Clone, Copy)]
@@ -27,16 +30,13 @@ pub struct Stream {
     pub terms: usize,
     /// 1 − Σ c.
     pub staying: f64,
-    /// 1 if the first term's neighbour is in the node's own row, and else 0.
-    along_row: usize,
 }
 
 impl Stream {
     pub fn new(terms: &[Upwind]) -> Self {
         let upwind = std::array::from_fn(|i| (0, terms.get(i).map_or(0.0, |term| term.courant)));
         let staying = 1.0 - terms.iter().map(|term| term.courant).sum::<f64>();
-        let along_row = usize::from(terms.first().is_some_and(|term| term.axis == 0));
-        Self { source: 0, target: 0, upwind, terms: terms.len(), staying, along_row }
+        Self { source: 0, target: 0, upwind, terms: terms.len(), staying }
     }
 }
 
@@ -48,21 +48,24 @@ pub struct Rows<'a> {
     pub rows: Range<usize>,
     pub length: usize,
     pub stride: usize,
-    /// The place of as many rows that a later span will need from memory.
-    pub upcoming: Option<usize>,
+    /// The places that the streams read and the rows before have not brought into cache. Only
+    /// for a collision step that asks for them.
+    pub cold: &'a [usize],
+    /// The places of as many rows that a later span will need from memory.
+    pub upcoming: &'a [usize],
+    /// Only for a collision step that measures.
+    pub gauge: Option<Gauge<'a>>,
 }
 
 impl Rows<'_> {
-    /// Applies `collision` to `streams`, `WIDTH` vectors at a time. Returns the lowest density
-    /// that it noted.
+    /// Visits `streams`, `WIDTH` vectors at a time.
     #[inline(always)]
     pub fn for_each_chunk<S: Simd, const WIDTH: usize>(
-        self,
+        &mut self,
         simd: S,
         streams: &[Stream],
-        collision: &impl Collide,
-        work: &mut [Line],
-    ) -> S::f64s {
+        visitor: &mut impl Visit<S>,
+    ) {
         // The checks that make every access of a chunk safe.
         let reach = self.rows.end * self.stride;
         assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
@@ -70,42 +73,59 @@ impl Rows<'_> {
             let furthest = stream.upwind.iter().fold(stream.source, |a, term| a.max(term.0));
             assert!(furthest.max(stream.target) <= self.values.len() - reach);
         }
-        let work: &mut [S::f64s] = bytemuck::cast_slice_mut(work);
-        let (base, mut lowest) = (self.values.as_mut_ptr(), simd.splat_f64s(0.0));
+        let (base, stride, cold) = (self.values.as_mut_ptr(), self.stride, self.cold);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
         let last = (vectors - 1) % WIDTH + 1;
-        macro_rules! collide {
-            ($width:expr, $offset:expr, $mask:expr) => {{
+        // A single vector is too little work to share the cost of a loop.
+        let (single, others) =
+            (self.upcoming.first().copied(), self.upcoming.get(1..).unwrap_or_default());
+        macro_rules! visit {
+            ($width:expr, $offset:expr, $vector:expr, $mask:expr) => {{
                 let chunk = Chunk::<S, { $width }> {
                     lanes: Lanes(simd),
                     streams,
+                    cold,
                     base,
                     offset: $offset,
                     mask: $mask,
                 };
-                if let Some(place) = self.upcoming {
+                let fetch = |place: usize| {
                     let values = base.wrapping_add(place + $offset);
                     prefetch::<SECOND_LEVEL, Values<S, { $width }>>(values.cast());
+                };
+                if let Some(place) = single {
+                    fetch(place);
                 }
-                collision.collide(chunk, work.as_chunks_mut().0, &mut lowest);
+                if WIDTH > 1 {
+                    others.iter().copied().for_each(fetch);
+                }
+                visitor.chunk(chunk, $vector);
             }};
         }
-        for row in self.rows {
-            let mut offset = row * self.stride;
-            let end = offset + (vectors - last) * S::F64_LANES;
-            while offset < end {
-                collide!(WIDTH, offset, None);
-                offset += WIDTH * S::F64_LANES;
+        for row in self.rows.clone() {
+            let (mut offset, mut vector) = (row * stride, 0);
+            while vector < vectors - last {
+                visit!(WIDTH, offset, vector, None);
+                (offset, vector) = (offset + WIDTH * S::F64_LANES, vector + WIDTH);
             }
             match last {
-                1 => collide!(1, offset, Some(tail)),
-                2 if WIDTH > 2 => collide!(2, offset, Some(tail)),
-                3 if WIDTH > 3 => collide!(3, offset, Some(tail)),
-                _ => collide!(WIDTH, offset, Some(tail)),
+                1 => visit!(1, offset, vector, Some(tail)),
+                2 if WIDTH > 2 => visit!(2, offset, vector, Some(tail)),
+                3 if WIDTH > 3 => visit!(3, offset, vector, Some(tail)),
+                _ => visit!(WIDTH, offset, vector, Some(tail)),
             }
+            visitor.end_row(row);
         }
-        lowest
     }
+}
+
+/// What is done to the chunks of some rows.
+pub trait Visit<S: Simd> {
+    /// The chunk starts at the vector `first` of its row.
+    fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize);
+
+    #[inline(always)]
+    fn end_row(&mut self, _row: usize) {}
 }
 
 /// `W` vectors of adjacent nodes.
@@ -113,6 +133,7 @@ impl Rows<'_> {
 pub struct Chunk<'a, S: Simd, const W: usize> {
     pub lanes: Lanes<S, W>,
     streams: &'a [Stream],
+    cold: &'a [usize],
     base: *mut f64,
     /// From the streams' places.
     offset: usize,
@@ -138,6 +159,16 @@ impl<'a, S: Simd, const W: usize> Chunk<'a, S, W> {
         Strand { chunk: self, stream: &self.streams[position] }
     }
 
+    /// Each item asks for a later chunk's values in one cold place. A large model has more streams
+    /// than the processor can follow by itself, and should spread these among its arithmetic.
+    #[inline(always)]
+    pub fn prefetches(self) -> impl Iterator<Item = ()> {
+        let ahead = self.base.wrapping_add(self.offset + AHEAD);
+        self.cold.iter().map(move |&place| {
+            prefetch::<FIRST_LEVEL, Values<S, W>>(ahead.wrapping_add(place).cast());
+        })
+    }
+
     #[inline(always)]
     pub fn masked(self, mut values: Values<S, W>) -> Values<S, W> {
         if let Some(mask) = self.mask {
@@ -160,15 +191,13 @@ impl<S: Simd, const W: usize> Strand<'_, S, W> {
         unsafe { self.pointer(place).read_unaligned() }
     }
 
-    /// Asks for the values of a later chunk. A large model has more streams than the processor can
-    /// follow by itself.
+    /// Asks for the values of a later chunk, for a component that moves along one axis.
     #[inline(always)]
-    pub fn prefetch(self) {
-        prefetch::<FIRST_LEVEL, _>(self.pointer(self.stream.source).wrapping_add(AHEAD));
-        for &(place, _) in
-            self.stream.upwind.iter().take(self.stream.terms).skip(self.stream.along_row)
-        {
-            prefetch::<FIRST_LEVEL, _>(self.pointer(place).wrapping_add(AHEAD));
+    pub fn prefetch_along_one_axis(self, neighbour: bool) {
+        let ahead = |place: usize| self.pointer(place.wrapping_add(VECTORS_AHEAD));
+        prefetch::<FIRST_LEVEL, _>(ahead(self.stream.source));
+        if neighbour {
+            prefetch::<FIRST_LEVEL, _>(ahead(self.stream.upwind[0].0));
         }
     }
 
@@ -202,48 +231,5 @@ impl<S: Simd, const W: usize> Strand<'_, S, W> {
         unsafe {
             self.pointer(self.stream.target).write_unaligned(values);
         }
-    }
-}
-
-/// The cache that a prefetch fills, as x86 numbers its hints.
-const FIRST_LEVEL: i32 = 3;
-const SECOND_LEVEL: i32 = 2;
-
-#[inline(always)]
-fn prefetch<const CACHE: i32, T>(values: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    for line in 0..size_of::<T>().div_ceil(size_of::<Line>()) {
-        use std::arch::x86_64::_mm_prefetch;
-        // SAFETY: a prefetch never faults, whatever the address.
-        unsafe { _mm_prefetch::<CACHE>(values.cast::<Line>().wrapping_add(line).cast()) };
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = values;
-}
-
-/// A collision step on one chunk.
-pub trait Collide {
-    /// Transports every component, and only then stores any. A nonlinear step also lowers `lowest`
-    /// to any density below it.
-    fn collide<S: Simd, const W: usize>(
-        &self,
-        chunk: Chunk<S, W>,
-        work: &mut [Values<S, W>],
-        lowest: &mut S::f64s,
-    );
-
-    /// How many chunks of values it needs as `work`.
-    fn work_size(&self) -> usize {
-        0
-    }
-
-    /// Applies the step to all the chunks of some rows, and returns the lowest density noted.
-    #[inline(always)]
-    fn update<S: Simd>(&self, simd: S, rows: Rows, work: &mut [Line]) -> S::f64s
-    where
-        Self: Sized,
-    {
-        let streams = rows.streams;
-        rows.for_each_chunk::<S, CHUNK>(simd, streams, self, work)
     }
 }

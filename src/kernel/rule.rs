@@ -2,20 +2,24 @@
 
 use pulp::{Simd, WithSimd};
 
+use super::collide::Collide;
 use super::gas::ExplicitGas;
 use super::instruction_set::{InstructionSet, Line};
 use super::linear::{Dense, LowRank};
 use super::newton::ImplicitGas;
 use super::paired::{self, Paired};
-use super::rows::{CHUNK, Collide, Rows};
+use super::rows::{CHUNK, Rows};
 use crate::problem::Problem;
 use crate::problem::collision::{CollisionStep, Scheme};
 
 /// Updates some rows, and returns the lowest density that was noted, or 0.
-type Apply = Box<dyn FnMut(Rows) -> f64>;
+type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
 
 pub struct Rule {
     apply: Apply,
+    /// As the methods of [`Collide`] with these names.
+    pub(super) measures: bool,
+    pub(super) needs_cold_places: bool,
     negative_density: bool,
 }
 
@@ -24,7 +28,7 @@ impl Rule {
         let (model, dt) = (&problem.model, problem.dt);
         let pairs =
             model.gas.as_ref().and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
-        let apply = match (&model.gas, model.nonlinear, &pairs[..]) {
+        match (&model.gas, model.nonlinear, &pairs[..]) {
             (Some(gas), true, _) if problem.scheme != Scheme::Explicit => {
                 erase(ImplicitGas::new(gas, dt), set)
             }
@@ -49,11 +53,10 @@ impl Rule {
                     _ => erase(Dense::new(&step), set),
                 }
             }
-        };
-        Self { apply, negative_density: false }
+        }
     }
 
-    pub(super) fn apply(&mut self, rows: Rows) {
+    pub(super) fn apply(&mut self, rows: &mut Rows) {
         self.negative_density |= (self.apply)(rows) < 0.0;
     }
 
@@ -63,20 +66,22 @@ impl Rule {
     }
 }
 
-fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> Apply {
+fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> Rule {
     let mut work = vec![Line::default(); CHUNK * collision.work_size()];
-    Box::new(move |rows| {
+    let (measures, needs_cold_places) = (collision.measures(), collision.needs_cold_places());
+    let apply: Apply = Box::new(move |rows| {
         instructions.dispatch(Update { collision: &collision, rows, work: &mut work })
-    })
+    });
+    Rule { apply, measures, needs_cold_places, negative_density: false }
 }
 
-struct Update<'a, C> {
+struct Update<'a, 'b, C> {
     collision: &'a C,
-    rows: Rows<'a>,
+    rows: &'a mut Rows<'b>,
     work: &'a mut [Line],
 }
 
-impl<C: Collide> WithSimd for Update<'_, C> {
+impl<C: Collide> WithSimd for Update<'_, '_, C> {
     type Output = f64;
 
     #[inline(always)]

@@ -18,9 +18,14 @@ pub struct Squares<S, const SCALED: bool> {
 const WAYS: usize = 4;
 
 impl<S: Simd, const SCALED: bool> Squares<S, SCALED> {
-    /// Σ f² and Σ f² × along_x × along_y, over one row for each entry of `along_y`.
+    /// Σ f² and Σ f² × along_x × along_y, lane by lane, over one row for each entry of `along_y`.
     #[inline(always)]
-    pub fn of_rows(self, values: &[f64], along_x: Option<&[Line]>, along_y: &[f64]) -> [f64; 2] {
+    pub fn of_rows(
+        self,
+        values: &[f64],
+        along_x: Option<&[Line]>,
+        along_y: &[f64],
+    ) -> [S::f64s; 2] {
         let (simd, vectors) = (self.simd, self.length.div_ceil(S::F64_LANES));
         let (values, stride) = (S::as_simd_f64s(values).0, self.stride / S::F64_LANES);
         let [mut plain, mut weighted] = [simd.splat_f64s(0.0); 2];
@@ -33,7 +38,7 @@ impl<S: Simd, const SCALED: bool> Squares<S, SCALED> {
                 }
                 None => [self.plain_row(values); 2],
             };
-            return [simd.reduce_sum_f64s(plain), along_y[0] * simd.reduce_sum_f64s(weighted)];
+            return [plain, simd.mul_f64s(simd.splat_f64s(along_y[0]), weighted)];
         }
         for (index, &factor) in along_y.iter().enumerate() {
             let row = &values[index * stride..][..vectors];
@@ -44,7 +49,19 @@ impl<S: Simd, const SCALED: bool> Squares<S, SCALED> {
             plain = simd.add_f64s(plain, sums[0]);
             weighted = simd.mul_add_f64s(simd.splat_f64s(factor), sums[1], weighted);
         }
-        [simd.reduce_sum_f64s(plain), simd.reduce_sum_f64s(weighted)]
+        [plain, weighted]
+    }
+
+    /// Σ f² and Σ f² × along_y, over the first value of each row.
+    #[inline(always)]
+    pub fn of_column(self, values: &[f64], along_y: &[f64]) -> [f64; 2] {
+        let [mut plain, mut weighted] = [0.0; 2];
+        for (row, factor) in along_y.iter().enumerate() {
+            let square = (self.scale * values[row * self.stride]).powi(2);
+            plain += square;
+            weighted += square * factor;
+        }
+        [plain, weighted]
     }
 
     #[inline(always)]

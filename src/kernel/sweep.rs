@@ -44,11 +44,11 @@ pub fn skewed_spans(extent: Index, steps: usize, tile_rows: usize, mut visit: im
                     let z = front_z.wrapping_sub(lag_z * level);
                     let w = front_w.wrapping_sub(lag_w * level);
                     if !rows.is_empty() && z < nz && w < nw {
-                        // Only the first step waits for memory, so each later step fetches one
-                        // component of its next plane.
+                        // Only the first step waits for memory, so each later step fetches a
+                        // share of the components of its next plane.
                         let next = [0, top, front_z + 1, front_w];
                         let ahead = level > 0 && top < ny && front_w < nw;
-                        let upcoming = ahead.then(|| (level - 1, next));
+                        let upcoming = ahead.then(|| (level - 1, steps - 1, next));
                         visit(&Span { rows, z, w, level, inflow_level: level, upcoming });
                     }
                 }

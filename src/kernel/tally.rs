@@ -26,6 +26,11 @@ impl Default for Tally {
 }
 
 impl Tally {
+    /// The scale that the next rows are likely to need.
+    pub(super) fn scale(&self) -> f64 {
+        SCALES[self.scale]
+    }
+
     /// Adds what `sums_at` gives for the scale that suits it. Its first sum is of squares.
     #[inline(always)]
     pub(super) fn add(&mut self, sums_at: impl Fn(f64) -> Sums) {

@@ -84,12 +84,7 @@ impl Channel {
         }
     }
 
-    /// The length of the message that is being written.
-    pub fn drafted(&self) -> usize {
-        self.outboxes[0].draft.len()
-    }
-
-    /// Lengthens that message, and returns its new end.
+    /// Lengthens the message that is being written, and returns its new end.
     pub fn extend(&mut self, length: usize) -> &mut [f64] {
         let outbox = &mut self.outboxes[0];
         let start = outbox.draft.end;

@@ -15,12 +15,12 @@ use crate::problem::grid::{Face, Region};
 
 /// A patch starts with its slot in the [`Inflow`], its first row, its rows, its z and its w.
 const HEADER: usize = 5;
-/// The node updates that are worth a message of their own.
-const WORTH_A_MESSAGE: usize = 1 << 11;
+/// The least and the most node updates for which patches gather in one message.
+const PATIENCE: [usize; 2] = [1 << 13, 1 << 14];
 /// The node updates between two calls that let MPI make progress.
 const BETWEEN_POLLS: usize = 1 << 14;
-/// How long a rank spins before it offers its core to others.
-const SPIN: Duration = Duration::from_micros(50);
+/// The polls in vain after which a rank offers its core to others.
+const SPINS: usize = 1000;
 
 /// One face of a field, and the rank beyond it.
 struct Side {
@@ -29,9 +29,8 @@ struct Side {
     face: Face,
     layer: Region,
     channel: Channel,
-    /// A message that has grown to this length, about a whole face, goes at once.
-    full: usize,
-    /// The updates done before the span that began the unsent message.
+    /// The nodes in the unsent message, and the updates done before the span that began it.
+    drafted: usize,
     drafted_at: usize,
     /// The nodes whose values have yet to arrive, over all steps.
     awaited: usize,
@@ -61,9 +60,15 @@ impl Side {
         let (header, values) = message.split_at_mut(HEADER);
         header.copy_from_slice(&[slot, y, patch.extent[1], z, w].map(|index| index as f64));
         let nodes = patch.with_range(self.face.axis, self.layer.range(self.face.axis));
-        for (&component, values) in self.border.outgoing.iter().zip(values.chunks_mut(count)) {
-            field.read_stored(component, nodes, level, values);
+        for (position, &component) in self.border.outgoing.iter().enumerate() {
+            field.read_patch(component, nodes, level, &mut values[position * count..]);
         }
+        self.drafted += count;
+    }
+
+    fn send(&mut self) {
+        self.drafted = 0;
+        self.channel.send();
     }
 
     /// Unpacks all that has arrived.
@@ -134,7 +139,7 @@ impl Halos {
                 face,
                 layer,
                 channel: Channel::new(team, border.peer, tag, capacity),
-                full: values(&border.outgoing),
+                drafted: 0,
                 drafted_at: 0,
                 awaited: 0,
                 latest: vec![None; inflow.slots()],
@@ -157,12 +162,16 @@ impl Halos {
     }
 
     /// Starts a sweep in which a patch is needed `lead` node updates after it is made. Patches
-    /// gather for half of that, and travel during the other half.
+    /// gather for up to half of that, and travel during the rest.
     pub fn begin(&mut self, lead: usize) {
-        self.patience = (lead / 2).max(WORTH_A_MESSAGE);
-        self.timed(|sides, _| {
-            sides.iter_mut().for_each(|side| wait_until(|| side.channel.next_round()));
-        });
+        self.patience = (lead / 2).clamp(PATIENCE[0], PATIENCE[1]);
+        for side in &mut self.sides {
+            if !side.channel.next_round() {
+                let started = Instant::now();
+                wait_until(|| side.channel.next_round());
+                self.elapsed += started.elapsed();
+            }
+        }
     }
 
     /// Announces that the neighbours will send the faces of `region` for a level of the inflow.
@@ -190,7 +199,7 @@ impl Halos {
                 sides.iter_mut().for_each(|side| side.collect(frame, inflow));
                 let ready = !sides.iter().any(lacks);
                 if !ready {
-                    sides.iter_mut().for_each(|side| side.channel.send());
+                    sides.iter_mut().for_each(Side::send);
                 }
                 ready
             });
@@ -207,11 +216,14 @@ impl Halos {
         level: usize,
         inflow: &mut Inflow,
     ) {
+        if self.sides.is_empty() {
+            return;
+        }
         let (before, slot) = (self.updates, inflow.slot(level));
         self.updates += region.count();
         for side in self.sides.iter_mut().filter(|side| !side.border.outgoing.is_empty()) {
             if let Some(patch) = side.patch(region) {
-                if side.channel.drafted() == 0 {
+                if side.drafted == 0 {
                     side.drafted_at = before;
                 }
                 side.pack(field, patch, steps, slot);
@@ -219,12 +231,13 @@ impl Halos {
         }
         let (updates, patience) = (self.updates, self.patience);
         let is_due = |side: &Side| {
-            let length = side.channel.drafted();
-            length >= side.full || (length > 0 && updates - side.drafted_at >= patience)
+            // No message holds much more than one whole face.
+            side.drafted >= side.layer.count()
+                || (side.drafted > 0 && updates - side.drafted_at >= patience)
         };
         if self.sides.iter().any(is_due) {
             self.timed(|sides, _| {
-                sides.iter_mut().filter(|side| is_due(side)).for_each(|side| side.channel.send());
+                sides.iter_mut().filter(|side| is_due(side)).for_each(Side::send);
             });
         }
         if updates - self.polled_at >= BETWEEN_POLLS {
@@ -235,7 +248,9 @@ impl Halos {
 
     /// Sends all that has gathered.
     pub fn flush(&mut self) {
-        self.timed(|sides, _| sides.iter_mut().for_each(|side| side.channel.send()));
+        if self.sides.iter().any(|side| side.drafted > 0) {
+            self.timed(|sides, _| sides.iter_mut().for_each(Side::send));
+        }
     }
 
     /// Waits until all that was announced has arrived.
@@ -274,9 +289,10 @@ fn poll(sides: &mut [Side], frame: &Frame, inflow: &mut Inflow) -> bool {
 
 /// A sweep waits many times, and must not spend a time slice on each if ranks share a core.
 fn wait_until(mut done: impl FnMut() -> bool) {
-    let mut started = None;
+    let mut spins = 0;
     while !done() {
-        if started.get_or_insert_with(Instant::now).elapsed() > SPIN {
+        spins += 1;
+        if spins > SPINS {
             std::thread::yield_now();
         }
     }

@@ -119,7 +119,11 @@ impl Slabs {
             self.0.iter_mut().for_each(|slab| slab.advance(rule, inflow, level, 0..1));
             let read = |slabs: &Vec<Slab>, port: Port, values: &mut [f64]| {
                 let slab = &slabs[slabs.partition_point(|slab| slab.face < port.face)];
-                slab.field.read_stored(port.component, slab.layers(0..1), 1, values);
+                let face = slab.layers(0..1);
+                let planes = values.chunks_exact_mut(face.extent[0] * face.extent[1]);
+                for (span, plane) in kernel::plane_spans(face, 0).zip(planes) {
+                    slab.field.read_patch(port.component, span.region(face.extent), 1, plane);
+                }
             };
             exchange.run(inflow, level, &mut self.0, read, |slabs, inflow| {
                 for slab in slabs {

@@ -55,7 +55,9 @@ impl Solver {
         if slabs.are_needed(steps) {
             halos.await_all(inflow);
         }
-        slabs.record_feedback(rule, exchange, inflow, steps);
+        if steps > 1 {
+            slabs.record_feedback(rule, exchange, inflow, steps);
+        }
     }
 
     fn sweep_block(&mut self, steps: usize) {

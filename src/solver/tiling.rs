@@ -15,7 +15,7 @@ const EXPOSED: f64 = 0.6;
 /// Starting on a span of rows.
 const SPAN: f64 = 80.0;
 const DEEPEST: usize = 24;
-/// The memory that sliding and slabs may add to a large field.
+/// The memory that sliding, halos and slabs may add to a large field.
 const EXTRA_MEMORY: f64 = 0.18;
 
 pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Tiling {
@@ -55,8 +55,8 @@ struct Model {
     cache: f64,
     /// Along each axis, the most faces that feedback reads on one rank.
     faces: [f64; 4],
-    /// Along each axis, the share of the components that slide.
-    sliding: [f64; 4],
+    /// Along each axis, the layers that sliding and halos keep for each step.
+    kept: [f64; 4],
 }
 
 impl Model {
@@ -74,8 +74,11 @@ impl Model {
             let fed_back = usize::from(read(false)) + usize::from(read(true));
             fed_back.min(if decomposition.ranks[axis] > 1 { 1 } else { 2 }) as f64
         };
-        let sliding = |axis: usize| {
-            velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count() as f64 / components
+        let kept = |axis: usize| {
+            let moving = velocities.iter().filter(|v| v[axis] != 0.0).count();
+            let sliding = velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count();
+            let borders = (decomposition.ranks[axis] - 1).min(2);
+            (sliding as f64 + (borders * moving) as f64 / 2.0) / components
         };
         Self {
             dimension: problem.grid.dimension(),
@@ -83,15 +86,14 @@ impl Model {
             bytes: 8.0 * components * extent.iter().product::<f64>(),
             cache: caches.private as f64 / 2.0 + caches.shared as f64 / 3.0,
             faces: std::array::from_fn(faces),
-            sliding: std::array::from_fn(sliding),
+            kept: std::array::from_fn(kept),
         }
     }
 
     /// The best tiles for a depth, with their cost, if the cache and the memory allow it.
     fn skewed(&self, depth: usize) -> Option<(Tiling, f64)> {
         let ([nx, ny, nz, nw], steps) = (self.extent, depth as f64);
-        let extra =
-            |axis: usize| (self.faces[axis] + self.sliding[axis]) * steps / self.extent[axis];
+        let extra = |axis: usize| (self.faces[axis] + self.kept[axis]) * steps / self.extent[axis];
         if self.bytes * (0..self.dimension).map(extra).sum::<f64>()
             > (EXTRA_MEMORY * self.bytes).max(8e6)
         {
@@ -124,17 +126,22 @@ mod tests {
     use super::*;
     use crate::Case;
 
+    const PLAIN: &str = include_str!("../../configs/bench-broadwell-3d.toml");
+    const FEEDBACK: &str = include_str!("../../configs/bench-feedback-3d.toml");
+
+    fn depth(case: &str, n: usize, ranks: usize, shared: usize) -> usize {
+        let problem = Case::from_toml(&case.replace("256", &n.to_string())).unwrap().problem;
+        let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
+        choose(&problem, &decomposition, Caches { private: 1 << 20, shared }).depth
+    }
+
     #[test]
-    fn depth_follows_the_cache_the_block_and_the_links() {
-        let depth = |n: usize, ranks: usize, shared: usize| {
-            let case = include_str!("../../configs/bench-broadwell-3d.toml")
-                .replace("256", &n.to_string());
-            let problem = Case::from_toml(&case).unwrap().problem;
-            let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
-            choose(&problem, &decomposition, Caches { private: 1 << 20, shared }).depth
-        };
-        assert_eq!((depth(32, 1, 16 << 20), depth(128, 64, 16 << 20)), (1, 1));
-        assert!(depth(256, 1, 16 << 20) > depth(256, 1, 2 << 20));
-        assert!(depth(1024, 64, 2 << 20) > 1);
+    fn depth_follows_the_cache_the_block_and_the_feedback() {
+        let large = 16 << 20;
+        assert_eq!((depth(PLAIN, 32, 1, large), depth(PLAIN, 128, 64, large)), (1, 1));
+        assert!(depth(PLAIN, 256, 1, large) > depth(PLAIN, 256, 1, 2 << 20));
+        assert_eq!(depth(PLAIN, 256, 1, large), depth(PLAIN, 256, 2, large));
+        assert!(depth(PLAIN, 256, 2, large) > depth(FEEDBACK, 256, 2, large));
+        assert!(depth(FEEDBACK, 1024, 64, 2 << 20) > 1);
     }
 }

@@ -63,6 +63,36 @@ fn blocks_one_node_thick_give_the_same_bits() {
 }
 
 #[test]
+fn deep_sweeps_cross_uneven_blocks_that_are_thinner_than_their_depth() {
+    let short = "--set time.steps=23 --set output.snapshots=final --set output.history_every=4";
+    let smooth = |count: usize| {
+        let value = |k: usize| format!("\"sin({k}+x+2*y*y-3*z)\"");
+        (0..count).map(value).collect::<Vec<_>>().join(",")
+    };
+    let gas = format!("{short} --set initial.value=[{}] --set grid.n=20", smooth(6));
+    let diagonal = format!(
+        "{short} --set model={{preset=\"cabannes-14\"}} --set initial.value=[{}] --set grid.n=[9,14,12]",
+        smooth(14)
+    );
+    let deep =
+        |rows: usize| move |job: Job| job.env("DVSTAB_DEPTH", 9).env("DVSTAB_TILE_ROWS", rows);
+    compare(&format!("bench-broadwell-3d.toml {diagonal}"), &["1x4x3", "3x1x4", "1x13x1"], deep(2));
+    // Slabs of four layers, which exchange halos of their own.
+    compare(&format!("bench-feedback-3d.toml {gas}"), &["1x4x3", "2x2x2"], deep(3));
+}
+
+#[test]
+fn halos_longer_than_one_message_arrive_whole() {
+    // With its header, a z face is exactly one part of 2¹⁵ values, and then more than one.
+    for n in ["[164,202,5]", "[200,202,5]"] {
+        let case = format!(
+            "bench-broadwell-3d.toml --set grid.n={n} --set time.steps=3 --set output.snapshots=final"
+        );
+        compare(&case, &["1x1x2"], |job| job.env("DVSTAB_DEPTH", 1));
+    }
+}
+
+#[test]
 fn tcp_carries_messages_past_the_eager_limit() {
     // Faces of 109² doubles are 93 KiB, and Open MPI sends up to 64 KiB eagerly.
     let case =

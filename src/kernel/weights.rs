@@ -1,0 +1,77 @@
+//! One component's weight in L and B, over a block.
+//!
+//! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a sweep.
+
+use super::instruction_set::{Line, WIDEST};
+use super::layout::Frame;
+use crate::problem::Problem;
+use crate::problem::grid::{Index, MAX_AXES, Region};
+
+/// A face of the box that a component crosses within this block.
+#[derive(Clone, Copy)]
+pub struct Crossing {
+    /// The block's layer next to the face.
+    pub layer: usize,
+    /// |v| / Δx.
+    pub rate: f64,
+    /// exp(−β |v| Δx), from the last interior node to the boundary node.
+    pub decay: f64,
+}
+
+pub struct Weights {
+    /// α Λ₀.
+    pub constant: f64,
+    /// exp(−β v_i x_i) along each axis of the block.
+    pub tables: [Vec<f64>; MAX_AXES],
+    /// The x table in whole vectors, unless it is all ones.
+    pub along_x: Option<Vec<Line>>,
+    pub entries: [Option<Crossing>; MAX_AXES],
+    pub exits: [Option<Crossing>; MAX_AXES],
+}
+
+impl Weights {
+    pub fn new(problem: &Problem, block: Region, component: usize) -> Self {
+        let (grid, beta) = (&problem.grid, problem.weight.beta);
+        let velocity = problem.model.velocities[component];
+        let tables: [Vec<f64>; MAX_AXES] = std::array::from_fn(|axis| {
+            let factor = |j| (-beta * velocity[axis] * grid.coordinate(axis, j)).exp();
+            block.range(axis).map(factor).collect()
+        });
+        let along_x = (velocity[0] != 0.0).then(|| {
+            let mut lines = vec![Line::default(); block.extent[0].div_ceil(WIDEST)];
+            bytemuck::cast_slice_mut(&mut lines)[..block.extent[0]].copy_from_slice(&tables[0]);
+            lines
+        });
+        let crossing = |axis: usize, exit: bool| {
+            let entry = problem.model.inflow_face(component, axis)?;
+            let face = if exit { entry.opposite() } else { entry };
+            let layer = block.intersection(&grid.region().layer(face))?.within(&block).start[axis];
+            let decay = (-beta * velocity[axis].abs() * grid.spacing(axis)).exp();
+            Some(Crossing { layer, rate: problem.crossing_rate(component, axis), decay })
+        };
+        Self {
+            constant: problem.weight.alpha * problem.model.symmetrizer_entry(component),
+            tables,
+            along_x,
+            entries: std::array::from_fn(|axis| crossing(axis, false)),
+            exits: std::array::from_fn(|axis| crossing(axis, true)),
+        }
+    }
+
+    /// The factor along z and w.
+    #[inline(always)]
+    pub fn of_plane(&self, [_, _, z, w]: Index) -> f64 {
+        self.tables[2][z] * self.tables[3][w]
+    }
+
+    /// The same, for rows in the order in which a block's frame stores them.
+    pub fn stored(mut self, frame: &Frame) -> Self {
+        for axis in (0..MAX_AXES).filter(|&axis| frame.direction(axis) < 0) {
+            self.tables[axis].reverse();
+            if let Some(exit) = &mut self.exits[axis] {
+                exit.layer = frame.extent[axis] - 1 - exit.layer;
+            }
+        }
+        self
+    }
+}
