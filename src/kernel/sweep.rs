@@ -28,12 +28,19 @@ impl Tiling {
     }
 }
 
-/// Visits the spans of a sweep of `steps` steps, in order.
+/// Visits the spans of a sweep of `steps` steps, in order, for a block of a grid of `nodes`.
 #[inline]
-pub fn skewed_spans(extent: Index, steps: usize, tile_rows: usize, mut visit: impl FnMut(&Span)) {
+pub fn skewed_spans(
+    extent: Index,
+    nodes: Index,
+    steps: usize,
+    tile_rows: usize,
+    mut visit: impl FnMut(&Span),
+) {
     let [_, ny, nz, nw] = extent;
-    // An axis with one node has no dependence along it, and needs no skew.
-    let [lag_y, lag_z, lag_w] = [ny, nz, nw].map(|nodes| usize::from(nodes > 1));
+    // An axis with one node has no dependence along it, and needs no skew. A thin block of a
+    // thicker grid does, or it would not keep step with its neighbours.
+    let [_, lag_y, lag_z, lag_w] = nodes.map(|nodes| usize::from(nodes > 1));
     let skewed = |nodes: usize, lag: usize| 0..nodes + lag * (steps - 1);
     for top in skewed(ny, lag_y).step_by(tile_rows) {
         for front_w in skewed(nw, lag_w) {

@@ -65,7 +65,7 @@ impl Solver {
         let (extent, tiling) = (field.extent(), self.plan.tiling);
         halos.begin(tiling.lead(extent, steps));
         (1..=steps).for_each(|level| halos.expect(Region::of_extent(extent), level, inflow));
-        kernel::skewed_spans(extent, steps, tiling.rows, |span| {
+        kernel::skewed_spans(extent, self.plan.decomposition.nodes, steps, tiling.rows, |span| {
             let (region, next) = (span.region(extent), span.level + 1);
             halos.receive(region, span.level, inflow);
             let measure = tallies[span.level].as_mut().map(|tally| (&*meter, tally));
