@@ -90,6 +90,34 @@ fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits()
 }
 
 #[test]
+fn sums_taken_in_the_inner_loop_are_those_of_the_stored_field() {
+    // The x pair comes last, and then second as well, which the inner loop cannot sum.
+    let typed = |second: &str| {
+        format!(
+            "model={{velocities=[[0,0,-1],[0,0,1],{second},[-2,0,0],[2,0,0]],steady_state=[1,6,2,3,4,1.5],\
+             collisions=[{{before=[1,2],after=[3,4]}},{{before=[3,4],after=[5,6]}}]}}"
+        )
+    };
+    let values = r#"initial.value=["x", "y", "z", "x*y", "1-z", "sin(9*x)"]"#;
+    for model in [typed("[0,1,0],[0,-1,0]"), typed("[1,0,0],[-1,0,0]")] {
+        for nonlinear in ["model.nonlinear=false", "model.nonlinear=true"] {
+            let settings =
+                [&model, nonlinear, values, "grid.n=[21,9,7]", "time.collision=explicit"];
+            let case = example("bench-broadwell-3d", &settings);
+            for instructions in InstructionSet::available() {
+                let mut solver = start(&case, Tiling { depth: 3, rows: 4 }, instructions);
+                let swept = solver.advance_measuring(6, |_| true)[5];
+                let stored = solver.diagnostics();
+                let parts = |row: Diagnostics| [row.l2_norm, row.lyapunov, row.boundary_term];
+                for (swept, stored) in parts(swept).into_iter().zip(parts(stored)) {
+                    assert!((swept - stored).abs() <= 1e-14 * stored.abs(), "{model}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
 fn long_runs_keep_their_bits_when_sliding_rows_are_moved_back() {
     for (name, n) in [("box-3d", "grid.n=[14,14,11]"), ("oblique-2d", "grid.n=[70,33]")] {
         let case = example(name, &[n, "time.cfl=0.02"]);
