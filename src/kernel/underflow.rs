@@ -66,7 +66,7 @@ mod control {
     pub fn write(word: Word) {
         // SAFETY: `word` is what `read` gave, but for the two flush bits. The compiler assumes
         // gradual underflow, so code in this mode must not rely on a subnormal result for memory
-        // safety: no index or length in the sweep comes from a floating-point value.
+        // safety: the sweep converts only whole numbers to indices, and checks their bounds.
         unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const word, options(nostack)) };
     }
 }
@@ -87,8 +87,8 @@ mod control {
     }
 
     pub fn write(word: Word) {
-        // SAFETY: `word` is what `read` gave, but for the flush bit, and no index or length in
-        // the sweep comes from a floating-point value.
+        // SAFETY: `word` is what `read` gave, but for the flush bit. No index in the sweep
+        // depends on it: only whole numbers are converted, and their bounds are checked.
         unsafe { asm!("msr fpcr, {}", in(reg) word, options(nostack)) };
     }
 }
