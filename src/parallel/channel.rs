@@ -54,6 +54,9 @@ pub struct Channel {
     team: Team,
     peer: c_int,
     tag: c_int,
+    /// Nothing comes back that would hold this rank up. Unless its sends end only once they are
+    /// received, it can run far ahead and fill the peer's memory.
+    one_way: bool,
     /// For this round and the one before, whose last messages may still be on their way.
     outboxes: [Outbox; 2],
     inbox: Vec<f64>,
@@ -76,6 +79,7 @@ impl Channel {
             team: team.clone(),
             peer: peer as c_int,
             tag: tag as c_int,
+            one_way: capacity.incoming == 0,
             outboxes: [outbox(), outbox()],
             inbox: vec![0.0; capacity.incoming + PART],
             filled: 0,
@@ -107,13 +111,14 @@ impl Channel {
             self.sent += 1;
             let Some(communicator) = self.team.raw() else { continue };
             let count = (message.end - start).min(PART) as c_int;
+            let start_send = if self.one_way { ffi::MPI_Issend } else { ffi::MPI_Isend };
             let mut request = MaybeUninit::uninit();
             // SAFETY: the values are in bounds, and are neither written nor freed until `recycle`
             // has seen the end of the request, which the call initialises.
             outbox.requests.push(unsafe {
                 let (data, slot) = (outbox.values.as_ptr().add(start).cast(), request.as_mut_ptr());
                 let double = ffi::RSMPI_DOUBLE;
-                ffi::MPI_Isend(data, count, double, self.peer, self.tag, communicator, slot);
+                start_send(data, count, double, self.peer, self.tag, communicator, slot);
                 request.assume_init()
             });
         }

@@ -128,7 +128,10 @@ impl Halos {
             let face = frame.stored_face(border.face);
             let layer = Region::of_extent(frame.extent).layer(face);
             let rows = layer.count() / layer.extent[0];
-            let values = |components: &[usize]| HEADER * rows + components.len() * layer.count();
+            let values = |components: &[usize]| match components.len() {
+                0 => 0,
+                count => HEADER * rows + count * layer.count(),
+            };
             let capacity = Capacity {
                 values: inflow.slots() * values(&border.outgoing),
                 messages: inflow.slots() * rows,
