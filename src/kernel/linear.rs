@@ -119,7 +119,7 @@ impl Dense {
     }
 }
 
-const fn has_spare_registers<S: Simd>() -> bool {
+pub const fn has_spare_registers<S: Simd>() -> bool {
     S::REGISTER_COUNT >= 32
 }
 

@@ -17,6 +17,7 @@ mod measure;
 mod newton;
 mod paired;
 mod prefetch;
+mod reversible;
 mod rows;
 mod rule;
 mod squares;

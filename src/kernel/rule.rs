@@ -8,6 +8,7 @@ use super::instruction_set::{InstructionSet, Line};
 use super::linear::{Dense, LowRank};
 use super::newton::ImplicitGas;
 use super::paired::{self, Paired};
+use super::reversible::{self, Reversible};
 use super::rows::{CHUNK, Rows};
 use crate::problem::Problem;
 use crate::problem::collision::{CollisionStep, Scheme};
@@ -50,6 +51,11 @@ impl Rule {
                     (0, _) => erase(LowRank::<0>::new(&step), set),
                     (1, 3..) => erase(LowRank::<1>::new(&step), set),
                     (2, 5..) => erase(LowRank::<2>::new(&step), set),
+                    // With fewer components, transport hides the cost of the whole product.
+                    (_, 12..) => match reversible::opposites(model) {
+                        Some(pairs) => erase(Reversible::new(&step, pairs), set),
+                        None => erase(Dense::new(&step), set),
+                    },
                     _ => erase(Dense::new(&step), set),
                 }
             }

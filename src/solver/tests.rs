@@ -6,7 +6,7 @@ mod reference;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use reference::{Limits, Reference, random_case};
+use reference::{Collisions, Limits, Reference, Spec, random_case};
 
 use super::*;
 use crate::case::examples::EXAMPLES;
@@ -44,6 +44,43 @@ fn bits(solver: &Solver) -> Vec<u64> {
 
 const PLAIN: Tiling = Tiling { depth: 1, rows: 1 << 20 };
 
+/// Checks plain sweeps against the reference, and random tilings against those.
+fn check_sweeps(spec: &Spec, seed: u64, random: &mut fastrand::Rng) {
+    let case = Case::from_toml(&spec.toml()).unwrap();
+    let mut plain = start(&case, PLAIN, InstructionSet::Portable);
+    let mut history = vec![plain.diagnostics()];
+    history.extend(plain.advance_measuring(spec.steps, |_| true));
+    let rows: Vec<_> =
+        history.iter().map(|row| [row.l2_norm, row.lyapunov, row.boundary_term]).collect();
+    Reference::check(spec, &rows, &field(&plain));
+
+    for instructions in InstructionSet::available().repeat(2) {
+        let tiling = Tiling { depth: random.usize(1..14), rows: random.usize(1..12) };
+        let mut solver = start(&case, tiling, instructions);
+        let (every, pause) = (random.u64(1..5), random.u64(..=spec.steps));
+        let mut found = solver.advance_measuring(pause, |step| step % every == 0);
+        found.extend(solver.advance_measuring(spec.steps - pause, |step| step % every == 0));
+        assert!(bits(&solver) == bits(&plain), "seed {seed}: {tiling:?}, {instructions:?}");
+        assert_eq!(found.len() as u64, spec.steps / every);
+        for row in found.into_iter().chain([solver.diagnostics()]) {
+            let expected = history[row.step as usize];
+            let flux = expected.lyapunov / spec.dt;
+            assert!(
+                (row.l2_norm - expected.l2_norm).abs() <= 1e-13 * expected.l2_norm,
+                "seed {seed}"
+            );
+            assert!(
+                (row.lyapunov - expected.lyapunov).abs() <= 1e-13 * expected.lyapunov,
+                "seed {seed}"
+            );
+            assert!(
+                (row.boundary_term - expected.boundary_term).abs() <= 1e-13 * flux,
+                "seed {seed}"
+            );
+        }
+    }
+}
+
 #[test]
 fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits() {
     for seed in 0..400 {
@@ -52,40 +89,33 @@ fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits()
             0 => Limits { intervals: [40, 6, 4, 3], components: 64, gain: 0.8, nonlinear: true },
             _ => Limits { intervals: [90, 40, 11, 6], components: 9, gain: 0.8, nonlinear: true },
         };
-        let spec = random_case(&mut random, &limits);
-        let case = Case::from_toml(&spec.toml()).unwrap();
-        let mut plain = start(&case, PLAIN, InstructionSet::Portable);
-        let mut history = vec![plain.diagnostics()];
-        history.extend(plain.advance_measuring(spec.steps, |_| true));
-        let rows: Vec<_> =
-            history.iter().map(|row| [row.l2_norm, row.lyapunov, row.boundary_term]).collect();
-        Reference::check(&spec, &rows, &field(&plain));
+        check_sweeps(&random_case(&mut random, &limits), seed, &mut random);
+    }
+}
 
-        for instructions in InstructionSet::available().repeat(2) {
-            let tiling = Tiling { depth: random.usize(1..14), rows: random.usize(1..12) };
-            let mut solver = start(&case, tiling, instructions);
-            let (every, pause) = (random.u64(1..5), random.u64(..=spec.steps));
-            let mut found = solver.advance_measuring(pause, |step| step % every == 0);
-            found.extend(solver.advance_measuring(spec.steps - pause, |step| step % every == 0));
-            assert!(bits(&solver) == bits(&plain), "seed {seed}: {tiling:?}, {instructions:?}");
-            assert_eq!(found.len() as u64, spec.steps / every);
-            for row in found.into_iter().chain([solver.diagnostics()]) {
-                let expected = history[row.step as usize];
-                let flux = expected.lyapunov / spec.dt;
-                assert!(
-                    (row.l2_norm - expected.l2_norm).abs() <= 1e-13 * expected.l2_norm,
-                    "seed {seed}"
-                );
-                assert!(
-                    (row.lyapunov - expected.lyapunov).abs() <= 1e-13 * expected.lyapunov,
-                    "seed {seed}"
-                );
-                assert!(
-                    (row.boundary_term - expected.boundary_term).abs() <= 1e-13 * flux,
-                    "seed {seed}"
-                );
-            }
+#[test]
+fn so_does_a_gas_that_is_its_own_mirror_image_or_nearly() {
+    for seed in 0..60 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let limits =
+            Limits { intervals: [70, 36, 7, 4], components: 12, gain: 0.8, nonlinear: false };
+        let mut spec = random_case(&mut random, &limits);
+        let half = spec.velocities.len();
+        for k in 0..half {
+            spec.velocities.push(spec.velocities[k].iter().map(|part| -part).collect());
+            spec.initial.push(spec.initial[k].iter().map(|number| number + 1.0).collect());
         }
+        let mut collisions = Vec::new();
+        for _ in 0..half {
+            let (partners, rate) = ([0; 4].map(|_| random.usize(..2 * half)), 0.2 + random.f64());
+            collisions.push((partners, rate));
+            collisions.push((partners.map(|k| (k + half) % (2 * half)), rate));
+        }
+        if seed % 4 == 0 {
+            collisions[0].1 += 1e-6;
+        }
+        spec.collisions = Collisions::Gas(vec![0.7; 2 * half], collisions);
+        check_sweeps(&spec, seed, &mut random);
     }
 }
 
