@@ -81,6 +81,10 @@ impl InstructionSet {
     }
 }
 
+pub const fn has_spare_registers<S: Simd>() -> bool {
+    S::REGISTER_COUNT >= 32
+}
+
 /// The most lanes of any instruction set: one cache line.
 pub const WIDEST: usize = 8;
 

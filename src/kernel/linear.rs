@@ -3,6 +3,7 @@
 use pulp::Simd;
 
 use super::collide::Collide;
+use super::instruction_set::has_spare_registers;
 use super::lanes::Values;
 use super::rows::{Chunk, Strand};
 use crate::problem::collision::CollisionStep;
@@ -117,10 +118,6 @@ impl Dense {
             }
         }
     }
-}
-
-pub const fn has_spare_registers<S: Simd>() -> bool {
-    S::REGISTER_COUNT >= 32
 }
 
 impl Collide for Dense {

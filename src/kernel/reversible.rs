@@ -6,8 +6,8 @@
 use pulp::Simd;
 
 use super::collide::Collide;
+use super::instruction_set::has_spare_registers;
 use super::lanes::Values;
-use super::linear::has_spare_registers;
 use super::rows::Chunk;
 use crate::problem::collision::CollisionStep;
 use crate::problem::model::Model;

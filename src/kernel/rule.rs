@@ -51,12 +51,13 @@ impl Rule {
                     (0, _) => erase(LowRank::<0>::new(&step), set),
                     (1, 3..) => erase(LowRank::<1>::new(&step), set),
                     (2, 5..) => erase(LowRank::<2>::new(&step), set),
-                    // With fewer components, transport hides the cost of the whole product.
-                    (_, 12..) => match reversible::opposites(model) {
-                        Some(pairs) => erase(Reversible::new(&step, pairs), set),
-                        None => erase(Dense::new(&step), set),
+                    _ => match reversible::opposites(model) {
+                        // With fewer pairs, transport hides the cost of the whole product.
+                        Some(pairs) if pairs.len() >= 6 => {
+                            erase(Reversible::new(&step, pairs), set)
+                        }
+                        _ => erase(Dense::new(&step), set),
                     },
-                    _ => erase(Dense::new(&step), set),
                 }
             }
         }
