@@ -94,7 +94,7 @@ fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits()
 }
 
 #[test]
-fn so_does_a_gas_that_is_its_own_mirror_image_or_nearly() {
+fn a_mirrored_or_nearly_mirrored_gas_gives_the_reference_with_the_same_bits() {
     for seed in 0..60 {
         let mut random = fastrand::Rng::with_seed(seed);
         let limits =

@@ -76,7 +76,8 @@ fn deep_sweeps_cross_uneven_blocks_that_are_thinner_than_their_depth() {
     );
     let deep =
         |rows: usize| move |job: Job| job.env("DVSTAB_DEPTH", 9).env("DVSTAB_TILE_ROWS", rows);
-    compare(&format!("bench-broadwell-3d.toml {diagonal}"), &["1x4x3", "3x1x4", "1x9x1"], deep(2));
+    let layouts = ["1x4x3", "3x1x4", "1x9x1", "1x13x1"];
+    compare(&format!("bench-broadwell-3d.toml {diagonal}"), &layouts, deep(2));
     compare("transport-4d.toml --set grid.n=[5,4,6,4] --set feedback=[]", &["1x2x1x2"], deep(1));
     // Slabs of four layers, which exchange halos of their own.
     compare(&format!("bench-feedback-3d.toml {gas}"), &["1x4x3", "2x2x2"], deep(3));
