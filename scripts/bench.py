@@ -168,7 +168,7 @@ def ratios(samples: dict[str, list[Sample]]) -> list[tuple[str, float, str, floa
         ("with feedback over without, 2 ranks", speed["feedback, 2"] / two, "≥", 0.85),
         ("`history_every = 1` over no history", speed["history"] / one, "≥", 0.75),
         *((f"2 ranks over 1, split along {a}", speed[f"split {a}"] / one, "≥", 1.7) for a in "xyz"),
-        ("the limit of those: two halves that exchange nothing", halves / one, "≥", 1.7),
+        ("for comparison, two halves that exchange nothing", halves / one, "≥", 1.7),
         *((f"n = {n} over n = 256", speed[f"n = {n}"] / one, "≥", 0.8) for n in (32, 257, 512)),
         ("coplanar at n = 4096, in values", 4 * speed["coplanar"] / (6 * one), "≥", 0.8),
         ("`cabannes-14` at n = 160, in values", 14 * speed["cabannes-14"] / (6 * one), "≥", 0.4),
