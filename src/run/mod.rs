@@ -97,7 +97,7 @@ struct Loop<'a> {
 impl Loop<'_> {
     fn run(&mut self, stop: &Stop, progress: Progress) -> Result<Status> {
         let (last, depth) = (self.case.schedule.steps, self.solver.plan().tiling.depth as u64);
-        let mut batch = depth;
+        let mut sweeps = 1;
         while self.solver.step() < last {
             let step = self.solver.step();
             progress(step, last);
@@ -105,9 +105,8 @@ impl Loop<'_> {
                 Snapshots::Every(every) => (step + 1).next_multiple_of(every).min(last),
                 _ => last,
             };
-            let steps = (pause - step).div_ceil((pause - step).div_ceil(batch));
             let started = Instant::now();
-            if !self.advance(steps, pause)? {
+            if !self.advance(sweeps, pause)? {
                 return Ok(Status::Diverged);
             }
             let seconds = started.elapsed().as_secs_f64();
@@ -122,15 +121,15 @@ impl Loop<'_> {
             if wanted > 0.0 && self.solver.step() < last {
                 return self.stop();
             }
-            let sweeps = (BATCH_SECONDS / seconds * steps as f64 / depth as f64) as u64;
-            batch = (sweeps.clamp(1, 1 << 14) * depth).min(8 * batch);
+            let taken = (self.solver.step() - step) as f64 / depth as f64;
+            sweeps = ((BATCH_SECONDS / seconds * taken) as u64).clamp(1, (8 * sweeps).min(1 << 14));
         }
         progress(last, last);
         Ok(Status::Finished)
     }
 
     /// Returns whether the field is still finite.
-    fn advance(&mut self, steps: u64, pause: u64) -> Result<bool> {
+    fn advance(&mut self, sweeps: u64, pause: u64) -> Result<bool> {
         let case = self.case;
         let wanted = |step: u64| {
             recorder::has_row(case, step) || step == pause || step.is_multiple_of(WATCH_EVERY)
@@ -138,7 +137,7 @@ impl Loop<'_> {
         let started = Instant::now();
         #[cfg(debug_assertions)]
         stop::inject_panic(&self.solver);
-        let mut rows = self.solver.advance_measuring(steps, wanted);
+        let mut rows = self.solver.advance_towards(pause, sweeps, wanted);
         self.stepping += started.elapsed();
         rows.iter_mut().for_each(|row| row.time = case.time_at(row.step));
         let finite = rows.iter().take_while(|row| row.l2_norm.is_finite()).count();

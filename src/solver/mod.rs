@@ -149,19 +149,29 @@ impl Solver {
         steps: u64,
         wanted: impl Fn(u64) -> bool,
     ) -> Vec<Diagnostics> {
-        let end = self.step + steps;
-        self.measured.reserve((self.step + 1..=end).filter(|&step| wanted(step)).count());
-        while self.step < end {
+        self.advance_towards(self.step + steps, u64::MAX, wanted)
+    }
+
+    /// The same, but up to the step `end`, and with a break after `sweeps` sweeps. The sweeps'
+    /// lengths fix the order of the sums, so they follow from `end` and not from the breaks.
+    pub fn advance_towards(
+        &mut self,
+        end: u64,
+        mut sweeps: u64,
+        wanted: impl Fn(u64) -> bool,
+    ) -> Vec<Diagnostics> {
+        let depth = self.plan.tiling.depth as u64;
+        let furthest = end.min(self.step.saturating_add(sweeps.saturating_mul(depth)));
+        self.measured.reserve((self.step + 1..=furthest).filter(|&step| wanted(step)).count());
+        while self.step < end && sweeps > 0 {
             self.choose_underflow();
             let stop = end.min((self.step + 1).next_multiple_of(self.underflow.period()));
             self.underflow.apply(|| {
-                while self.step < stop {
+                while self.step < stop && sweeps > 0 {
                     // Sweeps of equal depth, since a shallow one costs a whole pass over memory.
                     let left = stop - self.step;
-                    self.sweep(
-                        left.div_ceil(left.div_ceil(self.plan.tiling.depth as u64)),
-                        &wanted,
-                    );
+                    self.sweep(left.div_ceil(left.div_ceil(depth)), &wanted);
+                    sweeps -= 1;
                 }
             });
         }
