@@ -13,6 +13,7 @@ use crate::parallel::Team;
 use crate::solver::{Diagnostics, Solver};
 
 pub const CASE_FILE: &str = "case.toml";
+pub const PROVENANCE_FILE: &str = "provenance.json";
 
 /// Whether the history has a row for this step.
 pub fn has_row(case: &Case, step: u64) -> bool {
@@ -20,7 +21,7 @@ pub fn has_row(case: &Case, step: u64) -> bool {
 }
 
 fn is_result(name: &str) -> bool {
-    [history::FILE, summary::FILE, xdmf::FILE, CASE_FILE].contains(&name)
+    [history::FILE, summary::FILE, xdmf::FILE, CASE_FILE, PROVENANCE_FILE].contains(&name)
         || snapshot::step_of(name).is_some()
 }
 
@@ -56,7 +57,8 @@ impl Recorder {
         })
     }
 
-    fn on_root(
+    /// Does `work` on the first rank, which holds the folder and the history.
+    pub fn on_root(
         &mut self,
         work: impl FnOnce(&Folder, &mut Option<History>) -> Result<()>,
     ) -> Result<()> {
