@@ -3,7 +3,6 @@
 use super::arguments::Converge;
 use super::study_folder::StudyFolder;
 use crate::error::Result;
-use crate::output::summary::to_json;
 use crate::parallel::Team;
 use crate::study::converge;
 
@@ -15,13 +14,8 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     let levels = converge::study(&cases, team, |levels| folder.save(&converge::table(levels)))?;
     let table = converge::table(&levels);
     let reference = if cases[0].exact.is_some() { "exact" } else { "next finer level" };
-    let results = if arguments.study.json {
-        let rate = levels.last().and_then(|level| level.extrapolated_rate);
-        to_json(
-            &serde_json::json!({ "reference": reference, "levels": levels, "extrapolated_rate": rate }),
-        )
-    } else {
-        format!("{table}\nreference for the errors: {reference}\n")
-    };
-    folder.finish(&table, results)
+    let rate = levels.last().and_then(|level| level.extrapolated_rate);
+    let findings =
+        serde_json::json!({ "reference": reference, "levels": levels, "extrapolated_rate": rate });
+    folder.conclude(&table, &findings, format!("{table}\nreference for the errors: {reference}\n"))
 }

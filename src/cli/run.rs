@@ -8,6 +8,7 @@ use crate::case::{Case, Snapshots};
 use crate::error::{Error, Result, refuse};
 use crate::output::folder::Existing;
 use crate::output::history;
+use crate::output::provenance::Job;
 use crate::output::summary::{Status, Summary};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
@@ -33,9 +34,10 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
         ranks: arguments.ranks.clone().map(|grid| grid.0),
     };
     team.on_root(|| check_case_survives(&source.path, &options.folder))?;
+    let job = Job::new(&source, team)?;
     let mut progress = Progress::new("step");
     let summary =
-        run::run(&case, &options, team, stop, &mut |done, total| progress.update(done, total));
+        run::run(&case, job, &options, team, stop, &mut |done, total| progress.update(done, total));
     drop(progress);
     match summary? {
         summary if summary.status == Status::Diverged => {

@@ -3,7 +3,6 @@
 use super::arguments::Scale;
 use super::study_folder::StudyFolder;
 use crate::error::Result;
-use crate::output::summary::to_json;
 use crate::parallel::Team;
 use crate::study::predict::{Network, predict};
 use crate::study::scale::{self, Run, Series};
@@ -34,12 +33,9 @@ pub fn main(arguments: &Scale, team: &Team) -> Result<()> {
         None => Vec::new(),
     };
     let table = scale::table(runs.iter().chain(&predicted));
-    let results = if arguments.study.json {
-        let mode = if arguments.weak { "weak" } else { "strong" };
-        to_json(
-            &serde_json::json!({ "mode": mode, "runs": runs, "network": network, "predicted": predicted }),
-        )
-    } else if let Some(Network { latency, bandwidth }) = network {
+    let mode = if arguments.weak { "weak" } else { "strong" };
+    let findings = serde_json::json!({ "mode": mode, "runs": runs, "network": network, "predicted": predicted });
+    let report = if let Some(Network { latency, bandwidth }) = network {
         let (latency, bandwidth) = (text::number(latency * 1e6), text::number(bandwidth / 1e9));
         format!(
             "{table}\npredicted rows are a model, for {latency} us and {bandwidth} GB/s a rank, in which no ranks compete for memory\n"
@@ -47,7 +43,7 @@ pub fn main(arguments: &Scale, team: &Team) -> Result<()> {
     } else {
         format!("{table}\nto predict larger jobs, give --latency and --bandwidth\n")
     };
-    folder.finish(&table, results)
+    folder.conclude(&table, &findings, report)
 }
 
 fn predictions(

@@ -3,6 +3,7 @@
 pub mod folder;
 pub mod history;
 pub mod plot;
+pub mod provenance;
 pub mod snapshot;
 pub mod summary;
 pub mod table;

@@ -1,4 +1,4 @@
-//! What this node has: caches, memory and cores. Linux states them in files; elsewhere the caches
+//! What this node has: its processor, caches, memory and cores. Linux states them in files; elsewhere the caches
 //! are guessed and memory is not checked.
 
 use std::path::Path;
@@ -35,6 +35,19 @@ impl Caches {
         let shared = share(3).map_or(0, |(size, sharers)| size * threads / sharers);
         Self { private, shared: shared.max(private) }
     }
+}
+
+/// The processor's name, where the system states one.
+pub fn processor() -> Option<String> {
+    let information = read("/proc/cpuinfo")?;
+    let field = |key: &str| {
+        let mut fields = information.lines().filter_map(|line| line.split_once(':'));
+        fields.find(|field| field.0.trim() == key).map(|field| field.1.trim().to_owned())
+    };
+    // POWER has another key, and ARM only numbers.
+    field("model name").or_else(|| field("cpu")).or_else(|| {
+        Some(format!("implementer {}, part {}", field("CPU implementer")?, field("CPU part")?))
+    })
 }
 
 /// Bytes that this node can still give, within the limits of the job's control groups.

@@ -9,13 +9,14 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use monitor::Monitor;
-use recorder::Recorder;
+use recorder::{PROVENANCE_FILE, Recorder};
 pub use start::{describe, initialise};
 use stop::Stop;
 
 use crate::case::{Case, Snapshots};
 use crate::error::Result;
 use crate::output::folder::Existing;
+use crate::output::provenance::{Job, Provenance};
 use crate::output::summary::{Seconds, Status, Summary};
 use crate::parallel::Team;
 use crate::solver::{Diagnostics, Solver};
@@ -32,12 +33,18 @@ pub type Progress<'a> = &'a mut dyn FnMut(u64, u64);
 /// Solves a case and writes its results. A field that overflows is a summary, not an error.
 pub fn run(
     case: &Case,
+    mut job: Job,
     options: &Options,
     team: &Team,
     stop: &Stop,
     progress: Progress,
 ) -> Result<Summary> {
     let started = Instant::now();
+    // Read before the start, which may change the folder.
+    let provenance = match options.existing {
+        Existing::Continue => Provenance::read(&options.folder.join(PROVENANCE_FILE), team)?,
+        _ => Provenance::default(),
+    };
     let start::Start { case, mut solver, mut recorder, earlier } =
         start::start(case, options, team)?;
     describe(&case, solver.plan());
@@ -50,6 +57,8 @@ pub fn run(
     }
     monitor.observe(&[latest]);
     let setup = started.elapsed();
+    job.first_step = Some(latest.step);
+    recorder.on_root(|folder, _| folder.write(PROVENANCE_FILE, provenance.followed_by(&job)))?;
     recorder.begin(&case, &solver, latest)?;
     let mut state =
         Loop { case: &case, solver, recorder, monitor, latest, stepping: Duration::ZERO };
