@@ -4,7 +4,7 @@
 //! The messages that it would send then cost latency + bytes / bandwidth each, with no
 //! overlap. Ranks that compete for a node's memory bandwidth or its network link are not modelled.
 
-use super::scale::{Run, Series, Timing, Traffic, median, time_steps, traffic};
+use super::scale::{Run, Series, Timing, Traffic, time_steps, traffic};
 use crate::case::Initial;
 use crate::error::Result;
 use crate::parallel::Team;
@@ -48,12 +48,14 @@ pub fn predict(
         })?;
         Ok(time_steps(&case, &mut solver))
     };
-    let own = median((0..repeats).map(rehearse).collect::<Result<_>>()?, |own| own.seconds);
     let Traffic { messages, bytes } = traffic[busiest];
-    let communication = cost(own.messages, bytes) * case.schedule.steps as f64;
-    // The other ranks are taken to divide their halos into messages as the busiest does.
     let all: usize = traffic.iter().map(|rank| rank.messages).sum();
-    let messages = own.messages * all as f64 / messages.max(1) as f64;
-    let timing = Timing { seconds: own.seconds + communication, communication, messages };
-    Ok(Some(Run::new("predicted", &case, &decomposition, timing)))
+    let with_network = |own: Timing| {
+        let communication = cost(own.messages, bytes) * case.schedule.steps as f64;
+        // The other ranks are taken to divide their halos into messages as the busiest does.
+        let messages = own.messages * all as f64 / messages.max(1) as f64;
+        Timing { seconds: own.seconds + communication, communication, messages }
+    };
+    let timings = (0..repeats).map(rehearse).map(|own: Result<_>| own.map(with_network));
+    Ok(Some(Run::new("predicted", &case, &decomposition, timings.collect::<Result<_>>()?)))
 }

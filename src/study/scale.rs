@@ -32,19 +32,34 @@ pub struct Run {
     /// Sent by all ranks together.
     pub bytes_per_step: usize,
     pub messages_per_step: usize,
+    /// Whether ranks outnumbered cores.
     pub oversubscribed: bool,
+    /// The number of timings, with the slowest and the fastest.
+    pub repeats: usize,
+    pub mlups_min: f64,
+    pub mlups_max: f64,
 }
 
 impl Run {
-    pub fn new(kind: &str, case: &Case, decomposition: &Decomposition, timing: Timing) -> Self {
-        let (problem, Timing { seconds, communication, messages }) = (&case.problem, timing);
+    /// The median of the timings, and their spread.
+    pub fn new(
+        kind: &str,
+        case: &Case,
+        decomposition: &Decomposition,
+        mut timings: Vec<Timing>,
+    ) -> Self {
+        timings.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        let (problem, repeats) = (&case.problem, timings.len());
+        let Timing { seconds, communication, messages } = timings[repeats / 2];
+        let mlups =
+            |seconds| problem.grid.node_count() as f64 * case.schedule.steps as f64 / seconds / 1e6;
         let traffic = traffic(problem, decomposition);
         Self {
             kind: kind.into(),
             procs: decomposition.size(),
             ranks: decomposition.shape().to_vec(),
             n: problem.grid.intervals.clone(),
-            mlups: problem.grid.node_count() as f64 * case.schedule.steps as f64 / seconds / 1e6,
+            mlups: mlups(seconds),
             speedup: 1.0,
             efficiency: 1.0,
             compute_seconds: seconds - communication,
@@ -52,6 +67,9 @@ impl Run {
             bytes_per_step: traffic.iter().map(|rank| rank.bytes).sum(),
             messages_per_step: messages.round() as usize,
             oversubscribed: false,
+            repeats,
+            mlups_min: mlups(timings[repeats - 1].seconds),
+            mlups_max: mlups(timings[0].seconds),
         }
     }
 
@@ -142,11 +160,6 @@ pub fn time_steps(case: &Case, solver: &mut Solver) -> Timing {
     }
 }
 
-pub fn median<T>(mut samples: Vec<T>, seconds: impl Fn(&T) -> f64) -> T {
-    samples.sort_by(|a, b| seconds(a).total_cmp(&seconds(b)));
-    samples.swap_remove(samples.len() / 2)
-}
-
 /// Each rank count with its case, refusing one that the job or the grid cannot take.
 pub fn prepare(
     series: &Series,
@@ -197,8 +210,9 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
         }
     }
     let run = |((case, decomposition), samples): (&(Case, Decomposition), Vec<Sample>)| {
-        let (timing, oversubscribed) = median(samples, |sample| sample.0.seconds);
-        Run { oversubscribed, ..Run::new("measured", case, decomposition, timing) }
+        let oversubscribed = samples.iter().any(|sample| sample.1);
+        let timings = samples.into_iter().map(|sample| sample.0).collect();
+        Run { oversubscribed, ..Run::new("measured", case, decomposition, timings) }
     };
     let runs: Vec<Run> = jobs.iter().zip(samples).map(run).collect();
     Ok(runs.iter().map(|run| run.clone().relative_to(&runs[0])).collect())
@@ -217,6 +231,10 @@ pub fn table<'a>(runs: impl Iterator<Item = &'a Run>) -> Table {
         "communication_seconds",
         "bytes_per_step",
         "messages_per_step",
+        "oversubscribed",
+        "repeats",
+        "mlups_min",
+        "mlups_max",
     ];
     let row = |run: &Run| {
         let start = [
@@ -237,6 +255,8 @@ pub fn table<'a>(runs: impl Iterator<Item = &'a Run>) -> Table {
             .into_iter()
             .chain(numbers)
             .chain([run.bytes_per_step, run.messages_per_step].map(|count| count.to_string()))
+            .chain([run.oversubscribed.to_string(), run.repeats.to_string()])
+            .chain([run.mlups_min, run.mlups_max].map(cell))
             .collect()
     };
     Table::new(&header, runs.map(row))
