@@ -68,7 +68,7 @@ fn announce_coverage(case: &Case) -> bool {
             };
             log::info!(
                 "the theorem covers {subject}, with nu = {}{check}",
-                text::number(theorem.nu)
+                text::limit(theorem.nu)
             );
             return own_weight && !nonlinear;
         }
