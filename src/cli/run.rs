@@ -43,7 +43,14 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
         summary if summary.status == Status::Diverged => {
             Err(divergence(&case, &summary, &options.folder))
         }
-        summary => team.on_root(|| print(report(&summary, &options.folder))),
+        summary => {
+            if summary.slope_settled == Some(false) {
+                log::warn!(
+                    "the fitted slope has not settled. For the decay rate, run for longer or use `dvstab rate`"
+                );
+            }
+            team.on_root(|| print(report(&summary, &options.folder)))
+        }
     }
 }
 
@@ -74,10 +81,15 @@ fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
 
 fn report(summary: &Summary, folder: &Path) -> String {
     let stopped = summary.status == Status::Stopped;
-    let rate = match summary.decay_rate {
-        Some(rate) if rate < 0.0 => format!("{} (the field grows)", number(rate)),
-        rate => optional(rate),
-    };
+    let slope = summary.decay_rate.map_or("-".into(), |slope| {
+        let growth = if slope < 0.0 { "the field grows; " } else { "" };
+        let meaning = match summary.slope_settled {
+            Some(true) => "settled, so an estimate of the decay rate",
+            Some(false) => "not settled, so not the decay rate",
+            None => "too few rows to tell whether it is the decay rate",
+        };
+        format!("{} ({growth}{meaning})", number(slope))
+    });
     let monotone = match summary.lyapunov_monotone {
         Some(true) => " (never grew)",
         Some(false) => " (grew, against the theorem)",
@@ -87,7 +99,7 @@ fn report(summary: &Summary, folder: &Path) -> String {
     let rows = [
         ("l2 norm", optional(summary.l2_norm)),
         ("Lyapunov value", optional(summary.lyapunov) + monotone),
-        ("decay rate", rate),
+        ("fitted slope", slope),
         (
             "speed",
             summary.mlups.map_or("-".into(), |mlups| {

@@ -1,4 +1,4 @@
-//! `history.csv`, and the decay rate that it shows.
+//! `history.csv`, and the slope that is fitted to it.
 
 use std::fs::File;
 use std::io::Write;
@@ -65,7 +65,8 @@ impl History {
 /// The rows of a history up to `last_step`. What follows them may have been cut off by a kill.
 pub fn read_until(path: &Path, last_step: u64) -> Result<Vec<Diagnostics>> {
     let content = crate::case::source::decode(
-        &std::fs::read(path).map_err(|cause| Error::reading(path, cause))?,
+        &std::fs::read(path)
+            .map_err(|cause| Error::Other(format!("cannot read {}: {cause}", path.display())))?,
     );
     let whole = &content[..content.rfind('\n').map_or(0, |end| end + 1)];
     let mut rows: Vec<Diagnostics> = Vec::new();
@@ -95,19 +96,74 @@ impl DecayFit {
         );
     }
 
-    pub fn rate(&self) -> Option<f64> {
+    /// The last half, or else the last two points.
+    fn late_points(&self) -> Option<&[(f64, f64)]> {
         let half = 0.5 * self.points.last()?.0;
         let first = self
             .points
             .partition_point(|point| point.0 < half)
             .min(self.points.len().checked_sub(2)?);
-        let points = &self.points[first..];
-        let mean = |part: fn(&(f64, f64)) -> f64| {
-            points.iter().map(part).sum::<f64>() / points.len() as f64
-        };
-        let (time, log) = (mean(|point| point.0), mean(|point| point.1));
-        let covariance: f64 = points.iter().map(|point| (point.0 - time) * (log - point.1)).sum();
-        let variance: f64 = points.iter().map(|point| (point.0 - time).powi(2)).sum();
-        Some(covariance / variance).filter(|rate| rate.is_finite())
+        Some(&self.points[first..])
+    }
+
+    pub fn rate(&self) -> Option<f64> {
+        falling_slope(self.late_points()?)
+    }
+
+    /// Whether each third of the fitted points has nearly the slope of all. Halves could agree
+    /// on either side of a turning point. `None` if there are too few points to tell.
+    pub fn has_settled(&self) -> Option<bool> {
+        let (points, rate) = (self.late_points()?, self.rate()?);
+        let last = points.len() - 1;
+        // A conserved norm has no slope but that of its rounding.
+        let allowed = SETTLED * rate.abs() + 1e-11 / (points[last].0 - points[0].0);
+        (0..3).try_fold(true, |settled, third| {
+            let slope = falling_slope(&points[third * last / 3..=(third + 1) * last / 3])?;
+            Some(settled && (slope - rate).abs() <= allowed)
+        })
+    }
+}
+
+/// The relative change within which a slope counts as settled.
+const SETTLED: f64 = 0.01;
+
+/// Minus the slope of the least-squares line.
+fn falling_slope(points: &[(f64, f64)]) -> Option<f64> {
+    let mean =
+        |part: fn(&(f64, f64)) -> f64| points.iter().map(part).sum::<f64>() / points.len() as f64;
+    let (time, log) = (mean(|point| point.0), mean(|point| point.1));
+    let covariance: f64 = points.iter().map(|point| (point.0 - time) * (log - point.1)).sum();
+    let variance: f64 = points.iter().map(|point| (point.0 - time).powi(2)).sum();
+    Some(covariance / variance).filter(|rate| rate.is_finite())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn has_settled(rows: u32, log_norm: fn(f64) -> f64) -> Option<bool> {
+        let times = (0..rows).map(|row| f64::from(row) / f64::from(rows - 1));
+        DecayFit { points: times.map(|time| (time, log_norm(time))).collect() }.has_settled()
+    }
+
+    #[test]
+    fn a_slope_has_settled_only_where_the_line_is_straight() {
+        assert_eq!(
+            has_settled(101, |t| (-2.0 * t).exp().hypot((-30.0 * t).exp()).ln()),
+            Some(true)
+        );
+        assert_eq!(has_settled(101, |t| 1e-15 * (50.0 * t).sin()), Some(true));
+        assert_eq!(
+            has_settled(101, |t| (-2.0 * t).exp().hypot((-3.0 * t).exp()).ln()),
+            Some(false)
+        );
+        assert_eq!(has_settled(101, |t| (t - 0.75).powi(3) - t), Some(false));
+        assert_eq!(has_settled(5, |t| -t), None);
+    }
+
+    #[test]
+    fn a_history_that_the_system_cannot_read_is_not_bad_input() {
+        let folder = tempfile::tempdir().unwrap();
+        assert_eq!(read_until(folder.path(), 0).unwrap_err().exit_status(), 1);
     }
 }

@@ -24,12 +24,15 @@ pub struct Summary {
     pub lyapunov: Option<f64>,
     pub alpha: f64,
     pub beta: f64,
+    /// The fitted slope, which is the decay rate only once it has settled.
     pub decay_rate: Option<f64>,
     /// Only where the theorem says that it must be.
     pub lyapunov_monotone: Option<bool>,
     pub mlups: Option<f64>,
     pub seconds: Seconds,
     pub version: String,
+    /// `None` if the history is too short to tell.
+    pub slope_settled: Option<bool>,
 }
 
 /// Each is the largest among the ranks. `communication` is part of `stepping`.

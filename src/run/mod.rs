@@ -70,6 +70,11 @@ pub fn run(
     let [setup, stepping, communication, output] = team.max(times.map(|time| time.as_secs_f64()));
     let updates = case.problem.grid.node_count() as f64 * (solver.step() - first_step) as f64;
     let finite = |value: f64| value.is_finite().then_some(value);
+    let mut slope_settled = None;
+    recorder.on_root(|_, history| {
+        slope_settled = history.as_ref().and_then(|history| history.fit.has_settled());
+        Ok(())
+    })?;
     recorder.finish(Summary {
         status,
         steps: latest.step,
@@ -85,6 +90,7 @@ pub fn run(
         mlups: finite(updates / stepping / 1e6),
         seconds: Seconds { setup, stepping, communication, output },
         version: env!("CARGO_PKG_VERSION").into(),
+        slope_settled,
     })
 }
 
