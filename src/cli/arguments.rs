@@ -62,7 +62,7 @@ pub struct CaseArguments {
 
 #[derive(Args)]
 pub struct StudyArguments {
-    /// The folder for the CSV and the figure [default: out/<case name>-<command>]
+    /// The folder for the results [default: out/<case name>-<command>]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Replace this study's files in that folder
@@ -148,6 +148,15 @@ pub struct Converge {
     /// The intervals along x of each level, as in 32,64,128
     #[arg(long, value_name = "LIST", required = true, value_delimiter = ',', value_parser = values::within::<2, { 1 << 31 }>)]
     pub n: Vec<usize>,
+    /// Keep the levels that the folder holds, and solve the others
+    #[arg(long, conflicts_with = "overwrite")]
+    pub restart: bool,
+    /// Print each level's steps, ranks and memory, and stop
+    #[arg(long)]
+    pub dry_run: bool,
+    /// Make the dry run for this many ranks
+    #[arg(long, value_name = "P", requires = "dry_run", value_parser = values::rank_count)]
+    pub plan_for: Option<usize>,
     #[command(flatten)]
     pub study: StudyArguments,
 }

@@ -1,21 +1,84 @@
 //! `dvstab converge`.
 
 use super::arguments::Converge;
+use super::console::print;
 use super::study_folder::StudyFolder;
+use crate::case::Case;
 use crate::error::Result;
+use crate::output::summary::to_json;
+use crate::output::table::Table;
 use crate::parallel::Team;
-use crate::study::converge;
+use crate::study::converge::{self, Level};
+use crate::study::finished_levels::{self, FinishedLevels};
+use crate::text;
 
 pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
     let cases = converge::cases(&source, &arguments.n)?;
+    if arguments.dry_run {
+        let size = arguments.plan_for.unwrap_or(team.size());
+        return team.on_root(|| dry_run(&cases, size, arguments.study.json));
+    }
     converge::check_memory(&cases, team)?;
-    let folder = StudyFolder::claim("converge", &arguments.study, &source, team)?;
-    let levels = converge::study(&cases, team, |levels| folder.save(&converge::table(levels)))?;
+    let case = Case::new(&source)?;
+    let (folder, kept) = if arguments.restart {
+        let grids: Vec<usize> = cases.iter().map(|case| case.problem.grid.intervals[0]).collect();
+        StudyFolder::resume("converge", &arguments.study, &source, team, |path, content| {
+            finished_levels::continued(path, content, &case, &grids)
+        })?
+    } else {
+        (StudyFolder::claim("converge", &arguments.study, &source, team)?, Vec::new())
+    };
+    let levels = converge::study(&cases, kept, team, |levels| {
+        folder.save_state(&FinishedLevels { case: case.resolved_text(), levels: levels.into() })?;
+        folder.save(&converge::table(levels))
+    })?;
+    warn_of_transients(&levels);
     let table = converge::table(&levels);
-    let reference = if cases[0].exact.is_some() { "exact" } else { "next finer level" };
+    let reference = if case.exact.is_some() { "exact" } else { "next finer level" };
     let rate = levels.last().and_then(|level| level.extrapolated_rate);
     let findings =
         serde_json::json!({ "reference": reference, "levels": levels, "extrapolated_rate": rate });
-    folder.conclude(&table, &findings, format!("{table}\nreference for the errors: {reference}\n"))
+    folder.conclude(&table, &findings, report(&table, case.exact.is_some()))
+}
+
+fn warn_of_transients(levels: &[Level]) {
+    let unsettled = levels.iter().filter(|level| level.slope_settled != Some(true));
+    let grids = text::join(unsettled.map(|level| level.n), ", ");
+    if !grids.is_empty() {
+        log::warn!(
+            "the fitted slope has not settled at n = {grids}, so neither it nor its extrapolation is the decay rate. Raise time.end, or use `dvstab rate`"
+        );
+    }
+}
+
+fn report(table: &Table, exact: bool) -> String {
+    let mut table = table.without(if exact { &["l2_error_estimate"] } else { &[] });
+    for name in &mut table.header {
+        match name.as_str() {
+            "decay_rate" => *name = "fitted_slope".into(),
+            "extrapolated_rate" => *name = "extrapolated_slope".into(),
+            _ => {}
+        }
+    }
+    let reference =
+        if exact { "exact" } else { "next finer level; l2_error_estimate is for the error itself" };
+    format!("{table}\nreference for the errors: {reference}\n")
+}
+
+fn dry_run(cases: &[Case], size: usize, json: bool) -> Result<()> {
+    let levels = converge::plan(cases, size)?;
+    if json {
+        return print(to_json(&serde_json::json!({ "levels": levels })));
+    }
+    let row = |level: &converge::PlannedLevel| {
+        vec![
+            level.n.to_string(),
+            level.steps.to_string(),
+            level.ranks.to_string(),
+            text::bytes(level.memory_bytes),
+            text::bytes(level.rank_memory_bytes),
+        ]
+    };
+    print(Table::new(&["n", "steps", "ranks", "memory", "memory a rank"], levels.iter().map(row)))
 }

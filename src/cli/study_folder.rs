@@ -1,17 +1,18 @@
 //! Where a study's table, findings and figure go, with the record of what made them.
 
 use std::cell::Cell;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use super::arguments::StudyArguments;
 use super::console::print;
 use crate::case::Source;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, refuse};
 use crate::output::folder::{Existing, Folder};
 use crate::output::plot::studies;
-use crate::output::provenance::{Job, Provenance};
+use crate::output::provenance::{Job, Provenance, read_if_present};
 use crate::output::summary::to_json;
 use crate::output::table::Table;
 use crate::parallel::Team;
@@ -20,6 +21,7 @@ use crate::parallel::Team;
 const TABLE: &str = "csv";
 const FINDINGS: &str = "json";
 const PROVENANCE: &str = "provenance.json";
+const STATE: &str = "restart.json";
 const PICTURES: [&str; 2] = ["svg", "png"];
 
 /// Every method is collective.
@@ -31,8 +33,9 @@ pub struct StudyFolder<'a> {
     /// On the first rank.
     folder: Option<Folder>,
     prints_json: bool,
-    /// Until it is written, with the first results. Before those, the folder may hold another job's.
-    provenance: Cell<Option<String>>,
+    job: Job,
+    /// Held back until there are results, since the folder may still hold another job's.
+    provenance: Cell<Option<Provenance>>,
 }
 
 impl<'a> StudyFolder<'a> {
@@ -45,17 +48,51 @@ impl<'a> StudyFolder<'a> {
         // Earlier results stay until there are new ones to take their place.
         let existing =
             if arguments.overwrite { Existing::Continue } else { Existing::Refuse("--overwrite") };
+        Self::open(name, arguments, existing, source, team)
+    }
+
+    /// Claims the folder to go on with its study. `read` gets what [`Self::save_state`] last wrote,
+    /// if anything, and may refuse it.
+    pub fn resume<T: Default + Serialize + DeserializeOwned>(
+        name: &'static str,
+        arguments: &StudyArguments,
+        source: &Source,
+        team: &'a Team,
+        read: impl FnOnce(&Path, &[u8]) -> Result<T>,
+    ) -> Result<(Self, T)> {
+        let folder = Self::open(name, arguments, Existing::Continue, source, team)?;
+        let (path, table) = (folder.file(STATE), folder.file(TABLE));
+        let state = team.on_root(|| match read_if_present(&path)? {
+            Some(content) => read(&path, &content),
+            None if read_if_present(&table)?.is_some() => refuse!(
+                "--restart: {} cannot be continued without {}; give --overwrite, or another --out",
+                table.display(),
+                path.display()
+            ),
+            None => Ok(T::default()),
+        })?;
+        folder.provenance.set(Some(Provenance::read(&folder.file(PROVENANCE), team)?));
+        Ok((folder, state))
+    }
+
+    fn open(
+        name: &'static str,
+        arguments: &StudyArguments,
+        existing: Existing,
+        source: &Source,
+        team: &'a Team,
+    ) -> Result<Self> {
         let path =
             arguments.out.clone().unwrap_or_else(|| format!("out/{}-{name}", source.name()).into());
         let job = Job::new(source, team)?;
         let is_result = |file: &str| {
-            let mut endings = [TABLE, FINDINGS, PROVENANCE].into_iter().chain(PICTURES);
+            let mut endings = [TABLE, FINDINGS, PROVENANCE, STATE].into_iter().chain(PICTURES);
             endings.any(|ending| file == format!("{name}.{ending}"))
         };
         let folder = team
             .agree(team.is_root().then(|| Folder::claim(&path, existing, is_result)).transpose())?;
-        let provenance = Cell::new(Some(Provenance::default().followed_by(&job)));
-        Ok(Self { team, name, path, folder, prints_json: arguments.json, provenance })
+        let provenance = Cell::new(Some(Provenance::default()));
+        Ok(Self { team, name, path, folder, prints_json: arguments.json, job, provenance })
     }
 
     fn file(&self, ending: &str) -> PathBuf {
@@ -69,7 +106,10 @@ impl<'a> StudyFolder<'a> {
                 for ending in PICTURES.into_iter().chain([FINDINGS]) {
                     let _ = std::fs::remove_file(self.file(ending));
                 }
-                folder.write(&format!("{}.{PROVENANCE}", self.name), provenance)?;
+                folder.write(
+                    &format!("{}.{PROVENANCE}", self.name),
+                    provenance.followed_by(&self.job),
+                )?;
             }
             folder.write(&format!("{}.{ending}", self.name), &content)
         };
@@ -78,6 +118,11 @@ impl<'a> StudyFolder<'a> {
 
     pub fn save(&self, table: &Table) -> Result<()> {
         self.write(TABLE, table.to_csv())
+    }
+
+    /// Stores what a later job needs to go on from here.
+    pub fn save_state(&self, state: &impl Serialize) -> Result<()> {
+        self.write(STATE, to_json(state))
     }
 
     /// Writes the table, the findings and the figure. Prints the report, or with `--json` the findings.

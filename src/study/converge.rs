@@ -12,6 +12,9 @@ use crate::parallel::{Team, machine};
 use crate::solver::Plan;
 use crate::{run, text};
 
+/// The scheme's order in Δx, for smooth solutions.
+const ORDER: i32 = 1;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Level {
     /// Intervals along x.
@@ -24,9 +27,23 @@ pub struct Level {
     /// Of `l2_error`, between this level and the one before.
     pub order: Option<f64>,
     pub linf_order: Option<f64>,
+    /// The fitted slope, which is the decay rate only once it has settled.
     pub decay_rate: Option<f64>,
-    /// Richardson's, to first order in Δx, from this level and the one before.
+    /// Richardson's, at the scheme's order, from this level and the one before.
     pub extrapolated_rate: Option<f64>,
+    pub slope_settled: Option<bool>,
+    /// Of the distance to the true solution, where `l2_error` is that to the next level.
+    pub l2_error_estimate: Option<f64>,
+}
+
+#[derive(Serialize)]
+pub struct PlannedLevel {
+    pub n: usize,
+    pub steps: u64,
+    pub ranks: usize,
+    /// While this level is solved: in all, and the most on one rank.
+    pub memory_bytes: f64,
+    pub rank_memory_bytes: f64,
 }
 
 /// The case of each level. `counts` are intervals along x; the other axes keep their proportion.
@@ -81,30 +98,61 @@ pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
     counts.iter().map(level).collect()
 }
 
-/// Refuses at once a study whose two finest levels do not fit in memory together. Collective.
-pub fn check_memory(cases: &[Case], team: &Team) -> Result<()> {
-    let mut bytes = 0.0;
-    for Case { problem, .. } in cases.iter().rev().take(2) {
-        let plan = team.agree(Plan::for_decomposition(
-            problem,
-            Decomposition::at_most(problem, team.size()),
-        ))?;
-        if team.rank() < plan.decomposition.size() {
-            bytes += plan.bytes(problem, team.rank());
-        }
-    }
-    machine::check_memory(team, bytes)
+/// The bytes that each of `size` ranks needs to solve the last of these levels. Without an exact
+/// solution, it still holds the one before.
+fn memory(cases: &[Case], size: usize) -> Result<impl Fn(usize) -> f64> {
+    let held = cases.iter().rev().take(if cases[0].exact.is_some() { 1 } else { 2 });
+    let plans = held
+        .map(|Case { problem, .. }| {
+            Ok((problem, Plan::for_decomposition(problem, Decomposition::at_most(problem, size))?))
+        })
+        .collect::<Result<Vec<_>>>()?;
+    Ok(move |rank| {
+        let shares = plans.iter().filter(|(_, plan)| rank < plan.decomposition.size());
+        shares.map(|(problem, plan)| plan.bytes(problem, rank)).sum()
+    })
 }
 
-/// Runs the levels, coarse to fine. `report` gets those that are finished after each. Collective.
+/// What each level would take in a job of `size` ranks.
+pub fn plan(cases: &[Case], size: usize) -> Result<Vec<PlannedLevel>> {
+    let level = |(index, case): (usize, &Case)| {
+        let bytes: Vec<f64> = (0..size).map(memory(&cases[..=index], size)?).collect();
+        Ok(PlannedLevel {
+            n: case.problem.grid.intervals[0],
+            steps: case.schedule.steps,
+            ranks: Decomposition::at_most(&case.problem, size).size(),
+            memory_bytes: bytes.iter().sum(),
+            rank_memory_bytes: bytes.into_iter().fold(0.0, f64::max),
+        })
+    };
+    cases.iter().enumerate().map(level).collect()
+}
+
+/// Refuses at once a study whose finest level will not fit in memory. Collective.
+pub fn check_memory(cases: &[Case], team: &Team) -> Result<()> {
+    let bytes = team.agree(memory(cases, team.size()))?;
+    machine::check_memory(team, bytes(team.rank()))
+}
+
+/// Runs the levels that follow the finished ones in `levels`, coarse to fine. `report` gets all
+/// that are finished after each. Collective.
 pub fn study(
     cases: &[Case],
+    mut levels: Vec<Level>,
     team: &Team,
     mut report: impl FnMut(&[Level]) -> Result<()>,
 ) -> Result<Vec<Level>> {
-    let mut levels: Vec<Level> = Vec::new();
+    let (finished, remaining) = cases.split_at(levels.len());
     let mut coarser: Option<Solution> = None;
-    for case in cases {
+    if let Some(last) = finished.last() {
+        log::info!("keeping n = {}", text::join(levels.iter().map(|level| level.n), ", "));
+        // That takes at most 2^-(d+1) of the next level's work, and no disk space.
+        if last.exact.is_none() && !remaining.is_empty() {
+            log::info!("solving the last of those again, to compare the next with its field");
+            coarser = Some(solve(last, team)?.0);
+        }
+    }
+    for case in remaining {
         let (solution, level) = solve(case, team)?;
         levels.push(level);
         let (errors, back) = match &case.exact {
@@ -120,6 +168,9 @@ pub fn study(
         }
         coarser = case.exact.is_none().then_some(solution);
         derive_orders(&mut levels, case.exact.is_some());
+        if case.exact.is_none() {
+            estimate_errors(&mut levels);
+        }
         report(&levels)?;
     }
     Ok(levels)
@@ -130,7 +181,7 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
     let (n, decomposition) =
         (problem.grid.intervals[0], Decomposition::at_most(problem, team.size()));
     let mut kept = None;
-    let (l2_norm, decay_rate) = team.on_first(decomposition.size(), |team| {
+    let (l2_norm, decay_rate, slope_settled) = team.on_first(decomposition.size(), |team| {
         let solver = kept.insert(run::initialise(case, &team, Some(decomposition.shape()))?);
         run::describe(case, solver.plan());
         let (every, mut rows) = (steps.div_ceil(1000), vec![solver.diagnostics()]);
@@ -148,7 +199,7 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
                 "at n = {n} the field is no longer finite by step {}",
                 row.step
             ))),
-            None => Ok((rows[rows.len() - 1].l2_norm, fit.rate())),
+            None => Ok((rows[rows.len() - 1].l2_norm, fit.rate(), fit.has_settled())),
         }
     })?;
     let level = Level {
@@ -162,6 +213,8 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
         linf_order: None,
         decay_rate,
         extrapolated_rate: None,
+        slope_settled,
+        l2_error_estimate: None,
     };
     Ok((
         Solution {
@@ -189,7 +242,25 @@ fn derive_orders(levels: &mut [Level], exact: bool) {
         level.extrapolated_rate = before
             .decay_rate
             .zip(level.decay_rate)
-            .map(|(coarse, fine)| fine + (fine - coarse) / (ratio - 1.0));
+            .map(|(coarse, fine)| fine + (fine - coarse) / (ratio.powi(ORDER) - 1.0));
+    }
+}
+
+/// If errors are C Δxᵖ, two levels a ratio r apart differ by 1 − r⁻ᵖ of the coarser one's error,
+/// which is rᵖ − 1 times the finer one's. Rough data converges below the scheme's order, so p is the
+/// nearest observed order where that is lower. Differences that do not fall give no estimate.
+fn estimate_errors(levels: &mut [Level]) {
+    let Some(last_pair) = levels.len().checked_sub(2) else {
+        return;
+    };
+    for index in 0..levels.len() {
+        let pair = index.min(last_pair);
+        let observed = levels[pair.max(1)].order.unwrap_or(f64::INFINITY);
+        let order = observed.min(ORDER.into());
+        let reduction = (levels[pair + 1].n as f64 / levels[pair].n as f64).powf(order);
+        let share = if index == pair { 1.0 - 1.0 / reduction } else { reduction - 1.0 };
+        levels[index].l2_error_estimate =
+            levels[pair].l2_error.filter(|_| order > 0.0).map(|difference| difference / share);
     }
 }
 
@@ -219,6 +290,8 @@ pub fn table(levels: &[Level]) -> Table {
         "linf_order",
         "decay_rate",
         "extrapolated_rate",
+        "slope_settled",
+        "l2_error_estimate",
     ];
     let row = |level: &Level| {
         let numbers = [
@@ -233,6 +306,8 @@ pub fn table(levels: &[Level]) -> Table {
         [level.n.to_string(), level.steps.to_string(), level.ranks.to_string()]
             .into_iter()
             .chain(numbers.map(cell))
+            .chain([level.slope_settled.map(|settled| settled.to_string()).unwrap_or_default()])
+            .chain([cell(level.l2_error_estimate)])
             .collect()
     };
     Table::new(&header, levels.iter().map(row))

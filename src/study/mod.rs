@@ -1,6 +1,7 @@
 //! Loops over the solver: the true rate, sweeps, convergence and scaling.
 
 pub mod converge;
+pub mod finished_levels;
 mod krylov;
 pub mod predict;
 pub mod rate;

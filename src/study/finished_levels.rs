@@ -1,0 +1,70 @@
+//! What a convergence study stores after each level, so that another job can go on from there.
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use toml::{Table, Value};
+
+use super::converge::Level;
+use crate::case::Case;
+use crate::error::{Error, Result, refuse};
+use crate::text;
+
+#[derive(Serialize, Deserialize)]
+pub struct FinishedLevels {
+    /// With overrides applied and defaults filled in.
+    pub case: String,
+    pub levels: Vec<Level>,
+}
+
+/// The levels in the file at `path`, provided that the study of `case` on `grids` begins with them.
+pub fn continued(path: &Path, content: &[u8], case: &Case, grids: &[usize]) -> Result<Vec<Level>> {
+    let damaged = |cause: String| Error::reading(path, format!("{cause}; give --overwrite"));
+    let stored: FinishedLevels =
+        serde_json::from_slice(content).map_err(|cause| damaged(cause.to_string()))?;
+    let before: Table = stored.case.parse().map_err(|_| damaged("its case is damaged".into()))?;
+    let now: Table = case.resolved_text().parse().expect("a resolved case is TOML");
+    // Neither the history nor the Lyapunov weight enters a level's results.
+    let sections = now.keys().chain(before.keys());
+    let change = sections
+        .filter(|name| !["output", "lyapunov"].contains(&name.as_str()))
+        .find_map(|name| first_difference(name, before.get(name), now.get(name)));
+    if let Some(change) = change {
+        refuse!(
+            "--restart: the levels in {} cannot be kept after a change of {change}; give --overwrite, or another --out",
+            path.display()
+        );
+    }
+    let finished: Vec<usize> = stored.levels.iter().map(|level| level.n).collect();
+    if !grids.starts_with(&finished) {
+        refuse!(
+            "--restart: --n must begin with {}, the levels in {}",
+            text::join(finished, ","),
+            path.display()
+        );
+    }
+    Ok(stored.levels)
+}
+
+/// The innermost key at or under `key` whose value has changed, with both values.
+fn first_difference(key: &str, before: Option<&Value>, now: Option<&Value>) -> Option<String> {
+    match (before, now) {
+        _ if before == now => None,
+        (Some(Value::Table(before)), Some(Value::Table(now))) => {
+            now.keys().chain(before.keys()).find_map(|name| {
+                first_difference(&format!("{key}.{name}"), before.get(name), now.get(name))
+            })
+        }
+        (Some(Value::Array(before)), Some(Value::Array(now))) if before.len() == now.len() => {
+            before.iter().zip(now).zip(1..).find_map(|((before, now), number)| {
+                first_difference(&format!("{key}.{number}"), Some(before), Some(now))
+            })
+        }
+        _ => {
+            let show = |value: Option<&Value>| {
+                value.map_or("nothing".into(), |value| text::excerpt(&value.to_string()))
+            };
+            Some(format!("{key} (from {} to {})", show(before), show(now)))
+        }
+    }
+}
