@@ -1,6 +1,8 @@
 //! The one error type, and the exit status of each kind.
 
+use std::any::Any;
 use std::fmt::Display;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -35,9 +37,27 @@ impl Error {
         Self::Other(format!("cannot write {}: {cause}", path.display()))
     }
 
-    pub(crate) fn reading(path: &Path, cause: impl Display) -> Self {
-        Self::Input(format!("cannot read {}: {cause}", path.display()))
+    /// For a file that the user named. It is bad input, unless `cause` is a failure of the system.
+    pub(crate) fn reading(path: &Path, cause: impl Display + Any) -> Self {
+        match (&cause as &dyn Any).downcast_ref::<io::Error>() {
+            Some(cause) if !is_wrong_path(cause) => Self::inaccessible(path, cause),
+            _ => Self::Input(format!("cannot read {}: {cause}", path.display())),
+        }
     }
+
+    /// The system did not let a file be read, which says nothing about its content.
+    pub(crate) fn inaccessible(path: &Path, cause: impl Display) -> Self {
+        Self::Other(format!("cannot read {}: {cause}", path.display()))
+    }
+}
+
+/// Whether the path names no file that this user may read.
+pub(crate) fn is_wrong_path(cause: &io::Error) -> bool {
+    use ErrorKind::{InvalidFilename, IsADirectory, NotADirectory, NotFound, PermissionDenied};
+    matches!(
+        cause.kind(),
+        NotFound | PermissionDenied | IsADirectory | NotADirectory | InvalidFilename
+    )
 }
 
 /// Returns an [`Error::Input`] with a formatted message.

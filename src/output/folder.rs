@@ -1,13 +1,17 @@
 //! An output folder, which one job at a time may write to.
 
 use std::fs::{self, File, TryLockError};
-use std::io::{self, Write};
-use std::os::unix::fs::MetadataExt;
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, refuse};
+use crate::parallel::Team;
 
 const LOCK: &str = ".dvstab.lock";
+/// The start of the name of the file that [`check_shared`] makes.
+const PROBE: &str = ".dvstab.probe-";
 const PARTIAL: &str = ".partial";
 
 /// What to do with results that the folder already holds.
@@ -34,32 +38,76 @@ impl Folder {
         existing: Existing,
         is_result: impl Fn(&str) -> bool,
     ) -> Result<Self> {
+        let folder = Self::hold(path, existing, &is_result)?;
+        folder.clear(existing, is_result)?;
+        Ok(folder)
+    }
+
+    /// [`Self::claim`] for a job whose ranks all write. The first rank gets the folder. Collective.
+    pub fn claim_for_all(
+        path: &Path,
+        existing: Existing,
+        is_result: impl Fn(&str) -> bool,
+        team: &Team,
+    ) -> Result<Option<Self>> {
+        let folder =
+            team.agree(team.is_root().then(|| Self::hold(path, existing, &is_result)).transpose())?;
+        check_shared(path, team)?;
+        team.agree(folder.iter().try_for_each(|folder| folder.clear(existing, &is_result)))?;
+        Ok(folder)
+    }
+
+    /// Creates and locks the folder, and removes nothing.
+    fn hold(path: &Path, existing: Existing, is_result: impl Fn(&str) -> bool) -> Result<Self> {
         let failed = |cause| Error::writing(path, cause);
-        let refuse_results = || match (existing, names(path).iter().find(|name| is_result(name))) {
-            (Existing::Refuse(options), Some(name)) => {
+        let refuse_results = || {
+            if let Existing::Refuse(options) = existing
+                && let Some(names) = if_present(names(path)).map_err(failed)?
+                && let Some(name) = names.iter().find(|name| is_result(name))
+            {
                 refuse!(
                     "{} already holds results ({name}); give {options}, or another --out",
                     path.display()
                 )
             }
-            _ => Ok(()),
+            Ok(())
         };
         // A lock file may belong to a running job, which is the more useful thing to report.
-        if !path.join(LOCK).exists() {
+        if !path.join(LOCK).try_exists().map_err(failed)? {
             refuse_results()?;
         }
-        let created =
-            path.ancestors().take_while(|folder| !folder.exists()).map(Into::into).collect();
+        let mut created = Vec::new();
+        for folder in path.ancestors() {
+            if folder.as_os_str().is_empty() || folder.try_exists().map_err(failed)? {
+                break;
+            }
+            created.push(folder.into());
+        }
         fs::create_dir_all(path).map_err(failed)?;
         let folder = Self { path: path.into(), _lock: lock(path)?, created };
+        folder.created.iter().try_for_each(|created| sync_name(created)).map_err(failed)?;
         refuse_results()?;
-        for name in names(path) {
-            let unfinished = name.split_once(PARTIAL).is_some_and(|(whole, _)| is_result(whole));
+        Ok(folder)
+    }
+
+    /// Removes what a killed job left unfinished, and the results if they are to be overwritten.
+    fn clear(&self, existing: Existing, is_result: impl Fn(&str) -> bool) -> Result<()> {
+        for name in names(&self.path).map_err(|cause| Error::inaccessible(&self.path, cause))? {
+            let unfinished = name.starts_with(PROBE)
+                || name.split_once(PARTIAL).is_some_and(|(whole, _)| is_result(whole));
             if unfinished || (existing == Existing::Overwrite && is_result(&name)) {
-                fs::remove_file(path.join(name)).map_err(failed)?;
+                self.remove(&name)?;
             }
         }
-        Ok(folder)
+        Ok(())
+    }
+
+    /// Removes a file, if it is there.
+    pub fn remove(&self, name: &str) -> Result<()> {
+        let path = self.path.join(name);
+        if_present(fs::remove_file(&path))
+            .map(drop)
+            .map_err(|cause| Error::Other(format!("cannot remove {}: {cause}", path.display())))
     }
 
     pub fn path(&self) -> &Path {
@@ -101,19 +149,68 @@ fn lock(folder: &Path) -> Result<File> {
         }
         // The last holder may have removed the file between our opening and locking it.
         let inode = file.metadata().map_err(failed)?.ino();
-        if fs::metadata(&path).is_ok_and(|current| current.ino() == inode) {
+        let current = if_present(fs::metadata(&path)).map_err(failed)?;
+        if current.is_some_and(|current| current.ino() == inode) {
             return Ok(file);
         }
     }
 }
 
-/// The names in a folder, sorted. One that cannot be read has none.
-pub fn names(folder: &Path) -> Vec<String> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let mut names: Vec<String> =
-        entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+/// Every rank writes to a file that the first has just made. Its name is new, so neither another
+/// folder of the same name nor a client's cache of names can answer for it. Collective.
+fn check_shared(folder: &Path, team: &Team) -> Result<()> {
+    if team.size() == 1 {
+        return Ok(());
+    }
+    let probe = folder.join(team.on_root(|| {
+        let name = format!("{PROBE}{:016x}", RandomState::new().hash_one(std::process::id()));
+        File::create_new(folder.join(&name)).map_err(|cause| Error::writing(folder, cause))?;
+        Ok(name)
+    })?);
+    let rank = team.rank();
+    let write = || {
+        let file = File::options().write(true).open(&probe)?;
+        file.write_all_at(b"\n", rank as u64)?;
+        file.sync_data()
+    };
+    let outcome = team.agree(write().map_err(|cause| match cause.kind() {
+        ErrorKind::NotFound => Error::writing(
+            folder,
+            format!(
+                "rank {rank} does not see the folder that rank 0 sees; give an --out that is the same folder on all ranks"
+            ),
+        ),
+        _ => Error::writing(folder, format!("on rank {rank}: {cause}")),
+    }));
+    let removed =
+        team.on_root(|| fs::remove_file(&probe).map_err(|cause| Error::writing(folder, cause)));
+    outcome.and(removed)
+}
+
+/// `None` if there is no such file. Any other error leaves open whether there is one.
+pub fn if_present<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
+    match outcome {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// Whether the file system does not offer the call at all.
+pub fn is_unsupported(cause: &io::Error) -> bool {
+    // Linux's own ENOTSUPP, which network file systems let through.
+    const NOT_SUPPORTED: i32 = 524;
+    let codes = [libc::EINVAL, libc::ENOSYS, libc::ENOTSUP, libc::EOPNOTSUPP, NOT_SUPPORTED];
+    cause.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
+/// The names in a folder, sorted.
+pub fn names(folder: &Path) -> io::Result<Vec<String>> {
+    let mut names = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        names.extend(entry?.file_name().into_string());
+    }
     names.sort();
-    names
+    Ok(names)
 }
 
 /// The name under which a file is written until it is whole.
@@ -126,9 +223,20 @@ pub fn partial_path(path: &Path) -> PathBuf {
 /// Gives a finished partial file its name, durably.
 pub fn publish(path: &Path) -> io::Result<()> {
     fs::rename(partial_path(path), path)?;
-    // Some file systems cannot sync a folder, and make the rename durable themselves.
-    let _ = path.parent().map(|folder| File::open(folder).and_then(|folder| folder.sync_all()));
-    Ok(())
+    sync_name(path)
+}
+
+/// Syncs the folder that holds `path`.
+fn sync_name(path: &Path) -> io::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    match File::open(folder.unwrap_or(Path::new("."))).and_then(|folder| folder.sync_all()) {
+        // Some file systems cannot sync a folder, and make its names durable themselves. Nor can
+        // a user who may write to a folder but not list it.
+        Err(cause) if is_unsupported(&cause) || cause.kind() == ErrorKind::PermissionDenied => {
+            Ok(())
+        }
+        outcome => outcome,
+    }
 }
 
 /// Writes a file that appears whole or not at all.

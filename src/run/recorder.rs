@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use crate::case::{Case, Snapshots};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::output::folder::{Existing, Folder};
 use crate::output::history::{self, History};
 use crate::output::summary::{self, Summary};
@@ -43,8 +43,7 @@ pub struct Recorder {
 
 impl Recorder {
     pub fn claim(path: &std::path::Path, existing: Existing, team: &Team) -> Result<Self> {
-        let folder = team
-            .agree(team.is_root().then(|| Folder::claim(path, existing, is_result)).transpose())?;
+        let folder = Folder::claim_for_all(path, existing, is_result, team)?;
         Ok(Self {
             team: team.clone(),
             path: path.into(),
@@ -78,7 +77,7 @@ impl Recorder {
         }
         self.on_root(|folder, history| {
             // A summary speaks for a run that has ended.
-            let _ = std::fs::remove_file(folder.path().join(summary::FILE));
+            folder.remove(summary::FILE)?;
             folder.write(CASE_FILE, case.resolved_text())?;
             *history = Some(History::create(folder, &rows)?);
             write_series(folder, case)
@@ -112,13 +111,10 @@ impl Recorder {
             &case.resolved_text(),
         )?;
         self.on_root(|folder, _| {
-            let steps = snapshot::steps_in(folder.path());
+            let steps = snapshot::steps_in(folder.path())?;
             for &old in &steps[..steps.len().saturating_sub(case.output.keep.unwrap_or(usize::MAX))]
             {
-                let path = folder.path().join(snapshot::file_name(old));
-                std::fs::remove_file(&path).map_err(|cause| {
-                    Error::Other(format!("cannot remove {}: {cause}", path.display()))
-                })?;
+                folder.remove(&snapshot::file_name(old))?;
             }
             write_series(folder, case)
         })?;
@@ -139,7 +135,7 @@ impl Recorder {
 }
 
 fn write_series(folder: &Folder, case: &Case) -> Result<()> {
-    let steps = snapshot::steps_in(folder.path());
+    let steps = snapshot::steps_in(folder.path())?;
     match xdmf::series(&case.problem, steps.iter().map(|&step| (step, case.time_at(step)))) {
         Some(series) if !steps.is_empty() => folder.write(xdmf::FILE, series),
         _ => Ok(()),

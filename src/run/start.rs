@@ -1,12 +1,14 @@
 //! Getting to the first step: from the initial value, or from the newest whole snapshot.
 
+use std::fmt::Display;
 use std::path::Path;
+use std::{fs, io};
 
 use super::Options;
 use super::recorder::{CASE_FILE, Recorder};
 use crate::case::{Case, Initial, Source};
 use crate::error::{Error, Result, refuse};
-use crate::output::folder::Existing;
+use crate::output::folder::{Existing, if_present};
 use crate::output::history;
 use crate::output::snapshot::{self, Fault};
 use crate::output::summary::{self, Status, Summary};
@@ -66,16 +68,19 @@ pub fn describe(case: &Case, plan: &Plan) {
     }
 }
 
-/// Bad input is found before the folder is created or changed.
+/// Bad input is found, and all that a restart needs is read, before the folder is changed.
 pub fn start(case: &Case, options: &Options, team: &Team) -> Result<Start> {
+    team.agree(snapshot::time_limit())?;
     let mut claimed = None;
-    if options.existing == Existing::Continue && team.on_root(|| Ok(options.folder.exists()))? {
+    let exists =
+        || options.folder.try_exists().map_err(|cause| Error::writing(&options.folder, cause));
+    if options.existing == Existing::Continue && team.on_root(exists)? {
         let mut recorder = Recorder::claim(&options.folder, options.existing, team)?;
         let (resumed, damaged) = resume(case, options, team, &mut recorder)?;
         if let Some((case, solver)) = resumed {
-            team.on_root(|| set_aside(&options.folder, &damaged))?;
             let earlier =
-                team.on_root(|| Ok(finished_summary(&options.folder, &case, solver.step())))?;
+                team.on_root(|| finished_summary(&options.folder, &case, solver.step()))?;
+            team.on_root(|| set_aside(&options.folder, &damaged))?;
             return Ok(Start { case, solver, recorder, earlier });
         }
         team.on_root(|| check_folder_case(case, &options.folder))?;
@@ -99,45 +104,74 @@ type Resumed = (Option<(Case, Solver)>, Vec<u64>);
 
 fn resume(case: &Case, options: &Options, team: &Team, recorder: &mut Recorder) -> Result<Resumed> {
     let mut damaged = Vec::new();
-    for step in team.on_root(|| Ok(snapshot::steps_in(&options.folder)))?.into_iter().rev() {
+    for step in team.on_root(|| snapshot::steps_in(&options.folder))?.into_iter().rev() {
         let path = options.folder.join(snapshot::file_name(step));
-        let fault = match team.on_root(|| Ok(snapshot::read_header(&path)))? {
-            Ok(header) if header.step != step => {
-                Fault::Damaged(format!("it holds step {}", header.step))
+        let cause = match read_snapshot(case, options, team, step)? {
+            Reading::Whole(state) => {
+                let (case, earlier, solver) = *state;
+                let rows =
+                    team.is_root().then(|| earlier_rows(&options.folder, &case, &earlier, step));
+                recorder.earlier_rows = team.agree(rows.transpose())?.unwrap_or_default();
+                recorder.newest = Some(step);
+                log::info!("continuing from {}", path.display());
+                return Ok((Some((case, solver)), damaged));
             }
-            Ok(header) => {
-                let earlier = Case::new(&Source::from_bytes(&path, header.case.as_bytes())?)?;
-                refuse_change(case, &earlier, &options.folder)?;
-                let case = case.continuing(&earlier, header.dt);
-                if step > case.schedule.steps {
-                    refuse!(
-                        "--restart: {} is past this case's last step, {}; raise time.end or time.steps",
-                        path.display(),
-                        case.schedule.steps
-                    );
-                }
-                let plan = Plan::new(&case.problem, team, options.ranks.as_deref())?;
-                let mut solver = Solver::new(&case.problem, plan, team)?;
-                let Err(fault) = snapshot::load_checkpoint(&mut solver, &path, &header) else {
-                    let rows = team
-                        .is_root()
-                        .then(|| earlier_rows(&options.folder, &case, &earlier, step));
-                    recorder.earlier_rows = team.agree(rows.transpose())?.unwrap_or_default();
-                    recorder.newest = Some(step);
-                    log::info!("continuing from {}", path.display());
-                    return Ok((Some((case, solver)), damaged));
-                };
-                fault
-            }
-            Err(fault) => fault,
+            Reading::Wrong(cause) => cause,
         };
-        let Fault::Damaged(cause) = fault else {
-            refuse!("--restart: cannot use {}: {fault}", path.display());
-        };
+        // HDF5 can hide an error of the system, and a read can bring wrong bytes without one.
+        snapshot::check_readable(&path, team).map_err(|fault| unreadable(&path, fault))?;
+        if let Reading::Whole(_) = read_snapshot(case, options, team, step)? {
+            return Err(unreadable(&path, format!("one of two readings went wrong ({cause})")));
+        }
         log::warn!("passing over {}, which is damaged: {cause}", path.display());
         damaged.push(step);
     }
     Ok((None, damaged))
+}
+
+enum Reading {
+    /// The case to go on with, the snapshot's own case, and the solver at its step.
+    Whole(Box<(Case, Case, Solver)>),
+    Wrong(String),
+}
+
+fn read_snapshot(case: &Case, options: &Options, team: &Team, step: u64) -> Result<Reading> {
+    let path = options.folder.join(snapshot::file_name(step));
+    let judge = |fault| match fault {
+        Fault::Damaged(cause) => Ok(Reading::Wrong(cause)),
+        Fault::Newer(_) => refuse!("--restart: cannot use {}: {fault}", path.display()),
+        Fault::WrongPath(cause) | Fault::Inaccessible(cause) => Err(unreadable(&path, cause)),
+    };
+    let header = match team.on_root(|| Ok(snapshot::read_header(&path)))? {
+        Ok(header) if header.step == step => header,
+        Ok(header) => return Ok(Reading::Wrong(format!("it holds step {}", header.step))),
+        Err(fault) => return judge(fault),
+    };
+    let earlier = Case::new(&Source::from_bytes(&path, header.case.as_bytes())?)?;
+    refuse_change(case, &earlier, &options.folder)?;
+    let case = case.continuing(&earlier, header.dt);
+    if step > case.schedule.steps {
+        refuse!(
+            "--restart: {} is past this case's last step, {}; raise time.end or time.steps",
+            path.display(),
+            case.schedule.steps
+        );
+    }
+    let plan = Plan::new(&case.problem, team, options.ranks.as_deref())?;
+    let mut solver = Solver::new(&case.problem, plan, team)?;
+    match snapshot::load_checkpoint(&mut solver, &path, &header) {
+        Ok(()) => Ok(Reading::Whole(Box::new((case, earlier, solver)))),
+        Err(fault) => judge(fault),
+    }
+}
+
+fn unreadable(snapshot: &Path, cause: impl Display) -> Error {
+    Error::inaccessible(snapshot, format!("{cause}. It may well be whole, so nothing was changed"))
+}
+
+/// Calls `read` on a file that need not be there.
+fn optional<'a, T>(path: &'a Path, read: fn(&'a Path) -> io::Result<T>) -> Result<Option<T>> {
+    if_present(read(path)).map_err(|cause| Error::inaccessible(path, cause))
 }
 
 fn refuse_change(case: &Case, earlier: &Case, folder: &Path) -> Result<()> {
@@ -153,7 +187,7 @@ fn refuse_change(case: &Case, earlier: &Case, folder: &Path) -> Result<()> {
 /// Starting afresh must not replace the results of another problem.
 fn check_folder_case(case: &Case, folder: &Path) -> Result<()> {
     let path = folder.join(CASE_FILE);
-    let Ok(bytes) = std::fs::read(&path) else {
+    let Some(bytes) = optional(&path, fs::read)? else {
         return Ok(());
     };
     refuse_change(case, &Case::new(&Source::from_bytes(&path, &bytes)?)?, folder)
@@ -161,8 +195,9 @@ fn check_folder_case(case: &Case, folder: &Path) -> Result<()> {
 
 fn check_initial_survives(case: &Case, options: &Options) -> Result<()> {
     if let (Initial::File(path), Existing::Overwrite) = (&case.initial, options.existing)
-        && let (Ok(path), Ok(folder)) = (path.canonicalize(), options.folder.canonicalize())
-        && snapshot::steps_in(&folder)
+        && let Some(path) = optional(path, fs::canonicalize)?
+        && let Some(folder) = optional(&options.folder, fs::canonicalize)?
+        && snapshot::steps_in(&folder)?
             .into_iter()
             .any(|step| folder.join(snapshot::file_name(step)) == path)
     {
@@ -175,14 +210,14 @@ fn check_initial_survives(case: &Case, options: &Options) -> Result<()> {
 fn set_aside(folder: &Path, steps: &[u64]) -> Result<()> {
     steps.iter().try_for_each(|&step| {
         let path = folder.join(snapshot::file_name(step));
-        std::fs::rename(&path, path.with_extension("h5.damaged"))
+        fs::rename(&path, path.with_extension("h5.damaged"))
             .map_err(|cause| Error::writing(&path, cause))
     })
 }
 
 fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result<Vec<Diagnostics>> {
     let path = folder.join(history::FILE);
-    if !path.exists() {
+    if optional(&path, fs::File::open)?.is_none() {
         log::warn!("{} is missing; the history will start at step {step}", path.display());
         return Ok(Vec::new());
     }
@@ -195,9 +230,10 @@ fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result
     Ok(rows)
 }
 
-fn finished_summary(folder: &Path, case: &Case, step: u64) -> Option<Summary> {
-    let summary: Summary =
-        serde_json::from_slice(&std::fs::read(folder.join(summary::FILE)).ok()?).ok()?;
-    (summary.status == Status::Finished && summary.steps == step && step == case.schedule.steps)
-        .then_some(summary)
+fn finished_summary(folder: &Path, case: &Case, step: u64) -> Result<Option<Summary>> {
+    let bytes = optional(&folder.join(summary::FILE), fs::read)?;
+    let summary = bytes.and_then(|bytes| serde_json::from_slice::<Summary>(&bytes).ok());
+    Ok(summary.filter(|summary| {
+        summary.status == Status::Finished && summary.steps == step && step == case.schedule.steps
+    }))
 }

@@ -70,17 +70,7 @@ fn a_rank_killed_at_twenty_moments_loses_only_the_steps_since_the_last_snapshot(
 fn with_one_odd_rank(sandbox: &Sandbox, wrapper: &str) -> crate::harness::Job {
     let arguments = format!("{RUN} --set time.steps=60 --set output.keep=3 --out run --restart");
     let script = format!("{wrapper}; exec \"$0\" \"$@\"");
-    let rank = |start: &[&str]| {
-        [start, &[PROGRAM], &arguments.split(' ').collect::<Vec<_>>()]
-            .concat()
-            .iter()
-            .map(|word| word.to_string())
-            .collect::<Vec<_>>()
-    };
-    let words =
-        [rank(&["-n", "1"]), rank(&[":", "-n", "1", "sh", "-c", &script]), rank(&[":", "-n", "1"])]
-            .concat();
-    sandbox.command(launcher()).arguments(words.iter().map(String::as_str))
+    sandbox.mpirun_each(&[&[], &["sh", "-c", &script], &[]], &arguments)
 }
 
 #[cfg(debug_assertions)]
@@ -109,11 +99,32 @@ fn a_write_error_on_one_rank_ends_the_job() {
 }
 
 #[test]
-fn a_rank_that_cannot_see_the_folder_ends_the_job() {
+fn a_rank_that_cannot_see_the_folder_ends_the_job_before_anything_is_changed() {
     let sandbox = Sandbox::new();
-    std::fs::create_dir(sandbox.path("elsewhere")).unwrap();
-    with_one_odd_rank(&sandbox, "cd elsewhere").fails(1, "cannot write run/snapshot_00000000.h5");
-    assert!(snapshots(&sandbox.path("run")).is_empty());
+    let elsewhere = sandbox.path("elsewhere");
+    std::fs::create_dir(&elsewhere).unwrap();
+    let is_refused = |option: &str| {
+        // So many steps that only a check before them can end the job in time.
+        let run = format!("{RUN} --set time.steps=1e9 --set output.snapshots=final --out run");
+        sandbox
+            .mpirun_each(
+                &[&[], &["-wdir", elsewhere.to_str().unwrap()]],
+                &format!("{run} {option}"),
+            )
+            .fails(1, "cannot write run: rank 1 does not see the folder");
+    };
+    is_refused("");
+    assert!(!sandbox.path("run").exists());
+
+    // Now both have a folder of that name, with the same files.
+    earlier_run(&sandbox);
+    sandbox.command("cp").arguments(["-r", "run", "elsewhere"]).succeeds();
+    let both = || [sandbox.path("run"), elsewhere.join("run")].map(|folder| contents(&folder));
+    let before = both();
+    for option in ["--restart", "--overwrite"] {
+        is_refused(option);
+        assert!(both() == before);
+    }
 }
 
 #[test]

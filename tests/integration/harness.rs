@@ -74,6 +74,17 @@ impl Sandbox {
             .arguments(["-n", &ranks.to_string(), PROGRAM])
             .arguments(arguments.split_whitespace())
     }
+
+    /// One rank for each of `prefixes`: the launcher's options for it, and any program to wrap it.
+    pub fn mpirun_each(&self, prefixes: &[&[&str]], arguments: &str) -> Job {
+        prefixes.iter().enumerate().fold(self.command(launcher()), |job, (rank, prefix)| {
+            job.arguments((rank > 0).then_some(":"))
+                .arguments(["-n", "1"])
+                .arguments(prefix.iter().copied())
+                .arguments([PROGRAM])
+                .arguments(arguments.split_whitespace())
+        })
+    }
 }
 
 pub struct Job(Command);

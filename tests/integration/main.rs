@@ -16,3 +16,4 @@ mod reference;
 mod restart;
 mod results;
 mod studies;
+mod system_errors;

@@ -187,3 +187,50 @@ fn signals_and_the_wall_time_stop_all_ranks_at_one_step_with_a_snapshot() {
     sandbox.dvstab(&format!("{finish} --out whole")).succeeds();
     assert_same_run(&sandbox.path("parts"), &sandbox.path("whole"));
 }
+
+#[test]
+fn a_run_in_a_folder_with_a_long_path_can_be_continued() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab(&format!("{BOX} --set time.steps=16 --out whole")).succeeds();
+    for folder in ["a".repeat(228), vec!["b".repeat(250); 6].join("/")] {
+        for (ranks, steps) in [(2, 8), (1, 16)] {
+            let run = format!("{BOX} --set time.steps={steps} --out {folder} --restart");
+            sandbox.mpirun(ranks, &run).succeeds();
+        }
+        assert_same_run(&sandbox.path(&folder), &sandbox.path("whole"));
+    }
+}
+
+#[test]
+fn the_same_command_writes_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    let case = r#"
+        model = { preset = "coplanar", steady_state = [0.4, 0.3, 0.2, 0.6] }
+        grid.n = 90
+        time.steps = 300
+        initial.value = [1, 1, 1, 1]
+        output.snapshots = 200
+        [[feedback]]
+        to = { face = "y-", component = 3 }
+        from = { face = "x-", component = 2 }
+        gain = 1
+    "#;
+    sandbox.write("repeat.toml", case);
+    // glibc fills new memory with this byte, so any that reaches a file unset differs.
+    let written = |ranks: usize, filling: u8| {
+        let job = sandbox.mpirun(ranks, "run repeat.toml --out run --overwrite");
+        job.env("MALLOC_PERTURB_", filling).succeeds();
+        let paths = [snapshots(&sandbox.path("run")), vec![sandbox.path("run/history.csv")]];
+        paths.map(|paths| paths.iter().map(|path| std::fs::read(path).unwrap()).collect::<Vec<_>>())
+    };
+    let first = [1, 3].map(|ranks| written(ranks, 1));
+    // HDF5 counts time in seconds.
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    let second = [1, 3].map(|ranks| written(ranks, 2));
+    for ([snapshots, history], [snapshots_again, history_again]) in first.iter().zip(&second) {
+        assert_eq!(snapshots.len(), 3);
+        assert!(snapshots == snapshots_again, "the snapshots differ");
+        assert!(history == history_again, "the histories differ");
+    }
+    assert!(first[0][0] == first[1][0], "the snapshots depend on the number of ranks");
+}

@@ -73,13 +73,26 @@ def test_h5py_and_vtk_read_the_values_at_the_right_points(tmp_path, ranks):
 
 @pytest.mark.parametrize(
     ("dtype", "storage"),
-    [("f8", {}), ("f4", {}), (">f8", {"chunks": (3, 2, 4)}), ("f4", {"compression": "gzip"})],
+    [
+        ("f8", {}),
+        ("f4", {}),
+        ("f2", {}),
+        (">f2", {}),
+        ("longdouble", {}),
+        (">f8", {"chunks": (3, 2, 4)}),
+        ("f4", {"compression": "gzip"}),
+        ("f8", {"compression": "lzf"}),
+        ("f2", {"compression": "lzf", "shuffle": True}),
+    ],
 )
 def test_a_file_from_h5py_is_an_initial_value(tmp_path, dtype, storage):
     values = np.random.default_rng(1).normal(size=(2, 10, 5, 7)).astype(dtype)
+    # HDF5 skips a filter that does not shorten the data. In half precision this is subnormal.
+    values[:, :6] = 3e-7
     with h5py.File(tmp_path / "mine.h5", "w") as file:
         for number, component in enumerate(values, 1):
-            file.create_dataset(f"f{number}", data=component, **storage)
+            dataset = file.create_dataset(f"f{number}", data=component, **storage)
+            assert "compression" not in storage or dataset.id.get_storage_size() < dataset.nbytes
     run(tmp_path, 3, "--set", "initial.file=mine.h5")
     with h5py.File(tmp_path / "run/snapshot_00000000.h5") as file:
         np.testing.assert_array_equal([file["f1"][:], file["f2"][:]], values)
@@ -101,6 +114,18 @@ def test_a_file_of_another_layout_is_refused(tmp_path, values, cause):
             file[f"f{number}"] = component
     assert run(tmp_path, 3, "--set", "initial.file=mine.h5", status=2).count(cause) == 1
     assert not (tmp_path / "run").exists()
+
+
+def test_a_filter_that_hdf5_lacks_is_named(tmp_path: Path) -> None:
+    shape = (10, 5, 7)
+    with h5py.File(tmp_path / "mine.h5", "w") as file:
+        # Filters 256 to 511 are set aside for tests.
+        dataset = file.create_dataset(
+            "f1", shape, "f8", chunks=shape, compression=300, allow_unknown_filter=True
+        )
+        dataset.id.write_direct_chunk((0, 0, 0), b"compressed")
+    log = run(tmp_path, 3, "--set", "initial.file=mine.h5", status=2)
+    assert "/f1 is stored with filter 300" in log
 
 
 def test_the_python_examples_of_the_docs_run(tmp_path, monkeypatch):

@@ -1,18 +1,23 @@
 //! Snapshots: one HDF5 file for the whole field, which is also the checkpoint.
 
 mod checksum;
+mod fault;
 mod header;
 mod read;
 mod transfer;
+mod watchdog;
 mod write;
 
 use std::path::Path;
 
 pub use checksum::term as scramble;
+pub use fault::Fault;
 pub use header::Header;
-pub use read::{Fault, Reader, load_checkpoint, load_initial, read_header};
+pub use read::{Reader, check_readable, load_checkpoint, load_initial, read_header};
+pub use watchdog::time_limit;
 pub use write::write;
 
+use crate::error::{Error, Result};
 use crate::problem::grid::{MAX_AXES, Region};
 
 pub fn file_name(step: u64) -> String {
@@ -25,11 +30,11 @@ pub fn step_of(name: &str) -> Option<u64> {
 }
 
 /// The steps of the snapshots in a folder, oldest first.
-pub fn steps_in(folder: &Path) -> Vec<u64> {
-    let mut steps: Vec<u64> =
-        super::folder::names(folder).iter().filter_map(|name| step_of(name)).collect();
+pub fn steps_in(folder: &Path) -> Result<Vec<u64>> {
+    let names = super::folder::names(folder).map_err(|cause| Error::inaccessible(folder, cause))?;
+    let mut steps: Vec<u64> = names.iter().filter_map(|name| step_of(name)).collect();
     steps.sort_unstable();
-    steps
+    Ok(steps)
 }
 
 fn dataset_name(component: usize) -> String {

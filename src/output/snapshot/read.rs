@@ -1,85 +1,71 @@
 //! Reading snapshots, and other files in their layout. Each rank reads its own block on its own, so
 //! a damaged file cannot leave one inside a collective call.
 
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::Path;
 
-use hdf5::types::TypeDescriptor;
-use serde::{Deserialize, Serialize};
+use hdf5::H5Type;
 
 use super::header::{FORMAT_VERSION, Header, attribute};
-use super::{PIECE, checksum, dataset_name, pieces, transfer};
+use super::{Fault, PIECE, checksum, dataset_name, pieces, transfer};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
+use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::grid::{AXIS_NAMES, Region};
 use crate::solver::Solver;
 use crate::text;
 
-/// Why a file cannot be used.
-#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
-pub enum Fault {
-    #[error(
-        "it has format_version {0}, and this dvstab reads up to {FORMAT_VERSION}; use a newer dvstab"
-    )]
-    Newer(i64),
-    /// The file may well be whole.
-    #[error("{0}")]
-    Inaccessible(String),
-    #[error("{0}")]
-    Damaged(String),
-}
-
-impl From<hdf5::Error> for Fault {
-    fn from(cause: hdf5::Error) -> Self {
-        Self::Damaged(plain_cause(&cause))
-    }
-}
-
-/// The operating system's words if HDF5 quotes them, or else HDF5's innermost.
-pub fn plain_cause(error: &hdf5::Error) -> String {
-    let whole = error.to_string();
-    let innermost =
-        error.stack().and_then(|stack| stack.last().map(|frame| frame.desc().to_owned()));
-    let quoted =
-        |text: &str| Some(text.split_once("error message = '")?.1.split_once('\'')?.0.to_owned());
-    quoted(&whole).or(innermost).unwrap_or(whole).replace('\n', " ")
-}
-
 pub struct Reader {
     file: hdf5::File,
+    /// Of the root's members. Asking the `hdf5` crate for one name turns an error into "no".
+    names: Vec<String>,
+    time: Option<f64>,
+}
+
+/// An attribute that a user's own file may lack, or use for something else.
+fn optional<T: H5Type>(file: &hdf5::File, name: &str) -> Result<Option<T>, Fault> {
+    match attribute(file, name).map_err(Fault::from) {
+        Err(Fault::Damaged(_)) => Ok(None),
+        outcome => outcome.map(Some),
+    }
 }
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self, Fault> {
-        std::fs::File::open(path).map_err(|cause| Fault::Inaccessible(cause.to_string()))?;
+        // HDF5 makes these calls too, but does not always say why they failed.
+        path.symlink_metadata()?;
+        io::copy(&mut std::fs::File::open(path)?.take(1), &mut io::sink())?;
         let file = hdf5::File::open(path)?;
-        match attribute::<i64>(&file, "format_version") {
-            Ok(version) if version > FORMAT_VERSION => Err(Fault::Newer(version)),
-            _ => Ok(Self { file }),
+        match optional(&file, "format_version")? {
+            Some(version) if version > FORMAT_VERSION => Err(Fault::Newer(version)),
+            _ => Ok(Self { names: file.member_names()?, time: optional(&file, "time")?, file }),
         }
     }
 
     pub fn time(&self) -> Option<f64> {
-        attribute(&self.file, "time").ok()
+        self.time
+    }
+
+    pub(super) fn header(&self) -> Result<Header, Fault> {
+        Ok(Header::read(&self.file)?)
     }
 
     fn dataset(&self, component: usize) -> Result<hdf5::Dataset, Fault> {
         let name = dataset_name(component);
-        if !self.file.link_exists(&name) {
+        if !self.names.contains(&name) {
             return Err(Fault::Damaged(format!("it has no dataset /{name}")));
         }
         let dataset = self.file.dataset(&name)?;
-        match dataset.dtype()?.to_descriptor() {
-            Ok(
-                TypeDescriptor::Float(_) | TypeDescriptor::Integer(_) | TypeDescriptor::Unsigned(_),
-            ) => Ok(dataset),
-            _ => Err(Fault::Damaged(format!("/{name} does not hold real numbers"))),
+        if !transfer::holds_real_numbers(&dataset)? {
+            return Err(Fault::Damaged(format!("/{name} does not hold real numbers")));
         }
+        Ok(dataset)
     }
 
     /// A component's nodes along each axis, x first.
     pub fn nodes(&self, component: usize) -> Result<Vec<usize>, Fault> {
-        Ok(self.dataset(component)?.shape().into_iter().rev().collect())
+        Ok(self.dataset(component)?.space()?.shape().into_iter().rev().collect())
     }
 
     pub fn coordinates(&self, axis: usize) -> Result<Vec<f64>, Fault> {
@@ -89,7 +75,7 @@ impl Reader {
     /// Reads only this rectangle of one component.
     pub fn read(&self, component: usize, region: Region) -> Result<Vec<f64>, Fault> {
         let mut values = vec![0.0; region.count()];
-        transfer::read(&self.dataset(component)?, region, &mut values)?;
+        read_piece(&self.dataset(component)?, region, &mut values)?;
         Ok(values)
     }
 
@@ -101,7 +87,7 @@ impl Reader {
         mut take: impl FnMut(usize, Region, &[f64]),
     ) -> Result<u64, Fault> {
         let (grid, components) = (&problem.grid, problem.model.components());
-        if self.file.link_exists(&dataset_name(components)) {
+        if self.names.contains(&dataset_name(components)) {
             return Err(Fault::Damaged(format!(
                 "it has more than the model's {components} components"
             )));
@@ -122,7 +108,7 @@ impl Reader {
             }
             for piece in pieces(block, PIECE) {
                 let values = &mut buffer[..piece.count()];
-                transfer::read(&dataset, piece, values)?;
+                read_piece(&dataset, piece, values)?;
                 sum = sum.wrapping_add(checksum::of_piece(grid, component, piece, values));
                 take(component, piece, values);
             }
@@ -131,27 +117,52 @@ impl Reader {
     }
 }
 
-pub fn read_header(path: &Path) -> Result<Header, Fault> {
-    Ok(Header::read(&Reader::open(path)?.file)?)
+fn read_piece(dataset: &hdf5::Dataset, piece: Region, values: &mut [f64]) -> Result<(), Fault> {
+    transfer::read(dataset, piece, values).map_err(|cause| {
+        // HDF5's own message is about its folder of plugins.
+        match dataset.filters().iter().find(|filter| !filter.is_available()) {
+            Some(filter) => Fault::Damaged(format!(
+                "{} is stored with filter {}, which this HDF5 lacks; write it uncompressed, or with LZF",
+                dataset.name(),
+                filter.id()
+            )),
+            None => cause.into(),
+        }
+    })
 }
 
-/// Sets the field from a file, and says whether it matches its checksum, if it has one. Collective.
-fn load(solver: &mut Solver, path: &Path) -> Result<bool, Fault> {
+pub fn read_header(path: &Path) -> Result<Header, Fault> {
+    Reader::open(path)?.header()
+}
+
+/// Reads every byte of a file without HDF5, each rank a share. Collective.
+pub fn check_readable(path: &Path, team: &Team) -> Result<(), Fault> {
+    let read = || -> io::Result<()> {
+        let mut file = std::fs::File::open(path)?;
+        let share = file.metadata()?.len().div_ceil(team.size() as u64);
+        file.seek(SeekFrom::Start(share * team.rank() as u64))?;
+        io::copy(&mut io::BufReader::with_capacity(PIECE, file.take(share)), &mut io::sink())?;
+        Ok(())
+    };
+    team.agree(read().map_err(Fault::from))
+}
+
+/// Sets the field from a file. Returns its checksum, and the one that the file states. Collective.
+fn load(solver: &mut Solver, path: &Path) -> Result<(u64, Option<u64>), Fault> {
     let (problem, block, team) = (solver.problem().clone(), solver.block(), solver.team().clone());
     let outcome = Reader::open(path).and_then(|reader| {
         let sum = reader.read_block(&problem, block, |component, piece, values| {
             solver.write(component, piece, values)
         })?;
-        Ok((sum, attribute::<u64>(&reader.file, "checksum").ok()))
+        Ok((sum, optional(&reader.file, "checksum")?))
     });
-    let (sum, stated) = team.agree(outcome)?;
-    let sum = team.wrapping_sum(sum);
-    Ok(!team.any(stated.is_some_and(|stated| stated != sum)))
+    let (sum, stated) = Fault::agree(&team, outcome)?;
+    Ok((team.wrapping_sum(sum), stated))
 }
 
 /// Puts the solver in the state that a snapshot recorded. Collective.
 pub fn load_checkpoint(solver: &mut Solver, path: &Path, header: &Header) -> Result<(), Fault> {
-    if !load(solver, path)? {
+    if load(solver, path)?.0 != header.checksum {
         return Err(Fault::Damaged("its values do not match their checksum".into()));
     }
     solver.resume(
@@ -163,11 +174,14 @@ pub fn load_checkpoint(solver: &mut Solver, path: &Path, header: &Header) -> Res
 
 /// Sets the field from `initial.file`. Collective.
 pub fn load_initial(solver: &mut Solver, path: &Path) -> Result<()> {
-    let unusable = |cause: String| {
-        Error::Input(format!("initial.file: cannot use {}: {cause}", path.display()))
+    let unusable = |fault: Fault| {
+        let kind =
+            if matches!(fault, Fault::Inaccessible(_)) { Error::Other } else { Error::Input };
+        kind(format!("initial.file: cannot use {}: {fault}", path.display()))
     };
-    if !load(solver, path).map_err(|fault| unusable(fault.to_string()))? {
-        return Err(unusable("its values do not match their checksum. If you changed them on purpose, delete the root attribute `checksum`".into()));
+    let (sum, stated) = load(solver, path).map_err(unusable)?;
+    if solver.team().any(stated.is_some_and(|stated| stated != sum)) {
+        return Err(unusable(Fault::Damaged("its values do not match their checksum. If you changed them on purpose, delete the root attribute `checksum`".into())));
     }
     solver.check_finite(|component| format!("initial.file: /f{component} of {}", path.display()))
 }

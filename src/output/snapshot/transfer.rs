@@ -15,6 +15,7 @@ use hdf5_sys::h5d::{H5Dread, H5Dwrite};
 use hdf5_sys::h5f::{H5F_ACC_RDWR, H5Fopen};
 use hdf5_sys::h5i::hid_t;
 use hdf5_sys::h5p::{H5FD_mpio_xfer_t, H5P_DEFAULT, H5Pcreate, H5Pset_dxpl_mpio};
+use hdf5_sys::h5t::{H5T_class_t, H5Tget_class};
 use mpi::ffi::{MPI_Comm, MPI_Info, RSMPI_INFO_NULL};
 
 use crate::problem::grid::Region;
@@ -73,6 +74,14 @@ impl SharedFile {
         })?;
         Ok(mode == CONTIGUOUS_COLLECTIVE)
     }
+}
+
+/// Whether it holds integers or floats, of any width: HDF5 converts them all to `f64`.
+pub fn holds_real_numbers(dataset: &Dataset) -> hdf5::Result<bool> {
+    let stored = dataset.dtype()?;
+    // SAFETY: the handle outlives the call, which holds the library's lock.
+    let class = hdf5::sync::sync(|| unsafe { H5Tget_class(stored.id()) });
+    Ok(matches!(class, H5T_class_t::H5T_INTEGER | H5T_class_t::H5T_FLOAT))
 }
 
 /// Reads a rectangle, converting it to `f64`.

@@ -9,8 +9,10 @@ use std::path::{Path, PathBuf};
 
 use hdf5::dataset::{AllocTime, FillTime};
 
+use super::fault::plain_cause;
 use super::read::Reader;
 use super::transfer::SharedFile;
+use super::watchdog::Watchdog;
 use super::{Header, PIECE, checksum, dataset_name, pieces};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
@@ -35,7 +37,7 @@ pub fn write(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> 
 
 fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> {
     let (team, partial) = (solver.team(), partial_path(path));
-    let failed = |cause: hdf5::Error| Error::writing(path, super::read::plain_cause(&cause));
+    let failed = |cause: hdf5::Error| Error::writing(path, plain_cause(&cause));
     let own_checksum = field_checksum(solver);
     let header = Header {
         step: solver.step(),
@@ -51,17 +53,24 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
     })?;
     // A rank that cannot see the file would leave the others inside the collective open.
     let open = || -> std::io::Result<_> {
-        Ok((std::fs::File::options().write(true).open(&partial)?, without_colon(&partial)?))
+        Ok((std::fs::File::options().write(true).open(&partial)?, name_for_mpi(&partial)?))
     };
     let (own_handle, (_folder, name)) =
         team.agree(open().map_err(|cause| Error::writing(path, cause)))?;
-    let collective = write_blocks(solver, &name, failed)?;
+    let watchdog = team.agree(Watchdog::start(path, team.is_root()))?;
+    let collective = write_blocks(solver, &name, watchdog, failed)?;
     let mode = if team.any(!collective) { "independent" } else { "collective" };
     log::debug!("HDF5 reports {mode} I/O for {}", path.display());
 
+    // NFS shows a client what others wrote only if they closed the file before it opens it.
+    let synced = own_handle.sync_all();
+    drop(own_handle);
+    team.agree(synced.map_err(|cause| Error::writing(path, cause)))?;
     let verify = || {
-        own_handle.sync_all().map_err(|cause| Error::writing(path, cause))?;
         let reader = Reader::open(&partial).map_err(|fault| Error::writing(path, fault))?;
+        if team.is_root() {
+            reader.header().map_err(|fault| Error::writing(path, fault))?;
+        }
         match reader.read_block(solver.problem(), solver.block(), |_, _, _| {}) {
             Ok(found) if found == own_checksum => Ok(()),
             Ok(_) => Err(Error::writing(
@@ -94,7 +103,11 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
     let (grid, components) = (&solver.problem().grid, solver.problem().model.components());
     let nodes = &grid.nodes()[..grid.dimension()];
     // The 1.8 format is the oldest whose own structures carry checksums.
-    let file = hdf5::File::with_options().with_fapl(|access| access.libver_v18()).create(path)?;
+    let file = hdf5::File::with_options()
+        .with_fapl(|access| access.libver_v18())
+        // Without times, the same field gives the same bytes. Datasets have none by default.
+        .with_fcpl(|creation| creation.obj_track_times(false))
+        .create(path)?;
     let fill = || {
         header.write(&file)?;
         for (axis, &count) in nodes.iter().enumerate() {
@@ -127,16 +140,16 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
 /// Turns the file's holes into disk space, where the file system can.
 #[cfg(target_os = "linux")]
 fn reserve(path: &Path) -> std::io::Result<()> {
-    use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    use std::io::ErrorKind::Interrupted;
+
+    use crate::output::folder::is_unsupported;
 
     let file = std::fs::File::options().write(true).open(path)?;
     let length = file.metadata()?.len() as libc::off_t;
     // SAFETY: the descriptor is open, and the call touches no memory of ours.
     let failed = unsafe { libc::fallocate(file.as_raw_fd(), 0, 0, length) } != 0;
     match std::io::Error::last_os_error() {
-        cause if failed && matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge) => {
-            Err(cause)
-        }
+        cause if failed && !is_unsupported(&cause) && cause.kind() != Interrupted => Err(cause),
         _ => Ok(()),
     }
 }
@@ -146,13 +159,16 @@ fn reserve(_: &Path) -> std::io::Result<()> {
     Ok(())
 }
 
-/// MPICH takes what comes before a colon for the name of a file system. On Linux, such a folder can
-/// be named by a descriptor instead, for as long as that stays open.
-fn without_colon(path: &Path) -> std::io::Result<(Option<std::fs::File>, PathBuf)> {
+/// Open MPI adds an ending to a file's path in a buffer of 256 bytes, and aborts if it overflows.
+const LONGEST_MPI_PATH: usize = 200;
+
+/// A path that MPI can take. It must be short, and MPICH takes what comes before a colon for the
+/// name of a file system. On Linux, the folder can be named by a descriptor instead, for as long as
+/// that stays open.
+fn name_for_mpi(path: &Path) -> std::io::Result<(Option<std::fs::File>, PathBuf)> {
+    let unfit = path.as_os_str().len() > LONGEST_MPI_PATH || path.to_string_lossy().contains(':');
     match (path.parent(), path.file_name()) {
-        (Some(folder), Some(name))
-            if cfg!(target_os = "linux") && folder.to_string_lossy().contains(':') =>
-        {
+        (Some(folder), Some(name)) if cfg!(target_os = "linux") && unfit => {
             let folder = std::fs::File::open(folder)?;
             let path = Path::new("/proc/self/fd").join(folder.as_raw_fd().to_string()).join(name);
             Ok((Some(folder), path))
@@ -165,6 +181,7 @@ fn without_colon(path: &Path) -> std::io::Result<(Option<std::fs::File>, PathBuf
 fn write_blocks(
     solver: &Solver,
     path: &Path,
+    watchdog: Watchdog,
     failed: impl Fn(hdf5::Error) -> Error,
 ) -> Result<bool> {
     let team = solver.team();
@@ -180,6 +197,7 @@ fn write_blocks(
         let dataset =
             team.agree_or_abort(file.file.dataset(&dataset_name(component)).map_err(&failed))?;
         for round in 0..rounds as usize {
+            watchdog.note_progress();
             let piece = pieces.get(round).copied();
             let values = &mut buffer[..piece.map_or(0, |piece| piece.count())];
             piece.inspect(|&piece| solver.read(component, piece, values));
@@ -187,6 +205,7 @@ fn write_blocks(
                 team.agree_or_abort(file.write(&dataset, piece, values).map_err(&failed))?;
         }
     }
+    watchdog.note_progress();
     let closed = std::mem::ManuallyDrop::into_inner(shared).and_then(|shared| shared.file.close());
     team.agree_or_abort(closed.map_err(failed))?;
     Ok(collective)
