@@ -6,6 +6,7 @@ mod feedback;
 mod limits;
 mod model;
 mod overrides;
+mod parameters;
 mod record;
 mod sections;
 pub mod source;
@@ -96,7 +97,7 @@ impl Case {
 
     fn read(source: &Source, enforced: bool) -> Result<Self> {
         let mut record = Record::default();
-        let scope = sections::read_parameters(source, &mut record)?;
+        let scope = parameters::read(source, &mut record)?;
         let root = Item::root(source, &scope);
         root.allow(
             &[&SECTIONS.map(|section| section.0)[..], &["parameters", "feedback"]].concat(),
@@ -142,14 +143,16 @@ impl Case {
         record.put("beta", beta);
         let output = sections::read_output(&root.section("output"), schedule.steps, &mut record)?;
         let variables = Variables { axes: model.dimension, time: exact.is_some() };
-        sections::check_parameters(&root.section("parameters"), &scope, variables)?;
+        parameters::check(source, &scope, variables)?;
+        record.keep_parameters_acting(&root);
 
         let problem = Problem { model, grid, dt, scheme, feedback, weight: Weight { alpha, beta } };
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
         Ok(Self { problem, schedule, initial, exact, output, theorem, lowered_beta, record })
     }
 
-    /// The case with overrides applied and defaults filled in. Running it repeats the run.
+    /// The case with overrides applied and defaults filled in. Running it repeats the run, and
+    /// its parameters act as they did in the original.
     pub(crate) fn resolved_text(&self) -> String {
         self.record.to_string()
     }

@@ -1,63 +1,16 @@
-//! The short sections: `[parameters]`, `[grid]`, `[initial]`, `[lyapunov]` and `[output]`.
+//! The short sections: `[grid]`, `[initial]`, `[lyapunov]` and `[output]`.
 
 use std::path::{Path, PathBuf};
 
 use super::limits;
 use super::record::Record;
-use super::source::Source;
-use super::syntax::{Parameter, Scope, Variables, is_name_character};
+use super::syntax::Variables;
 use super::tree::{Item, Origin};
 use crate::error::Result;
 use crate::problem::expression::Expression;
 use crate::problem::grid::Grid;
 use crate::problem::model::Model;
 use crate::text;
-
-pub fn read_parameters(source: &Source, record: &mut Record) -> Result<Scope> {
-    let empty = Scope::default();
-    let section = Item::root(source, &empty).section("parameters");
-    let entries = section.entries()?;
-    if entries.len() > limits::PARAMETERS {
-        return section.fail(format!(
-            "has {} entries; the limit is {}",
-            entries.len(),
-            limits::PARAMETERS
-        ));
-    }
-    record.open("[parameters]");
-    let mut scope = Scope::default();
-    for (name, item) in entries {
-        if !name.chars().all(is_name_character) || !name.starts_with(|c: char| !c.is_numeric()) {
-            return item
-                .fail("a name is made of letters, digits and _, and does not start with a digit");
-        }
-        let value = item.number()?;
-        record.put(name, value);
-        scope.parameters.push(Parameter { name: name.into(), value, used: false.into() });
-    }
-    Ok(scope)
-}
-
-/// To be called last. A parameter that only the command line knows and nothing uses is a typo.
-pub fn check_parameters(section: &Item, scope: &Scope, variables: Variables) -> Result<()> {
-    for ((name, item), parameter) in section.entries()?.into_iter().zip(&scope.parameters) {
-        if variables.reserves(name) {
-            return item.fail("this name already has a meaning in expressions; choose another");
-        }
-        if item.node.origin == Origin::CommandLine && !parameter.used.get() {
-            let others = scope
-                .parameters
-                .iter()
-                .map(|other| other.name.as_str())
-                .filter(|&other| other != name);
-            let advice =
-                text::closest(name, others).map(|other| format!("; did you mean `{other}`?"));
-            return item
-                .fail(format!("the case has no such parameter{}", advice.unwrap_or_default()));
-        }
-    }
-    Ok(())
-}
 
 fn per_axis<T>(item: &Item, dimension: usize, read: impl Fn(&Item) -> Result<T>) -> Result<Vec<T>> {
     let items = if item.is_list() {
@@ -139,9 +92,10 @@ pub fn read_beta(section: &Item, exponent_range: f64) -> Result<f64> {
     let Some(item) = section.get("beta") else {
         return Ok((10.0 / exponent_range).min(1.0));
     };
+    let most = limits::WEIGHT_EXPONENT / exponent_range;
     match item.positive()? {
-        beta if beta * exponent_range > limits::WEIGHT_EXPONENT => {
-            let most = text::number(limits::WEIGHT_EXPONENT / exponent_range);
+        beta if beta > most.next_up() => {
+            let most = text::limit(most);
             item.fail(format!("makes the weight exp(-beta v.x) too large to compute with; the limit here is {most}"))
         }
         beta => Ok(beta),

@@ -1,7 +1,9 @@
 //! A case as it was typed, before any of it is understood: bytes, then text, then a tree.
 
+use std::collections::HashSet;
 use std::io::Read;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use toml::de::{DeTable, DeValue};
 
@@ -16,6 +18,8 @@ pub struct Source {
     pub path: PathBuf,
     pub text: String,
     pub root: Node,
+    /// The overridden parameters whose use has been checked. Copies share it.
+    checked: Arc<Mutex<HashSet<String>>>,
 }
 
 /// Reads no more than a case can be, so that a snapshot or a device given by mistake does no harm.
@@ -50,7 +54,13 @@ impl Source {
         let origin = |offset| Origin::Line(lines.number(offset));
         let root = convert(&DeValue::Table(table.into_inner()), 0, &origin)
             .map_err(|(origin, cause)| Error::Input(format!("{}{cause}", origin.prefix(path))))?;
-        Ok(Self { path: path.into(), root, text })
+        Ok(Self { path: path.into(), root, text, checked: Arc::default() })
+    }
+
+    /// True once for each parameter. A study makes many cases from copies of one source, and only
+    /// the first is the user's own: later ones may replace the key that used the parameter.
+    pub(super) fn is_first_check_of(&self, parameter: &str) -> bool {
+        self.checked.lock().is_ok_and(|mut checked| checked.insert(parameter.into()))
     }
 
     /// The file's name without its ending.
@@ -150,7 +160,7 @@ pub fn convert(
         }
         DeValue::Table(table) => {
             let mut entries = Vec::new();
-            let mut seen = std::collections::HashSet::new();
+            let mut seen = HashSet::new();
             for (key, item) in table {
                 let node = convert(item.get_ref(), key.span().start, origin_at)?;
                 let key = key.get_ref().trim().to_lowercase();

@@ -2,10 +2,11 @@
 //! themselves, to evaluate them a row at a time, and `-x^2` must be −(x²).
 //!
 //! ```text
-//! sum     = product { ("+" | "-") product }
-//! product = signed { ("*" | "/") signed }
-//! signed  = ("+" | "-") signed | atom [ "^" signed ]
-//! atom    = number | name | name "(" sum { "," sum } ")" | "(" sum ")"
+//! comparison = sum { ("<" | "<=" | ">" | ">=" | "==" | "!=") sum }
+//! sum        = product { ("+" | "-") product }
+//! product    = signed { ("*" | "/") signed }
+//! signed     = ("+" | "-") signed | atom [ "^" signed ]
+//! atom       = number | name | name "(" comparison [ "," comparison ] ")" | "(" comparison ")"
 //! ```
 
 use std::cell::Cell;
@@ -16,7 +17,7 @@ use crate::problem::expression::{Binary, Expression, Operation, TIME, Unary};
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;
 
-const FUNCTIONS: [(&str, Unary); 9] = [
+const FUNCTIONS: [(&str, Unary); 25] = [
     ("sin", Unary::Sin),
     ("cos", Unary::Cos),
     ("tan", Unary::Tan),
@@ -26,11 +27,42 @@ const FUNCTIONS: [(&str, Unary); 9] = [
     ("tanh", Unary::Tanh),
     ("abs", Unary::Abs),
     ("heaviside", Unary::Heaviside),
+    ("sinh", Unary::Sinh),
+    ("cosh", Unary::Cosh),
+    ("asin", Unary::Asin),
+    ("acos", Unary::Acos),
+    ("atan", Unary::Atan),
+    ("asinh", Unary::Asinh),
+    ("acosh", Unary::Acosh),
+    ("atanh", Unary::Atanh),
+    ("log2", Unary::Log2),
+    ("log10", Unary::Log10),
+    ("erf", Unary::Erf),
+    ("erfc", Unary::Erfc),
+    ("floor", Unary::Floor),
+    ("ceil", Unary::Ceil),
+    ("round", Unary::Round),
+    ("sign", Unary::Sign),
 ];
-const FOLDS: [(&str, Binary); 2] = [("min", Binary::Min), ("max", Binary::Max)];
+const BINARY_FUNCTIONS: [(&str, Binary); 3] =
+    [("min", Binary::Min), ("max", Binary::Max), ("atan2", Binary::Atan2)];
+const CONSTANTS: [(&str, f64); 2] = [("pi", std::f64::consts::PI), ("e", std::f64::consts::E)];
+/// `<=` comes before `<`, which would match its start.
+const COMPARISONS: [(&str, Binary); 6] = [
+    ("<=", Binary::LessOrEqual),
+    ("<", Binary::Less),
+    (">=", Binary::GreaterOrEqual),
+    (">", Binary::Greater),
+    ("==", Binary::Equal),
+    ("!=", Binary::Unequal),
+];
+/// No parameter may have these names. The list must not grow, since a stored case may have a
+/// parameter of any other name: that hides a constant, and brackets tell it from a function.
+const RESERVED: [&str; 12] =
+    ["pi", "sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "heaviside", "min", "max"];
 
 fn function_names() -> impl Iterator<Item = &'static str> {
-    FUNCTIONS.iter().map(|entry| entry.0).chain(FOLDS.iter().map(|entry| entry.0))
+    FUNCTIONS.iter().map(|entry| entry.0).chain(BINARY_FUNCTIONS.iter().map(|entry| entry.0))
 }
 
 /// The variables that an expression may use.
@@ -47,18 +79,23 @@ impl Variables {
         AXIS_NAMES.into_iter().zip(0..self.axes).chain(self.time.then_some(("t", TIME)))
     }
 
-    /// Whether an expression gives `name` a meaning of its own.
+    /// Whether no parameter may be called `name`.
     pub fn reserves(self, name: &str) -> bool {
-        name == "pi"
-            || self.named().any(|named| named.0 == name)
-            || function_names().any(|f| f == name)
+        RESERVED.contains(&name) || self.named().any(|named| named.0 == name)
     }
 }
 
 pub struct Parameter {
     pub name: String,
-    pub value: f64,
+    /// `None` until the parameters above it, and then its own expression, have been read.
+    pub value: Option<f64>,
     pub used: Cell<bool>,
+}
+
+impl Parameter {
+    pub fn new(name: &str, value: Option<f64>) -> Self {
+        Self { name: name.into(), value, used: false.into() }
+    }
 }
 
 #[derive(Default)]
@@ -71,43 +108,68 @@ pub fn is_name_character(character: char) -> bool {
 }
 
 impl Scope {
+    /// Also marks the parameters in it as used.
     pub fn parse(&self, typed: &str, variables: Variables) -> Result<Expression, String> {
+        let (expression, parameters) = self.analyse(typed, variables)?;
+        parameters.into_iter().for_each(|parameter| parameter.used.set(true));
+        Ok(expression)
+    }
+
+    /// The parameters in the expression of a number.
+    pub fn parameters_in(&self, typed: &str) -> Vec<&Parameter> {
+        self.analyse(typed, Variables::NONE).map_or(Vec::new(), |(_, parameters)| parameters)
+    }
+
+    fn analyse(
+        &self,
+        typed: &str,
+        variables: Variables,
+    ) -> Result<(Expression, Vec<&Parameter>), String> {
         if typed.chars().count() > limits::EXPRESSION_LENGTH {
             return Err(format!(
                 "longer than the limit of {} characters",
                 limits::EXPRESSION_LENGTH
             ));
         }
-        let text = typed.to_lowercase().replace('−', "-").replace("**", "^");
-        let mut parser =
-            Parser { rest: &text, scope: self, variables, operations: Vec::new(), depth: 0 };
-        parser.sum()?;
+        let spellings = [("−", "-"), ("**", "^"), ("≤", "<="), ("≥", ">="), ("≠", "!=")];
+        let text =
+            spellings.iter().fold(typed.to_lowercase(), |text, (from, to)| text.replace(from, to));
+        let mut parser = Parser {
+            rest: &text,
+            scope: self,
+            variables,
+            operations: Vec::new(),
+            parameters: Vec::new(),
+            depth: 0,
+        };
+        parser.comparison()?;
         if !parser.rest.trim().is_empty() {
             return Err(parser.unexpected("an operator such as *"));
         }
-        Ok(Expression { operations: parser.operations })
+        Ok((Expression { operations: parser.operations }, parser.parameters))
     }
 }
 
-struct Parser<'a> {
-    rest: &'a str,
-    scope: &'a Scope,
+struct Parser<'text, 'scope> {
+    rest: &'text str,
+    scope: &'scope Scope,
     variables: Variables,
     operations: Vec<Operation>,
+    parameters: Vec<&'scope Parameter>,
     depth: usize,
 }
 
 /// The position of the operation that gives the value just parsed, which is always the last.
 type Parsed = Result<usize, String>;
 
-impl Parser<'_> {
-    fn take(&mut self, symbol: char) -> bool {
+impl Parser<'_, '_> {
+    fn take(&mut self, symbol: &str) -> bool {
         self.rest = self.rest.trim_start();
         self.rest.strip_prefix(symbol).map(|rest| self.rest = rest).is_some()
     }
 
-    fn take_operator(&mut self, operators: [(char, Binary); 2]) -> Option<Binary> {
-        operators.into_iter().find(|operator| self.take(operator.0)).map(|operator| operator.1)
+    fn take_operator(&mut self, operators: &[(&str, Binary)]) -> Option<Binary> {
+        operators.iter().find(|operator| self.take(operator.0)).map(|operator| operator.1)
     }
 
     fn unexpected(&self, wanted: &str) -> String {
@@ -123,9 +185,25 @@ impl Parser<'_> {
         self.operations.len() - 1
     }
 
+    /// 1 if it holds, else 0. `a < x < b` means `(a < x) * (x < b)`.
+    fn comparison(&mut self) -> Parsed {
+        let mut left = self.sum()?;
+        let mut chain = None;
+        while let Some(operator) = self.take_operator(&COMPARISONS) {
+            let right = self.sum()?;
+            let holds = self.push(Operation::Binary(operator, left, right));
+            chain = Some(chain.map_or(holds, |earlier| {
+                self.push(Operation::Binary(Binary::Multiply, earlier, holds))
+            }));
+            left = right;
+        }
+        Ok(chain.unwrap_or(left))
+    }
+
     fn sum(&mut self) -> Parsed {
         let mut left = self.product()?;
-        while let Some(operator) = self.take_operator([('+', Binary::Add), ('-', Binary::Subtract)])
+        while let Some(operator) =
+            self.take_operator(&[("+", Binary::Add), ("-", Binary::Subtract)])
         {
             let right = self.product()?;
             left = self.push(Operation::Binary(operator, left, right));
@@ -136,7 +214,7 @@ impl Parser<'_> {
     fn product(&mut self) -> Parsed {
         let mut left = self.signed()?;
         while let Some(operator) =
-            self.take_operator([('*', Binary::Multiply), ('/', Binary::Divide)])
+            self.take_operator(&[("*", Binary::Multiply), ("/", Binary::Divide)])
         {
             let right = self.signed()?;
             left = self.push(Operation::Binary(operator, left, right));
@@ -149,10 +227,10 @@ impl Parser<'_> {
             return Err(format!("nested deeper than the limit of {}", limits::EXPRESSION_DEPTH));
         }
         self.depth += 1;
-        let value = if self.take('-') {
+        let value = if self.take("-") {
             let operand = self.signed()?;
             self.push(Operation::Unary(Unary::Negate, operand))
-        } else if self.take('+') {
+        } else if self.take("+") {
             self.signed()?
         } else {
             self.power()?
@@ -163,7 +241,7 @@ impl Parser<'_> {
 
     fn power(&mut self) -> Parsed {
         let base = self.atom()?;
-        if !self.take('^') {
+        if !self.take("^") {
             return Ok(base);
         }
         let exponent = self.signed()?;
@@ -175,12 +253,12 @@ impl Parser<'_> {
     }
 
     fn close(&mut self, value: usize) -> Parsed {
-        if self.take(')') { Ok(value) } else { Err(self.unexpected("`)`")) }
+        if self.take(")") { Ok(value) } else { Err(self.unexpected("`)`")) }
     }
 
     fn atom(&mut self) -> Parsed {
-        if self.take('(') {
-            let inner = self.sum()?;
+        if self.take("(") {
+            let inner = self.comparison()?;
             return self.close(inner);
         }
         if self.rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
@@ -193,7 +271,7 @@ impl Parser<'_> {
             return Err(self.unexpected("a number or a name"));
         }
         self.rest = rest;
-        if self.take('(') { self.call(name) } else { self.name(name) }
+        if self.take("(") { self.call(name) } else { self.name(name) }
     }
 
     fn number(&mut self) -> Parsed {
@@ -215,20 +293,20 @@ impl Parser<'_> {
 
     fn call(&mut self, name: &str) -> Parsed {
         if let Some(&(_, function)) = FUNCTIONS.iter().find(|entry| entry.0 == name) {
-            let argument = self.sum()?;
+            let argument = self.comparison()?;
             let value = self.push(Operation::Unary(function, argument));
             return self.close(value);
         }
-        let Some(&(_, function)) = FOLDS.iter().find(|entry| entry.0 == name) else {
+        let Some(&(_, function)) = BINARY_FUNCTIONS.iter().find(|entry| entry.0 == name) else {
             let advice = text::suggestion(name, &function_names().collect::<Vec<_>>());
             return Err(format!("unknown function `{}`; {advice}", text::excerpt(name)));
         };
         // Exactly two arguments, so that max(0,5, x) is not read as three.
-        let left = self.sum()?;
-        if !self.take(',') {
+        let left = self.comparison()?;
+        if !self.take(",") {
             return Err(format!("{name} takes two arguments"));
         }
-        let right = self.sum()?;
+        let right = self.comparison()?;
         let value = self.push(Operation::Binary(function, left, right));
         self.close(value).map_err(|cause| format!("{name} takes two arguments: {cause}"))
     }
@@ -237,16 +315,24 @@ impl Parser<'_> {
         let parameters = &self.scope.parameters;
         let operation = if let Some((_, variable)) = self.variables.named().find(|v| v.0 == name) {
             Operation::Variable(variable)
-        } else if name == "pi" {
-            Operation::Constant(std::f64::consts::PI)
         } else if let Some(parameter) = parameters.iter().find(|parameter| parameter.name == name) {
-            parameter.used.set(true);
-            Operation::Constant(parameter.value)
+            let unread = || {
+                format!(
+                    "a parameter may use only those above it, and `{}` is not",
+                    text::excerpt(name)
+                )
+            };
+            self.parameters.push(parameter);
+            Operation::Constant(parameter.value.ok_or_else(unread)?)
+        } else if let Some(&(_, value)) = CONSTANTS.iter().find(|constant| constant.0 == name) {
+            Operation::Constant(value)
         } else if function_names().any(|function| function == name) {
             return Err(format!("{name} needs its argument in brackets"));
         } else {
-            let mut known: Vec<&str> = self.variables.named().map(|v| v.0).chain(["pi"]).collect();
-            known.extend(parameters.iter().take(20).map(|parameter| parameter.name.as_str()));
+            let read = parameters.iter().filter(|parameter| parameter.value.is_some());
+            let mut known: Vec<&str> = self.variables.named().map(|v| v.0).collect();
+            known.extend(CONSTANTS.map(|constant| constant.0));
+            known.extend(read.take(20).map(|parameter| parameter.name.as_str()));
             return Err(format!(
                 "unknown name `{}`; the names here are: {}",
                 text::excerpt(name),
@@ -281,9 +367,50 @@ mod tests {
             ("1.5e1 + .5 + 2E-1*5", 16.5),
             ("heaviside(0) + heaviside(y)", 1.0),
             ("min(x, y) + max(x, -y)", 3.5),
+            ("(x < 3) + 2*(x <= 3) + 4*(x > 3) + 8*(x >= 3) + 16*(x == 3) + 32*(x != 3)", 26.0),
+            ("(y < 3) + 2*(y ≤ 3) + 4*(y > 3) + 8*(y ≥ 3) + 16*(y == 3) + 32*(y ≠ 3)", 35.0),
+            ("1 + x > 2*y + 2", 1.0),
+            ("(0 < x < 2) + 2*(2 < x < 4) + 4*(4 < x < 5)", 2.0),
+            ("max(x < 1, y < 1)", 1.0),
+            ("sign(-x) + 2*sign(0) + 4*sign(y)", 3.0),
+            ("floor(-y) + 10*ceil(y) + 100*round(2.5)", 309.0),
+            ("2*e-1", 2.0 * std::f64::consts::E - 1.0),
         ];
         for (text, expected) in expected {
             assert_eq!(value(text), Ok(expected), "{text}");
+        }
+    }
+
+    #[test]
+    fn functions_have_their_known_values() {
+        let identities = [
+            ("sinh(log(2))", "3/4"),
+            ("cosh(log(2))", "5/4"),
+            ("asinh(3/4)", "log(2)"),
+            ("acosh(5/4)", "log(2)"),
+            ("atanh(3/5)", "log(2)"),
+            ("asin(y)", "pi/6"),
+            ("acos(y)", "pi/3"),
+            ("atan(sqrt(x))", "pi/3"),
+            ("atan2(1, -sqrt(x))", "5*pi/6"),
+            ("log2(8)", "3"),
+            ("log10(0.01)", "-2"),
+            ("log(e)", "1"),
+            ("erf(y)", "0.5204998778130465"),
+            ("erfc(10)", "2.088487583762545e-45"),
+        ];
+        for (left, right) in identities {
+            assert!((value(left).unwrap() / value(right).unwrap() - 1.0).abs() < 1e-15, "{left}");
+        }
+    }
+
+    #[test]
+    fn nothing_hides_an_operand_that_has_no_value() {
+        let comparisons = COMPARISONS.map(|(symbol, _)| format!("1 {symbol} log(-1)"));
+        let unary = FUNCTIONS.map(|(name, _)| format!("{name}(log(-1))"));
+        let binary = BINARY_FUNCTIONS.map(|(name, _)| format!("{name}(log(-1), 1)"));
+        for text in comparisons.iter().chain(&unary).chain(&binary) {
+            assert!(value(text).unwrap().is_nan(), "{text}");
         }
     }
 
@@ -295,6 +422,9 @@ mod tests {
             ("max(0,5, x)", "two arguments"),
             ("z", "unknown name `z`"),
             ("sinn(x)", "did you mean `sin`"),
+            ("arcsin(x)", "did you mean `asin`"),
+            ("atan2(x)", "two arguments"),
+            ("x <", "a number or a name"),
             ("(x", "`)`"),
             ("", "a number or a name"),
         ];

@@ -186,6 +186,130 @@ fn settings_replace_their_alternative_and_defaults_follow_the_rules() {
     );
 }
 
+#[test]
+fn the_limit_on_beta_holds_as_printed() {
+    for length in [3.0, 7.0, 0.3, 1000.0] {
+        let length = format!("grid.length={length}");
+        let refusal = message(example("sim2-cross"), &[&length, "lyapunov.beta=1e4"]);
+        let limit = format!("lyapunov.beta={}", refusal.rsplit(' ').next().unwrap());
+        read(example("sim2-cross").as_bytes(), &[&length, "time.cfl=1", &limit]).unwrap();
+    }
+}
+
+fn with_parameters(parameters: &str) -> String {
+    example("sim2-cross").replace("k = 1.0", parameters)
+}
+
+fn gain(parameters: &str, settings: &[&str]) -> f64 {
+    let case = read(with_parameters(parameters).as_bytes(), settings).unwrap();
+    case.problem.feedback[0].gain.evaluate([0.0; 4], 0.0)
+}
+
+#[test]
+fn a_parameter_may_use_those_above_it() {
+    let chain = "s = 1\nb = '2*s'\nk = 'b + s'";
+    assert_eq!(
+        [&[][..], &["s=2"], &["b=5*s"], &["s=2", "b=1"]].map(|settings| gain(chain, settings)),
+        [3.0, 6.0, 6.0, 3.0]
+    );
+    for parameters in ["k = '2*a'\na = 1", "k = 'k'", "k = 'e'\ne = 1"] {
+        let message = message(&with_parameters(parameters), &[]);
+        assert!(message.contains("parameters.k: ") && message.contains("above it"), "{message}");
+    }
+}
+
+#[test]
+fn a_parameter_may_have_the_name_of_a_newer_function_or_constant() {
+    assert_eq!(gain("e = 0.25\nk = 1", &["feedback.1.gain=e"]), 0.25);
+    assert_eq!(gain("sign = -2\nfloor = 3\nk = 'sign*floor + sign(floor)'", &[]), -5.0);
+}
+
+/// Between them, these give every number of a case in terms of parameters.
+const PARAMETRIC: [&str; 3] = [
+    "[model]\npreset = 'coplanar'\nspeed = '20*b'\nsigma = 'a'\nsteady_state = ['a', 1, 'a', 1]
+     [grid]\nn = '4*a'\nlength = 'b'
+     [time]\ndt = 'theorem'\nsteps = '3*a'
+     [initial]\nvalue = ['a*x', 0, 0, 0]
+     [output]\nhistory_every = 'a'\nsnapshots = 'b'\nkeep = 'a'",
+    "[model]\nvelocities = [['a'], [-1], [2]]
+     collisions = [{ before = ['a', 'a'], after = [3, 'a + 1'], rate = 'b' }]
+     [grid]\nn = ['4*a']\nlength = ['b']
+     [time]\ncfl = '1/b'\nend = 'a'
+     [initial]\nvalue = [1, 0, 0]
+     [lyapunov]\nbeta = '1/b'",
+    "[model]\nvelocities = [[1], [2], [-1]]\nsymmetrizer = ['a', 'b', 1]
+     matrix = [['-a', 0, 0], [0, '-b', 0], [0, 0, -1]]
+     [grid]\nn = 8
+     [time]\ndt = '0.01*a'\nsteps = 3
+     [initial]\nvalue = [1, 0, 0]
+     [exact]\nvalue = ['a*t', 0, 0]
+     [lyapunov]\nalpha = 'b'
+     [[feedback]]\nto = { face = 'x-', component = 1 }\nfrom = { face = 'x-', component = 3 }\ngain = 1
+     [[feedback]]\nto = { face = 'x-', component = 'a' }\nfrom = { face = 'x+', component = 'a' }\ngain = '1/b'",
+];
+
+fn parametric(sections: &str, settings: &[&str]) -> Case {
+    read(format!("[parameters]\na = 1\nb = '2*a'\n{sections}").as_bytes(), settings).unwrap()
+}
+
+#[test]
+fn parameters_act_in_the_resolved_text_as_in_the_original() {
+    let meaning = |case: &Case| {
+        let Case { problem, schedule, initial, exact, output, .. } = case;
+        let output = (output.history_every, output.snapshots, output.keep);
+        format!("{problem:?} {schedule:?} {initial:?} {exact:?} {output:?}")
+    };
+    for sections in PARAMETRIC {
+        let saved = parametric(sections, &[]).resolved_text();
+        assert_eq!(Case::from_toml(&saved).unwrap().resolved_text(), saved);
+        for settings in [&[][..], &["a=2"], &["b=3"]] {
+            let again = read(saved.as_bytes(), settings).unwrap();
+            assert_eq!(meaning(&again), meaning(&parametric(sections, settings)), "{saved}");
+        }
+    }
+}
+
+#[test]
+fn a_restart_compares_values_and_not_their_spelling() {
+    let spelt = parametric(PARAMETRIC[0], &[]);
+    let numbers = [
+        "model.speed=40",
+        "model.sigma=1",
+        "model.steady_state=[1,1,1,1]",
+        "grid.n=4",
+        "grid.length=2",
+    ];
+    let stored = |case: &Case| Case::from_toml(&case.resolved_text()).unwrap();
+    for earlier in [stored(&spelt), stored(&parametric(PARAMETRIC[0], &numbers))] {
+        assert_eq!(spelt.first_difference(&earlier), None);
+        let difference =
+            |setting| parametric(PARAMETRIC[0], &[setting]).first_difference(&earlier).unwrap();
+        assert_eq!(difference("b=3"), "model.speed (from 40.0 to 60.0)");
+        assert!(difference("lyapunov.alpha=3").starts_with("lyapunov.alpha"));
+    }
+}
+
+#[test]
+fn a_restart_that_keeps_the_old_parameters_records_the_new_end() {
+    let text = with_parameters("k = 1\nheight = 1\nlast = 10\nevery = 2");
+    let case = |setting| {
+        let keys = [
+            "initial.value.1=height*last",
+            "time.steps=last",
+            "output.history_every=every",
+            setting,
+        ];
+        read(text.as_bytes(), &keys).unwrap()
+    };
+    let earlier = case("last=10");
+    let saved = case("last=20").continuing(&earlier, earlier.dt()).resolved_text();
+    let again = read(saved.as_bytes(), &["every=5"]).unwrap();
+    assert_eq!(
+        (again.steps(), again.output.history_every, again.initial),
+        (20, 5, earlier.initial)
+    );
+}
+
 const FRAGMENTS: [&str; 44] = [
     "0",
     "1",

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 use super::source::{DECIMAL_COMMA, Source, has_decimal_comma};
-use super::syntax::{Scope, Variables};
+use super::syntax::{Parameter, Scope, Variables};
 use crate::error::{Error, Result};
 use crate::problem::expression::Expression;
 use crate::text;
@@ -200,6 +200,14 @@ impl<'a> Item<'a> {
     pub fn number(&self) -> Result<f64> {
         let number = self.expression(Variables::NONE)?.evaluate(Default::default(), 0.0);
         if number.is_finite() { Ok(number) } else { self.expected("a finite number") }
+    }
+
+    /// The parameters in the expression of a number.
+    pub fn parameters(&self) -> Vec<&'a Parameter> {
+        match &self.node.value {
+            Value::Text(text) => self.scope.parameters_in(text),
+            _ => Vec::new(),
+        }
     }
 
     pub fn positive(&self) -> Result<f64> {

@@ -18,6 +18,22 @@ pub enum Unary {
     Tanh,
     Abs,
     Heaviside,
+    Sinh,
+    Cosh,
+    Asin,
+    Acos,
+    Atan,
+    Asinh,
+    Acosh,
+    Atanh,
+    Log2,
+    Log10,
+    Erf,
+    Erfc,
+    Floor,
+    Ceil,
+    Round,
+    Sign,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +45,13 @@ pub enum Binary {
     Power,
     Min,
     Max,
+    Atan2,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    Unequal,
 }
 
 impl Unary {
@@ -45,8 +68,24 @@ impl Unary {
             Self::Sqrt => value.sqrt(),
             Self::Tanh => value.tanh(),
             Self::Abs => value.abs(),
-            Self::Heaviside if value.is_nan() => value,
+            Self::Heaviside | Self::Sign if value.is_nan() => value,
             Self::Heaviside => f64::from(value > 0.0),
+            Self::Sign => f64::from(value > 0.0) - f64::from(value < 0.0),
+            Self::Floor => value.floor(),
+            Self::Ceil => value.ceil(),
+            Self::Round => value.round(),
+            Self::Sinh => libm::sinh(value),
+            Self::Cosh => libm::cosh(value),
+            Self::Asin => libm::asin(value),
+            Self::Acos => libm::acos(value),
+            Self::Atan => libm::atan(value),
+            Self::Asinh => libm::asinh(value),
+            Self::Acosh => libm::acosh(value),
+            Self::Atanh => libm::atanh(value),
+            Self::Log2 => libm::log2(value),
+            Self::Log10 => libm::log10(value),
+            Self::Erf => libm::erf(value),
+            Self::Erfc => libm::erfc(value),
         }
     }
 }
@@ -60,9 +99,17 @@ impl Binary {
             Self::Multiply => left * right,
             Self::Divide => left / right,
             Self::Power => left.powf(right),
-            Self::Min | Self::Max if left.is_nan() || right.is_nan() => f64::NAN,
+            Self::Atan2 => libm::atan2(left, right),
+            // The rest would hide an operand that has no value.
+            _ if left.is_nan() || right.is_nan() => f64::NAN,
             Self::Min => left.min(right),
             Self::Max => left.max(right),
+            Self::Less => f64::from(left < right),
+            Self::LessOrEqual => f64::from(left <= right),
+            Self::Greater => f64::from(left > right),
+            Self::GreaterOrEqual => f64::from(left >= right),
+            Self::Equal => f64::from(left == right),
+            Self::Unequal => f64::from(left != right),
         }
     }
 }

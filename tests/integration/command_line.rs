@@ -111,6 +111,61 @@ fn bad_input_gets_one_message_and_nothing_is_written() {
     }
 }
 
+const CANAL: &str = "
+    [parameters]
+    friction = 0.0008
+    loss = '-friction'
+    duration = 300
+    idle = 1
+    twice = '2*idle'
+    [model]
+    velocities = [[5.4], [-3.4]]
+    matrix = [['loss', -0.002], ['loss', -0.002]]
+    [grid]
+    n = 20
+    length = 1000
+    [time]
+    end = 'duration'
+    [initial]
+    value = ['(200 < x < 500)', 'erf(x/1000)']
+    [[feedback]]
+    to = { face = 'x-', component = 1 }
+    from = { face = 'x-', component = 2 }
+    gain = -0.5";
+
+#[test]
+fn a_saved_case_sweeps_and_restarts_like_the_original() {
+    let sandbox = Sandbox::new();
+    sandbox.write("canal.toml", CANAL);
+    sandbox.dvstab("run canal.toml").succeeds();
+    let points = |case: &str, out: &str| {
+        sandbox.dvstab(&format!("sweep {case} --vary friction=0.001,0.01 --out {out}")).json()["points"].take()
+    };
+    let original = points("canal.toml", "original");
+    assert_ne!(original[0]["decay_rate"], original[1]["decay_rate"]);
+    assert_eq!(points("out/canal/case.toml", "saved"), original);
+    let restart = "run canal.toml --restart --set duration=600 --set";
+    sandbox.dvstab(&format!("{restart} friction=0.001")).fails(2, "a change of model.matrix");
+    let continued = sandbox.dvstab(&format!("{restart} model.matrix.1.1=-8e-4")).succeeds();
+    assert!(continued.err.contains("continuing from"));
+}
+
+#[test]
+fn setting_or_varying_a_parameter_that_nothing_uses_gets_one_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.write("canal.toml", CANAL);
+    let warnings = [
+        ("run canal.toml --set idle=2", 1),
+        ("sweep canal.toml --vary idle=1:2:3", 1),
+        ("converge canal.toml --n 8,16 --set twice=3 --set duration=100", 1),
+        ("certify canal.toml --set friction=0.001", 0),
+    ];
+    for (arguments, count) in warnings {
+        let log = sandbox.mpirun(2, arguments).succeeds().err;
+        assert_eq!(log.matches("warning: nothing in the case uses").count(), count, "{log}");
+    }
+}
+
 #[test]
 fn a_dry_run_plans_for_any_job_and_writes_nothing() {
     let sandbox = Sandbox::new();
