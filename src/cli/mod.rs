@@ -57,7 +57,7 @@ pub fn main() -> ExitCode {
         }
         Some(Command::Run(command)) => {
             let stop = Stop::new(command.max_wall);
-            parallel(&arguments, speaks, |team| run::main(command, team, &stop?))
+            parallel(&arguments, speaks, |team| run::main(command, team, stop.listen()))
         }
         Some(Command::Rate(command)) => {
             parallel(&arguments, speaks, |team| rate::main(command, team))

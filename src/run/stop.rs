@@ -1,37 +1,66 @@
 //! Reasons to stop early: a signal, or the end of the wall time.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+use libc::{SIG_BLOCK, SIG_UNBLOCK, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int};
 
-use crate::error::{Error, Result};
+const REQUESTS: [c_int; 3] = [SIGUSR1, SIGTERM, SIGINT];
+
+static SIGNALLED: AtomicBool = AtomicBool::new(false);
+
+/// MPICH's `MPI_Init` installs a SIGUSR1 handler that calls the one before it with one argument.
+/// So this takes no more, unlike the handlers of the crates for signals.
+extern "C" fn note_signal(signal: c_int) {
+    if REQUESTS.contains(&signal) {
+        SIGNALLED.store(true, Ordering::Relaxed);
+    }
+}
+
+/// Installs the handler, and then blocks or unblocks the requests on this thread.
+fn handle_signals(mask_change: c_int) {
+    // SAFETY: zeros are valid for both structures, which outlive the calls, and the handler only
+    // stores to an atomic. The calls can fail only for an invalid signal or `mask_change`.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        action.sa_sigaction = note_signal as extern "C" fn(c_int) as libc::sighandler_t;
+        action.sa_flags = libc::SA_RESTART;
+        let mut requests: libc::sigset_t = std::mem::zeroed();
+        libc::sigemptyset(&mut requests);
+        for signal in REQUESTS {
+            libc::sigaction(signal, &action, std::ptr::null_mut());
+            libc::sigaddset(&mut requests, signal);
+        }
+        // With a handler, a write past `ulimit -f` fails with an error instead of killing the rank.
+        libc::sigaction(SIGXFSZ, &action, std::ptr::null_mut());
+        libc::pthread_sigmask(mask_change, &requests, std::ptr::null_mut());
+    }
+}
 
 pub struct Stop {
-    signalled: Arc<AtomicBool>,
     started: Instant,
     max_wall: Option<Duration>,
 }
 
 impl Stop {
-    /// Starts the clock, and turns the signals into a request.
-    pub fn new(max_wall: Option<Duration>) -> Result<Self> {
-        let signalled = Arc::new(AtomicBool::new(false));
-        let failed = |cause| Error::Other(format!("cannot handle signals: {cause}"));
-        for signal in [SIGUSR1, SIGTERM, SIGINT] {
-            signal_hook::flag::register(signal, Arc::clone(&signalled)).map_err(failed)?;
-        }
-        // With a handler, a write past `ulimit -f` fails with an error instead of killing the rank.
-        signal_hook::flag::register(SIGXFSZ, Arc::default()).map_err(failed)?;
-        Ok(Self { signalled, started: Instant::now(), max_wall })
+    /// Starts the clock. Signals wait until [`Self::listen`], so that none interrupts `MPI_Init`.
+    pub fn new(max_wall: Option<Duration>) -> Self {
+        handle_signals(SIG_BLOCK);
+        Self { started: Instant::now(), max_wall }
+    }
+
+    /// Turns the signals into a request, once MPI has started. This takes SIGUSR1 back from MPICH,
+    /// to which it means that a rank has failed.
+    pub fn listen(&self) -> &Self {
+        handle_signals(SIG_UNBLOCK);
+        self
     }
 
     /// Whether to stop now, if going on would take `seconds` more before the next chance.
     pub fn is_due(&self, seconds: f64) -> bool {
         let late =
             |limit: Duration| self.started.elapsed().as_secs_f64() + seconds >= limit.as_secs_f64();
-        self.signalled.load(Ordering::Relaxed) || self.max_wall.is_some_and(late)
+        SIGNALLED.load(Ordering::Relaxed) || self.max_wall.is_some_and(late)
     }
 }
 

@@ -190,6 +190,39 @@ fn a_dry_run_plans_for_any_job_and_writes_nothing() {
     assert!(!sandbox.path("out").exists());
 }
 
+/// Takes over SIGUSR1 as MPICH does. If the signal then reaches MPI, the rank fails.
+const SIGNAL_IN_MPI_INIT: &str = r#"
+    #include <signal.h>
+    #include <stdlib.h>
+    #include <unistd.h>
+    int PMPI_Init_thread(int *, char ***, int, int *);
+    static void fail(int number) { _exit(number); }
+    int MPI_Init_thread(int *count, char ***arguments, int required, int *provided) {
+        void (*previous)(int, void *, void *) = (void *)signal(SIGUSR1, fail);
+        int number = atoi(getenv("SIGNAL"));
+        /* A call with one argument leaves anything at all in the other two. */
+        if (number == 0) previous(SIGUSR1, NULL, NULL); else kill(getpid(), number);
+        return PMPI_Init_thread(count, arguments, required, provided);
+    }"#;
+
+#[test]
+fn a_signal_while_mpi_starts_stops_the_run_with_a_snapshot() {
+    let sandbox = Sandbox::new();
+    sandbox.write("signal.c", SIGNAL_IN_MPI_INIT);
+    sandbox.command("cc").arguments(["-shared", "-fPIC", "-o", "signal.so", "signal.c"]).succeeds();
+    for signal in [0, libc::SIGUSR1, libc::SIGTERM] {
+        let line = format!("run rod-1d.toml --set time.steps=100000000 --out {signal}");
+        let run = sandbox
+            .command(crate::harness::launcher())
+            .arguments(["-n", "2", "env", "LD_PRELOAD=./signal.so", crate::harness::PROGRAM])
+            .arguments(line.split(' '))
+            .env("SIGNAL", signal)
+            .succeeds();
+        assert!(run.out.contains("stopped at step"), "{run:#?}");
+        assert_eq!(snapshots(&sandbox.path(&signal.to_string())).len(), 1);
+    }
+}
+
 #[test]
 fn paths_may_hold_spaces_and_accents() {
     let sandbox = Sandbox::new();
