@@ -1,15 +1,24 @@
 #!/usr/bin/env bash
-# A convergence study on 64 ranks. Levels that finish are kept if the job is killed.
-# NOT YET TRIED ON A REAL CLUSTER.
+# A convergence study on 64 ranks. Submit it again to go on: the levels that it has are kept.
+# Tried under Slurm on one node, but not yet on a real cluster.
 #
 #   sbatch scripts/slurm/converge.sbatch case.toml
 #
 #SBATCH --job-name=dvstab-converge
 #SBATCH --ntasks=64
+#SBATCH --threads-per-core=1
 #SBATCH --time=04:00:00
 #SBATCH --mem=0
 set -euo pipefail
 
 # Load here the MPI and HDF5 modules that dvstab was built with.
 
-srun dvstab converge "$1" --n "${2:-64,128,256,512,1024}" --out "out/converge-$SLURM_JOB_ID"
+# Where neither the site nor SLURM_MPI_TYPE names an MPI plugin, srun cannot start MPI.
+if [[ $(scontrol show config) =~ MpiDefault\ +=\ (none|\(null\)) ]]; then
+    plugin=pmi2
+    [[ $(dvstab --version) == *"Open MPI"* && $(srun --mpi=list 2>&1) == *pmix* ]] && plugin=pmix
+    export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$plugin}
+fi
+
+srun dvstab converge "$1" --n "${2:-64,128,256,512,1024}" --restart \
+    --out "out/converge-$(basename "$1" .toml)"

@@ -1,16 +1,24 @@
 #!/usr/bin/env bash
 # Strong and then weak scaling up to 64 ranks. The case should be short.
-# NOT YET TRIED ON A REAL CLUSTER.
+# Tried under Slurm on one node, but not yet on a real cluster.
 #
 #   sbatch scripts/slurm/scale.sbatch case.toml
 #
 #SBATCH --job-name=dvstab-scale
 #SBATCH --ntasks=64
+#SBATCH --threads-per-core=1
 #SBATCH --time=01:00:00
 #SBATCH --exclusive
 set -euo pipefail
 
 # Load here the MPI and HDF5 modules that dvstab was built with.
+
+# Where neither the site nor SLURM_MPI_TYPE names an MPI plugin, srun cannot start MPI.
+if [[ $(scontrol show config) =~ MpiDefault\ +=\ (none|\(null\)) ]]; then
+    plugin=pmi2
+    [[ $(dvstab --version) == *"Open MPI"* && $(srun --mpi=list 2>&1) == *pmix* ]] && plugin=pmix
+    export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$plugin}
+fi
 
 srun --cpu-bind=cores dvstab scale "$1" --out "out/strong-$SLURM_JOB_ID"
 srun --cpu-bind=cores dvstab scale "$1" --weak --out "out/weak-$SLURM_JOB_ID"
