@@ -1,8 +1,9 @@
-//! Every example in `configs/`, the README and `docs/` runs.
+//! Every example in `configs/`, the README and `docs/` runs, and gives the numbers that they quote.
 
 use std::path::{Path, PathBuf};
 
 use crate::harness::{PROGRAM, Sandbox, project};
+use crate::results::number;
 
 fn pages() -> Vec<PathBuf> {
     let docs = std::fs::read_dir(project("docs")).unwrap().flatten().map(|entry| entry.path());
@@ -16,10 +17,40 @@ fn blocks(page: &str) -> impl Iterator<Item = (&str, &str)> {
     page.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap())
 }
 
-fn shell(sandbox: &Sandbox, script: &str) {
+fn shell(sandbox: &Sandbox, script: &str) -> String {
     let folder = Path::new(PROGRAM).parent().unwrap().display();
     let path = format!("{folder}:{}", std::env::var("PATH").unwrap());
-    sandbox.command("bash").arguments(["-euc", script]).env("PATH", path).succeeds();
+    sandbox.command("bash").arguments(["-euc", script]).env("PATH", path).succeeds().out
+}
+
+/// Whether two lines have the same words. Numbers may differ by one in their sixth digit, as they
+/// can between processors.
+fn same_line(quoted: &str, printed: &str) -> bool {
+    let [quoted, printed] = [quoted, printed].map(|line| {
+        line.split([' ', '(', ')', ',', ';']).filter(|word| !word.is_empty()).collect::<Vec<_>>()
+    });
+    let same =
+        |(quoted, printed): (&&str, &&str)| match (quoted.parse::<f64>(), printed.parse::<f64>()) {
+            (Ok(quoted), Ok(printed)) => (quoted - printed).abs() <= 1e-5 * printed.abs(),
+            _ => quoted == printed,
+        };
+    quoted.len() == printed.len() && quoted.iter().zip(&printed).all(same)
+}
+
+/// The first quoted line that the output lacks, taking both in order. `...` stands for any lines.
+fn misquoted<'a>(quotation: &'a str, output: &str) -> Option<&'a str> {
+    let mut printed = output.lines();
+    let mut quoted = quotation.lines().filter(|line| !["", "..."].contains(&line.trim()));
+    quoted.find(|quoted| !printed.any(|printed| same_line(quoted, printed)))
+}
+
+#[test]
+fn a_wrong_quotation_is_noticed() {
+    let output = "first\nrate  exp(-1.06597 t)\nlast\n";
+    assert_eq!(misquoted("...\nrate exp(-1.06598 t)\nlast", output), None);
+    for wrong in ["rate exp(-1.06697 t)", "slope exp(-1.06597 t)", "rate", "last\nfirst"] {
+        assert!(misquoted(wrong, output).is_some(), "{wrong}");
+    }
 }
 
 #[test]
@@ -38,13 +69,19 @@ fn every_built_in_case_is_listed_and_runs() {
 }
 
 /// A `toml` block is a whole case, saved under the name in its first line. The `sh` blocks of a page
-/// then run in order. Blocks marked `console` install things, need a cluster or are benchmarks.
+/// then run in order, and a `text` block that follows one quotes its output.
+/// Blocks marked `console` install things, need a cluster or are benchmarks.
 #[test]
 fn every_example_in_the_docs_runs() {
-    let mut scripts = 0;
+    let (mut scripts, mut quotations) = (0, 0);
     for page in pages() {
         let sandbox = Sandbox::new();
+        let mut output: Option<String> = None;
         for (language, text) in blocks(&std::fs::read_to_string(&page).unwrap()) {
+            if let (Some(output), "text") = (output.take(), language) {
+                assert_eq!(misquoted(text, &output), None, "{} in\n{output}", page.display());
+                quotations += 1;
+            }
             match language {
                 "toml" => {
                     let name = text.lines().next().unwrap().strip_prefix("# ").unwrap();
@@ -52,7 +89,7 @@ fn every_example_in_the_docs_runs() {
                     shell(&sandbox, &format!("dvstab run {name} --dry-run"));
                 }
                 "sh" => {
-                    shell(&sandbox, text);
+                    output = Some(shell(&sandbox, text));
                     scripts += 1;
                 }
                 other => assert!(
@@ -63,7 +100,46 @@ fn every_example_in_the_docs_runs() {
             }
         }
     }
-    assert!(scripts >= 10);
+    assert!(scripts >= 10 && quotations >= 2);
+}
+
+/// Each number that the prose quotes is the program's, rounded or cut off after its last digit.
+#[test]
+fn the_numbers_in_the_prose_are_the_programs() {
+    let sandbox = Sandbox::new();
+    let within = "certify sim2-cross.toml --set k=0.8 --set time.dt=theorem";
+    let (both, stability) = (&["stability", "method"][..], &["stability"][..]);
+    for (pages, quoted, command, key) in [
+        (both, "0.816", "certify sim2-cross.toml", "/theorem/gain_factor"),
+        (both, "1.6e-6", "certify sim2-cross.toml", "/theorem/dt_max"),
+        (stability, "2.5e-5", within, "/theorem/nu"),
+        (stability, "0.1655", "certify sim2-cross.toml", "/sharp/nu"),
+        (stability, "1.066", "rate sim2-cross.toml", "/decay_rate"),
+        (stability, "1.42", "rate sim2-mixed.toml", "/decay_rate"),
+        (stability, "3.0555", "sweep sim2-cross.toml --vary k=3,4 --critical", "/critical/0"),
+        (
+            stability,
+            "−0.1",
+            "sweep sim2-cross.toml --vary k=-0.4:0.2:4 --best --out best",
+            "/best/value",
+        ),
+        (&["studies"], "2.236", "rate smooth-3d.toml --set grid.n=16", "/decay_rate"),
+    ] {
+        for page in pages {
+            let text = std::fs::read_to_string(project(&format!("docs/{page}.md"))).unwrap();
+            assert!(text.contains(quoted), "{page}.md no longer quotes {quoted}");
+        }
+        let found = number(sandbox.dvstab(command).json().pointer(key).unwrap());
+        let quoted = quoted.replace('−', "-");
+        let (digits, exponent) = quoted.split_once('e').unwrap_or((&quoted, "0"));
+        let decimals = digits.split_once('.').unwrap().1.len() as i32;
+        let unit = 10f64.powi(exponent.parse::<i32>().unwrap() - decimals);
+        let stated = (quoted.parse::<f64>().unwrap() / unit).round();
+        assert!(
+            [(found / unit).round(), (found / unit).trunc()].contains(&stated),
+            "{pages:?} quote {quoted}, but `{command}` gives {found}"
+        );
+    }
 }
 
 #[test]
