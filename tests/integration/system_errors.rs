@@ -161,6 +161,17 @@ fn an_error_in_renaming_or_removing_loses_nothing() {
 }
 
 #[test]
+fn an_error_in_writing_the_coordinates_ends_the_job() {
+    let stored = Stored::new();
+    let partial = format!("{NEW}.partial");
+    for number in 2..=4 {
+        let injection = format!("inject=pwrite64:error=EIO:when={number}");
+        stored.traced(0, &[&partial], &injection, 16).fails(1, "Input/output error");
+        assert_eq!(snapshots(&stored.folder), [stored.folder.join(OLD)]);
+    }
+}
+
+#[test]
 fn a_collective_call_that_never_returns_ends_the_job() {
     // A rank opens the file once itself, and then through MPI.
     let stored = Stored::new();

@@ -104,7 +104,9 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
     let nodes = &grid.nodes()[..grid.dimension()];
     // The 1.8 format is the oldest whose own structures carry checksums.
     let file = hdf5::File::with_options()
-        .with_fapl(|access| access.libver_v18())
+        // A buffer would put off a dataset's write until it is closed, where HDF5 1.10 crashes
+        // after an error.
+        .with_fapl(|access| access.libver_v18().sieve_buf_size(0))
         // Without times, the same field gives the same bytes. Datasets have none by default.
         .with_fcpl(|creation| creation.obj_track_times(false))
         .create(path)?;
