@@ -1,8 +1,8 @@
 //! The small dense algebra that the crate needs, on top of `faer`.
 //!
-//! A decomposition of a matrix that is not finite gives `None`.
+//! A decomposition of a matrix that is not finite gives `None`. What goes into the step is written
+//! out in plain loops, since `faer`'s last bits depend on the processor.
 
-use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 use num_complex::Complex64;
 
@@ -30,9 +30,33 @@ pub fn scaled(matrix: &Matrix, factor: f64) -> Matrix {
     Mat::from_fn(matrix.nrows(), matrix.ncols(), |i, j| factor * matrix[(i, j)])
 }
 
-/// left⁻¹ right.
+/// left⁻¹ right, by elimination with partial pivoting. It is not finite if `left` is singular.
 pub fn solve(left: &Matrix, right: &Matrix) -> Matrix {
-    left.partial_piv_lu().solve(right)
+    let size = left.nrows();
+    let row = |i: usize| left.row(i).iter().chain(right.row(i).iter()).copied().collect();
+    let mut rows: Vec<Vec<f64>> = (0..size).map(row).collect();
+    let subtract = |row: &mut [f64], factor: f64, other: &[f64]| {
+        row.iter_mut().zip(other).for_each(|(entry, other)| *entry -= factor * other);
+    };
+    for k in 0..size {
+        let largest = (k..size).max_by(|&a, &b| rows[a][k].abs().total_cmp(&rows[b][k].abs()));
+        rows.swap(k, largest.unwrap_or(k));
+        let (done, below) = rows.split_at_mut(k + 1);
+        for row in below {
+            let factor = row[k] / done[k][k];
+            subtract(&mut row[k..], factor, &done[k][k..]);
+        }
+    }
+    for k in (0..size).rev() {
+        let (above, rest) = rows.split_at_mut(k);
+        let (coefficients, solution) = rest[0].split_at_mut(size);
+        solution.iter_mut().for_each(|entry| *entry /= coefficients[k]);
+        for row in above {
+            let factor = row[k];
+            subtract(&mut row[size..], factor, solution);
+        }
+    }
+    Mat::from_fn(size, right.ncols(), |i, j| rows[i][size + j])
 }
 
 /// ‖matrix‖₂, which is infinite for a matrix that is not finite.
@@ -81,17 +105,27 @@ pub fn eigenpairs(matrix: &Matrix) -> Option<Vec<(Complex64, Vec<Complex64>)>> {
 /// exp(A) and φ(A) = (exp(A) − I) / A, by scaling, a Taylor series and doubling.
 pub fn exponential(matrix: &Matrix) -> (Matrix, Matrix) {
     let unit = identity(matrix.nrows());
-    let doublings = (2.0 * matrix.norm_l1()).log2().ceil().clamp(0.0, 1030.0) as i32;
-    let small = scaled(matrix, 0.5f64.powi(doublings));
+    let size: f64 = matrix.col_iter().flat_map(|column| column.iter()).map(|a| a.abs()).sum();
+    let doublings = (0..1030).take_while(|&count| size * 0.5f64.powi(count) > 0.5).count();
+    let small = scaled(matrix, 0.5f64.powi(doublings as i32));
     let mut phi = unit.clone();
     for order in (2..=18).rev() {
         phi = &unit + scaled(&product(&small, &phi), 1.0 / f64::from(order));
     }
-    let mut exp = &unit + product(&small, &phi);
+    // Beside a stiff rate, a slow one is scaled to far below the rounding of 1. So exp(A) − I is
+    // doubled too, and each diagonal entry comes from whichever of the two holds its digits.
+    let mut change = product(&small, &phi);
+    let mut exp = &unit + &change;
     for _ in 0..doublings {
         // φ(2A) = φ(A) (exp(A) + I) / 2
-        phi = scaled(&product(&phi, &(&exp + &unit)), 0.5);
+        let sum = &exp + &unit;
+        phi = scaled(&product(&phi, &sum), 0.5);
+        let doubled = product(&change, &sum);
         exp = product(&exp, &exp);
+        change = &exp - &unit;
+        for k in (0..unit.nrows()).filter(|&k| doubled[(k, k)].abs() < 0.25) {
+            (change[(k, k)], exp[(k, k)]) = (doubled[(k, k)], 1.0 + doubled[(k, k)]);
+        }
     }
     (exp, phi)
 }

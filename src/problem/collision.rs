@@ -88,5 +88,10 @@ mod tests {
         let rates = mat![[-1e20, 0.0, 0.0], [0.0, -1.0, 0.0], [0.0, 0.0, 0.0]];
         let step = CollisionStep::new(&rates, 1.0, Scheme::Implicit);
         assert_eq!(step.matrix[(1, 1)], 0.5);
+        for slow in [-40.0, -1.0, 5.0] {
+            let step =
+                CollisionStep::new(&mat![[-1e20, 0.0], [0.0, slow]], 1.0, Scheme::Exponential);
+            assert!((step.matrix[(1, 1)] / f64::exp(slow) - 1.0).abs() < 1e-13, "{slow}");
+        }
     }
 }

@@ -74,6 +74,11 @@ impl Solver {
     /// With a team that is alone, this does the work of any rank of a larger job, but for sending.
     pub fn for_rank(problem: &Problem, plan: Plan, team: &Team, rank: usize) -> Result<Self> {
         machine::check_memory(team, plan.bytes(problem, rank))?;
+        // The theorem's Δt and α come from factorisations whose last bits depend on the processor.
+        let mut problem = problem.clone();
+        (problem.dt, problem.weight.alpha) =
+            team.on_root(|| Ok((problem.dt, problem.weight.alpha)))?;
+        let problem = &problem;
         let build = || {
             let (block, links) = (plan.decomposition.block(rank), plan.links(problem, rank));
             let depth = plan.tiling.depth;
