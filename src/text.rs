@@ -12,10 +12,21 @@ pub fn significant(value: f64, digits: usize) -> String {
     exact(rounded)
 }
 
-/// A positive upper limit, rounded down so that it holds as printed.
+/// A positive limit or proved rate, rounded down so that it holds as printed.
 pub fn limit(value: f64) -> String {
+    rounded_towards(value, -1.0)
+}
+
+/// A positive upper bound, rounded up so that it holds as printed.
+pub fn bound(value: f64) -> String {
+    rounded_towards(value, 1.0)
+}
+
+fn rounded_towards(value: f64, side: f64) -> String {
     match number(value).parse::<f64>() {
-        Ok(rounded) if rounded > value => number(rounded - 10f64.powf(value.log10().floor() - 5.0)),
+        Ok(rounded) if side * rounded < side * value => {
+            number(rounded + side * 10f64.powf(value.log10().floor() - 5.0))
+        }
         _ => number(value),
     }
 }
@@ -83,4 +94,19 @@ pub fn excerpt(text: &str) -> String {
         start.push_str("...");
     }
     start
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn limits_and_bounds_lie_on_their_safe_side_and_close_by() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let values = (0..20_000).map(|_| 10f64.powf(600.0 * random.f64() - 300.0));
+        for value in values.chain([1.0, 0.999_999_9, 1.000_000_1, 0.3, 9.999_994e-7]) {
+            let [below, above] = [limit, bound].map(|show| show(value).parse::<f64>().unwrap());
+            assert!(below <= value && value <= above && above - below <= 1.1e-5 * value, "{value}");
+        }
+    }
 }

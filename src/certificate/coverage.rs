@@ -4,9 +4,14 @@ use super::feedback_norm::feedback_norm;
 use super::theorem::Constants;
 use crate::error::Result;
 use crate::problem::Problem;
-use crate::problem::collision::Scheme;
+use crate::problem::algebra::{self, Matrix};
+use crate::problem::collision::{CollisionStep, Scheme};
+use crate::problem::dissipation::Dissipation;
 use crate::problem::grid::Point;
-use crate::text::number;
+use crate::text::{self, number};
+
+/// How far rounding may carry the norm of a collision step past 1.
+const STEP_ROUNDING: f64 = 1e-12;
 
 pub struct Condition {
     pub name: &'static str,
@@ -50,7 +55,9 @@ impl Coverage {
     }
 
     fn check_model(&mut self, problem: &Problem, has_constants: bool) {
-        let structured = problem.model.symmetrizer.is_some();
+        let resolved = Dissipation::of(&problem.model).is_some();
+        // A gas meets the condition by its form, whatever rounding does to its matrix.
+        let structured = resolved || problem.model.gas.is_some();
         let article = if structured { "a" } else { "no" };
         let finding = format!(
             "{article} positive diagonal symmetrizer makes the collision matrix symmetric and negative semi-definite"
@@ -61,6 +68,10 @@ impl Coverage {
             format!("component {} has zero velocity", k + 1)
         });
         self.add("no zero velocity", resting.is_none(), finding);
+        if structured && !(resolved && implicit_step_contracts(problem)) {
+            let finding = "the collision rates are so far apart that rounding blurs the slow ones";
+            self.add("resolved rates", false, finding);
+        }
         if self.applies() && !has_constants {
             self.add(
                 "finite constants",
@@ -84,7 +95,7 @@ impl Coverage {
             } else {
                 format!("{} times", number(problem.dt / limit))
             };
-            format!("dt = {} is {relation} {name}, {}", number(problem.dt), number(limit))
+            format!("dt = {} is {relation} {name}, {}", number(problem.dt), text::limit(limit))
         };
         let (holds, limit) =
             (problem.satisfies_courant_condition(), problem.model.transport_limit(&problem.grid));
@@ -107,18 +118,28 @@ impl Coverage {
         };
         let norm = feedback_norm(problem, &log_weight)?;
         self.feedback_norm = Some(norm);
-        let finding = match (self.gain_factor().map(crate::text::limit), norm <= 1.0) {
+        let finding = match (self.gain_factor().map(text::limit), norm <= 1.0) {
             (None, _) => "the inflow is zero".into(),
             (Some(factor), true) => format!(
                 "the feedback norm is {}; the gains could be {factor} times as large",
-                number(norm)
+                text::bound(norm)
             ),
             (Some(factor), false) => format!(
                 "the feedback norm is {}, above 1; the gains would pass if multiplied by {factor} or less",
-                number(norm)
+                text::bound(norm)
             ),
         };
         self.add("feedback norm", norm <= 1.0, finding);
         Ok(())
     }
+}
+
+/// Whether the matrix C that the solver really applies keeps Σ Λ₀ f² from growing, as the exact one
+/// does. An explicit step within its limit is never stiff, and needs no such check.
+fn implicit_step_contracts(problem: &Problem) -> bool {
+    let (model, size) = (&problem.model, problem.model.components());
+    let step = CollisionStep::new(&model.matrix, problem.dt, Scheme::Implicit).matrix;
+    let root = |k: usize| model.symmetrizer_entry(k).sqrt();
+    let weighted = Matrix::from_fn(size, size, |i, j| root(i) * step[(i, j)] / root(j));
+    problem.scheme != Scheme::Implicit || algebra::spectral_norm(&weighted) <= 1.0 + STEP_ROUNDING
 }

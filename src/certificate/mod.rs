@@ -1,5 +1,6 @@
 //! What can be proved about a problem without running it.
 
+pub mod beta;
 mod bfgs;
 pub mod coverage;
 mod feedback_norm;

@@ -4,8 +4,9 @@ use serde::Serialize;
 
 use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::Scheme;
+use crate::problem::dissipation::Dissipation;
 use crate::problem::grid::{Grid, Point, Region};
-use crate::problem::model::{Model, dissipation};
+use crate::problem::model::Model;
 
 /// ‖fⁿ‖ ≤ `constant` · exp(−`nu` t) ‖f⁰‖, for Δt ≤ `dt_max` and a feedback norm of at most 1.
 #[derive(Clone, Debug, Serialize)]
@@ -30,11 +31,9 @@ pub struct Constants {
 
 /// Points along each axis at which C₁ and C₂ are sampled.
 const SAMPLES: usize = 17;
-/// An eigenvalue this far below the largest belongs to an invariant.
-const INVARIANT: f64 = 1e-11;
 
 impl Constants {
-    /// `None` if the model has no symmetrizer or a zero velocity, or the constants overflow.
+    /// `None` if the structural condition fails, a velocity is zero, or the constants overflow.
     pub fn new(model: &Model, grid: &Grid, beta: f64, scheme: Scheme) -> Option<Self> {
         let symmetrizer =
             model.symmetrizer.as_ref().filter(|_| model.resting_component().is_none())?;
@@ -50,25 +49,20 @@ impl Constants {
             |(length, v): (f64, f64)| -v.abs() * (-beta * v.abs() * length).exp_m1() / length;
         let mu = extremes(model.velocities.iter().map(|&v| lengths(v).map(decay).sum())).1;
 
-        let (rates, vectors) =
-            algebra::symmetric_eigenpairs(&dissipation(&model.matrix, symmetrizer))?;
-        let size = rates.len();
-        let invariants =
-            rates.partition_point(|&rate| rate <= INVARIANT * rates[size - 1].max(0.0));
-        let lambda = rates.get(invariants).copied();
-        // Λ G₂ⱼ = (Λ H₂ / Λ₀) diag(exp(−β v · x)) Hⱼᵀ
-        let left = Matrix::from_fn(size - invariants, size, |r, k| {
-            rates[invariants + r] * vectors[(k, invariants + r)] / symmetrizer[k]
-        });
-        let [c1, c2] = [(0, invariants), (invariants, size - invariants)].map(|(first, count)| {
-            2.0 * largest_norm(model, grid, beta, &left, &vectors.subcols(first, count).to_owned())
-        });
+        let Dissipation { matrix, range, invariants, slowest_rate: lambda } =
+            Dissipation::of(model)?;
+        // Λ G₂ⱼ = (Λ H₂ / Λ₀) diag(exp(−β v · x)) Hⱼᵀ, and Λ H₂ = H₂ A.
+        let rates = algebra::product(&range.transpose().to_owned(), &matrix);
+        let left =
+            Matrix::from_fn(rates.nrows(), rates.ncols(), |r, k| rates[(r, k)] / symmetrizer[k]);
+        let [c1, c2] =
+            [invariants, range].map(|right| 2.0 * largest_norm(model, grid, beta, &left, &right));
 
         // ‖P‖² = λ_M, since P = H Λ₀^½.
         let ratio = largest / smallest;
         let factor = if scheme == Scheme::Explicit { 2.0 * ratio } else { ratio * ratio };
-        let coupling =
-            lambda.map_or(0.0, |lambda| (factor * c1 * c1 * largest / (m * mu) + c2) / lambda);
+        let coupling = lambda
+            .map_or(0.0, |lambda| factor * c1 * (c1 / lambda) * largest / (m * mu) + c2 / lambda);
         let alpha = coupling.max(big_m / largest);
         let nu = m * mu / (8.0 * largest * alpha);
         let collision_limit = (scheme == Scheme::Explicit && lambda.is_some())

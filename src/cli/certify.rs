@@ -5,6 +5,7 @@ use serde_json::json;
 use super::arguments::Certify;
 use super::console::{aligned, print};
 use crate::case::Case;
+use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;
 use crate::certificate::sharp::{self, Certificate};
 use crate::certificate::theorem::Constants;
@@ -18,6 +19,14 @@ pub fn main(arguments: &Certify) -> Result<()> {
     note_linearisation(&case);
     let coverage = Coverage::new(&case.problem, case.theorem.as_ref())?;
     let sharp = sharp::find(&case.problem)?;
+    if let Some((beta, nu)) = beta::better(&case.problem, case.theorem.as_ref())? {
+        log::info!(
+            "in these units a different weight serves the theorem far better: \
+             --set lyapunov.beta={} gives nu = {}",
+            exact(beta),
+            text::limit(nu)
+        );
+    }
     if arguments.json {
         return print(to_json(&object(&case, &coverage, sharp.as_ref())));
     }
@@ -62,7 +71,7 @@ fn object(case: &Case, coverage: &Coverage, sharp: Option<&Certificate>) -> serd
 }
 
 fn bound(constant: f64, nu: f64) -> String {
-    format!("|f(t)| <= {} exp(-{} t) |f(0)|", number(constant), number(nu))
+    format!("|f(t)| <= {} exp(-{} t) |f(0)|", text::bound(constant), text::limit(nu))
 }
 
 fn theorem_report(case: &Case, coverage: &Coverage) -> String {
@@ -86,9 +95,9 @@ fn theorem_report(case: &Case, coverage: &Coverage) -> String {
             ("lambda", optional(theorem.lambda)),
             ("mu", number(theorem.mu)),
             ("C1, C2", list(&[theorem.c1, theorem.c2])),
-            ("alpha", number(theorem.alpha)),
-            ("largest dt", number(theorem.dt_max)),
-            ("C, nu", list(&[theorem.constant, theorem.nu])),
+            ("alpha", text::bound(theorem.alpha)),
+            ("largest dt", text::limit(theorem.dt_max)),
+            ("C, nu", format!("{}, {}", text::bound(theorem.constant), text::limit(theorem.nu))),
         ]);
     }
     report

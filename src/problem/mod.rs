@@ -2,6 +2,7 @@
 
 pub mod algebra;
 pub mod collision;
+pub mod dissipation;
 mod elementary;
 pub mod expression;
 pub mod feedback;

@@ -9,7 +9,7 @@ pub struct Model {
     pub velocities: Vec<Point>,
     /// Q, with the factor 1/σ.
     pub matrix: Matrix,
-    /// The diagonal of Λ₀, if there is one that makes Λ₀Q symmetric and negative semi-definite.
+    /// The diagonal of Λ₀ in the Lyapunov weight, if one [`symmetrizes`] Q.
     pub symmetrizer: Option<Vec<f64>>,
     /// The collisions of which Q is the linearisation, unless it was given as a matrix.
     pub gas: Option<Gas>,
@@ -105,16 +105,17 @@ impl Model {
     }
 }
 
-/// The relative size below which an asymmetry or an eigenvalue of Λ₀Q counts as rounding.
-pub const STRUCTURE_TOLERANCE: f64 = 1e-9;
+/// Beside the largest entry, and loose enough for a matrix that was typed with ten digits.
+const STRUCTURE_TOLERANCE: f64 = 1e-9;
 
 /// −Λ₀^½ Q Λ₀^−½, which is symmetric under the structural condition.
-pub fn dissipation(matrix: &Matrix, symmetrizer: &[f64]) -> Matrix {
+fn dissipation(matrix: &Matrix, symmetrizer: &[f64]) -> Matrix {
     let size = symmetrizer.len();
     Matrix::from_fn(size, size, |i, j| -matrix[(i, j)] * (symmetrizer[i] / symmetrizer[j]).sqrt())
 }
 
-/// Whether Λ₀Q is symmetric and negative semi-definite.
+/// Whether Λ₀Q is nearly symmetric and negative semi-definite. That makes Λ₀ a useful weight, but
+/// proves nothing: the theorem asks [`super::dissipation::Dissipation`].
 pub fn symmetrizes(matrix: &Matrix, symmetrizer: &[f64]) -> bool {
     let dissipation = dissipation(matrix, symmetrizer);
     let tolerance = STRUCTURE_TOLERANCE * dissipation.norm_max();

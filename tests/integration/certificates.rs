@@ -1,5 +1,7 @@
 //! `certify`: the theorem's constants, the sharp certificate, and that both are sound.
 
+mod stiff;
+
 use faer::Mat;
 
 use crate::harness::Sandbox;
@@ -179,4 +181,43 @@ fn the_printed_factor_on_the_gains_passes() {
     let factor = report.split("multiplied by ").nth(1).unwrap().split(' ').next().unwrap();
     let scaled = format!("certify sim2-cross.toml --set k={factor} --set time.dt=theorem");
     assert_eq!(sandbox.dvstab(&scaled).json()["theorem"]["applies"], true);
+}
+
+#[test]
+fn printed_bounds_lie_on_their_safe_side() {
+    let sandbox = Sandbox::new();
+    for k in [0.1, 0.2, 0.3, 0.4, 0.5, 0.6] {
+        let command = format!(
+            "certify sim2-cross.toml --set time.dt=theorem --set k={k} --set model.sigma={k}"
+        );
+        let (words, report) =
+            (sandbox.dvstab(&command).succeeds().out, sandbox.dvstab(&command).json());
+        let after = |text: &str, mark: &str| -> f64 {
+            text.split_once(mark).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
+        };
+        for (name, start) in [("theorem", "theorem applies"), ("sharp", "certificate holds")] {
+            let line = words.split_once(start).unwrap().1;
+            assert!(after(line, "<=") >= number(&report[name]["constant"]), "{words}");
+            assert!(after(line, "exp(-") <= number(&report[name]["nu"]), "{words}");
+        }
+        assert!(after(&words, "largest dt") <= number(&report["theorem"]["dt_max"]), "{words}");
+    }
+}
+
+#[test]
+fn a_beta_that_wastes_the_theorem_gets_a_better_one() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "canal.toml",
+        "model = { velocities = [[5.4], [-3.4]], matrix = [[-8e-4, -2e-3], [-8e-4, -2e-3]] }\n\
+         grid = { n = 200, length = 1000 }\ntime.end = 3000\ninitial.value = [1, 1]",
+    );
+    let log = sandbox.dvstab("certify canal.toml").succeeds().err;
+    let advice: Vec<&str> = log.split_once("--set ").unwrap().1.split_whitespace().collect();
+    let better = format!("certify canal.toml --set {}", advice[0]);
+    let [before, after] = ["certify canal.toml", &better].map(|line| sandbox.dvstab(line).json());
+    assert_eq!(after["theorem"]["applies"], true);
+    assert!(number(&after["theorem"]["nu"]) > 1e10 * number(&before["theorem"]["nu"]));
+    assert_close(advice[4].parse().unwrap(), number(&after["theorem"]["nu"]), 1e-5);
+    assert_eq!(sandbox.dvstab(&better).succeeds().err, "");
 }
