@@ -1,5 +1,6 @@
 //! The library's face of the solver.
 
+use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::solver::Solver;
 use crate::{Case, Diagnostics, Error, run};
@@ -12,17 +13,19 @@ pub struct Simulation {
 impl Simulation {
     /// The case at its initial value.
     pub fn new(case: &Case) -> Result<Self, Error> {
-        Ok(Self { solver: run::initialise(case, &Team::alone(), None)? })
+        Ok(Self {
+            solver: Underflow::Gradual.apply(|| run::initialise(case, &Team::alone(), None))?,
+        })
     }
 
     /// Takes `steps` steps. One call for many steps is much faster than many calls for one.
     pub fn advance(&mut self, steps: u64) {
-        self.solver.advance(steps);
+        Underflow::Gradual.apply(|| self.solver.advance(steps));
     }
 
     /// The step, the time, the norm, the Lyapunov value and the boundary term.
     pub fn diagnostics(&mut self) -> Diagnostics {
-        self.solver.diagnostics()
+        Underflow::Gradual.apply(|| self.solver.diagnostics())
     }
 
     /// A copy of one component at the interior nodes, x fastest. Components count from 1, as in a

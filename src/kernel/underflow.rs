@@ -27,7 +27,7 @@ impl Underflow {
         }
     }
 
-    /// Runs `work` in this mode.
+    /// Runs `work` in this mode and with rounding to nearest, whatever another library has set.
     pub fn apply<T>(self, work: impl FnOnce() -> T) -> T {
         struct Restore(control::Word);
         impl Drop for Restore {
@@ -41,9 +41,8 @@ impl Underflow {
             work()
         }
         let before = Restore(control::read());
-        if self == Self::Flush {
-            control::write(before.0 | control::FLUSH);
-        }
+        let flush = if self == Self::Flush { control::FLUSH } else { 0 };
+        control::write(before.0 & !(control::FLUSH | control::ROUNDING) | flush);
         call(std::hint::black_box(work))
     }
 }
@@ -55,6 +54,7 @@ mod control {
     pub type Word = u32;
     /// FTZ and DAZ in MXCSR.
     pub const FLUSH: Word = 1 << 15 | 1 << 6;
+    pub const ROUNDING: Word = 3 << 13;
 
     pub fn read() -> Word {
         let mut word = 0;
@@ -64,8 +64,8 @@ mod control {
     }
 
     pub fn write(word: Word) {
-        // SAFETY: `word` is what `read` gave, but for the two flush bits. The compiler assumes
-        // gradual underflow, so code in this mode must not rely on a subnormal result for memory
+        // SAFETY: `word` is what `read` gave, but for the flush bits and for rounding to nearest.
+        // The compiler assumes gradual underflow, so code in this mode must not rely on a subnormal result for memory
         // safety: the sweep converts only whole numbers to indices, and checks their bounds.
         unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const word, options(nostack)) };
     }
@@ -78,6 +78,7 @@ mod control {
     pub type Word = u64;
     /// FZ in FPCR.
     pub const FLUSH: Word = 1 << 24;
+    pub const ROUNDING: Word = 3 << 22;
 
     pub fn read() -> Word {
         let word;
@@ -87,8 +88,8 @@ mod control {
     }
 
     pub fn write(word: Word) {
-        // SAFETY: `word` is what `read` gave, but for the flush bit. No index in the sweep
-        // depends on it: only whole numbers are converted, and their bounds are checked.
+        // SAFETY: `word` is what `read` gave, but for the flush bit and for rounding to nearest. No
+        // index in the sweep depends on it: only whole numbers are converted, and their bounds are checked.
         unsafe { asm!("msr fpcr, {}", in(reg) word, options(nostack)) };
     }
 }
@@ -97,6 +98,7 @@ mod control {
 mod control {
     pub type Word = u8;
     pub const FLUSH: Word = 0;
+    pub const ROUNDING: Word = 0;
 
     pub fn read() -> Word {
         0

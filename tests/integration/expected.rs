@@ -104,3 +104,24 @@ fn the_norm_stays_right_for_fields_near_the_ends_of_the_number_range() {
             .for_each(|(norm, plain)| assert_close(norm, scale * plain, 1e-12));
     }
 }
+
+#[test]
+fn a_library_that_flushes_subnormal_numbers_changes_nothing() {
+    let sandbox = Sandbox::new();
+    // As a library built with -ffast-math does when it is loaded.
+    let mode = if cfg!(target_arch = "x86_64") {
+        "__builtin_ia32_ldmxcsr(__builtin_ia32_stmxcsr() | 0x8040);"
+    } else {
+        r#"__asm__ volatile("msr fpcr, %0" : : "r"(1ul << 24));"#
+    };
+    sandbox.write("flush.c", format!("__attribute__((constructor)) void flush(void) {{ {mode} }}"));
+    sandbox.command("cc").arguments("-shared -fPIC flush.c -o flush.so".split(' ')).succeeds();
+    let run = "run sim2-cross.toml --set initial.value=[1e-303,1e-303,1e-303,1e-309]";
+    sandbox.dvstab(&format!("{run} --out plain")).succeeds();
+    let library = sandbox.path("flush.so");
+    sandbox
+        .dvstab(&format!("{run} --out flushing"))
+        .env("LD_PRELOAD", library.display())
+        .succeeds();
+    assert_eq!(sandbox.read("plain/history.csv"), sandbox.read("flushing/history.csv"));
+}
