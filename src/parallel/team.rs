@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::topology::{Color, SimpleCommunicator};
-use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Root};
+use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Destination, Root, Source};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -19,6 +19,8 @@ pub struct Team {
     communicator: Option<Rc<SimpleCommunicator>>,
 }
 
+/// Above the tags of halos and feedback.
+const SUM_TAG: i32 = 100;
 /// How long a failed rank waits for the others before it ends the job.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -77,17 +79,23 @@ impl Team {
         self.shared().map_or_else(Self::alone, |world| Self::new(world.split_shared(0)))
     }
 
-    /// Every rank gets the same bits, which `MPI_Allreduce` does not promise.
+    /// Every rank gets the same bits, and a value's do not depend on how many are summed with it.
+    /// MPI's own reductions promise neither, so the sum goes up a binomial tree.
     pub fn sum(&self, values: &mut [f64]) {
-        if let Some(world) = self.shared() {
-            let (root, own) = (world.process_at_rank(0), values.to_vec());
-            if self.is_root() {
-                root.reduce_into_root(&own[..], values, SystemOperation::sum());
-            } else {
-                root.reduce_into(&own[..], SystemOperation::sum());
+        let Some(world) = self.shared() else { return };
+        let (rank, mut part) = (self.rank(), values.to_vec());
+        let process = |rank: usize| world.process_at_rank(rank as i32);
+        for distance in (0..self.size().next_power_of_two().ilog2()).map(|level| 1 << level) {
+            if rank & distance != 0 {
+                process(rank - distance).send_with_tag(&*values, SUM_TAG);
+                break;
             }
-            root.broadcast_into(values);
+            if rank + distance < self.size() {
+                process(rank + distance).receive_into_with_tag(&mut part[..], SUM_TAG);
+                values.iter_mut().zip(&part).for_each(|(sum, part)| *sum += part);
+            }
         }
+        process(0).broadcast_into(values);
     }
 
     pub fn max<const COUNT: usize>(&self, own: [f64; COUNT]) -> [f64; COUNT] {
