@@ -6,7 +6,7 @@ mod reference;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use reference::{Collisions, Limits, Reference, Spec, random_case};
+use reference::{Collisions, Limits, Reference, Spec, random_case, random_paired_gas};
 
 use super::*;
 use crate::case::examples::EXAMPLES;
@@ -94,6 +94,42 @@ fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits()
 }
 
 #[test]
+fn gases_of_fixed_pairs_give_the_reference_with_the_same_bits() {
+    for seed in 0..100 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let limits =
+            Limits { intervals: [90, 40, 11, 6], components: 1, gain: 0.8, nonlinear: true };
+        check_sweeps(&random_paired_gas(&mut random, &limits), seed, &mut random);
+    }
+}
+
+#[test]
+fn the_callers_floating_point_mode_changes_nothing() {
+    let case = example("sim2-zero", &["initial.value=[1e-303, '1e-303*x', 1e-303, 0]"]);
+    let last = || {
+        let mut simulation = crate::Simulation::new(&case).unwrap();
+        simulation.advance(300);
+        (simulation.diagnostics(), simulation.component(1).unwrap())
+    };
+    let (plain, flushing) = (last(), Underflow::Flush.apply(last));
+    assert!(plain == flushing && plain.0.l2_norm > 0.0);
+}
+
+#[test]
+fn breaks_between_sweeps_do_not_change_a_digit_of_the_history() {
+    let case = example("box-3d", &[]);
+    let [whole, broken] = [u64::MAX, 1].map(|sweeps| {
+        let mut solver = start(&case, Tiling { depth: 7, rows: 3 }, InstructionSet::available()[0]);
+        let mut rows = Vec::new();
+        while solver.step() < 30 {
+            rows.extend(solver.advance_towards(30, sweeps, |_| true));
+        }
+        rows
+    });
+    assert!(whole.len() == 30 && whole == broken);
+}
+
+#[test]
 fn a_mirrored_or_nearly_mirrored_gas_gives_the_reference_with_the_same_bits() {
     for seed in 0..60 {
         let mut random = fastrand::Rng::with_seed(seed);
@@ -171,7 +207,8 @@ fn a_field_that_decays_through_the_subnormals_ends_as_zeros_whatever_the_sweeps(
         assert!(bits(&solvers[0]) == bits(&solvers[1]));
         met_subnormals |= field(&solvers[0]).iter().any(|value| value.is_subnormal());
     }
-    assert!(met_subnormals && !field(&solvers[0]).iter().any(|value| value.is_subnormal()));
+    solvers[0].advance(4096);
+    assert!(met_subnormals && field(&solvers[0]).iter().all(|&value| value == 0.0));
     assert!(
         (std::hint::black_box(f64::MIN_POSITIVE) / 4.0).is_subnormal(),
         "the mode was not restored"

@@ -3,7 +3,7 @@
 mod random;
 mod stepper;
 
-pub use random::{Limits, random_case};
+pub use random::{Limits, random_case, random_paired_gas};
 pub use stepper::Reference;
 
 pub enum Collisions {

@@ -62,6 +62,41 @@ pub fn random_case(random: &mut Rng, limits: &Limits) -> Spec {
     }
 }
 
+/// A gas that moves along the axes and collides in fixed pairs, as the Broadwell gas does, with its
+/// components in any order.
+pub fn random_paired_gas(random: &mut Rng, limits: &Limits) -> Spec {
+    let mut spec = random_case(random, limits);
+    let (dimension, pairs) = (spec.intervals.len(), random.usize(2..=3));
+    let mut order: Vec<usize> = (0..2 * pairs).collect();
+    random.shuffle(&mut order);
+    let (usual, product) = (random.bool(), between(random, 0.5, 1.5));
+    let mut steady = vec![0.0; order.len()];
+    spec.velocities = vec![vec![0.0; dimension]; order.len()];
+    for (pair, members) in order.chunks(2).enumerate() {
+        steady[members[0]] = between(random, 0.7, 1.4);
+        steady[members[1]] = product / steady[members[0]];
+        for (&k, sign) in members.iter().zip([1.0, -1.0]) {
+            let axis = if usual { pair % dimension } else { random.usize(..dimension) };
+            let fastest = spec.length[axis] / spec.intervals[axis] as f64 / spec.dt;
+            spec.velocities[k][axis] = sign * fastest * between(random, 0.3, 1.0);
+        }
+    }
+    let collision = |pair: usize| {
+        let other = (pair + 1) % pairs;
+        let partners = [2 * pair, 2 * pair + 1, 2 * other + 1, 2 * other].map(|i| order[i]);
+        (partners, between(random, 0.2, 1.0))
+    };
+    spec.collisions = Collisions::Gas(steady, (0..pairs).map(collision).collect());
+    spec.nonlinear = limits.nonlinear && spec.scheme != "exponential" && random.bool();
+    spec.initial = order.iter().map(|_| numbers(random, dimension + 1, -4.0, 4.0)).collect();
+    // The weight must stay moderate at these speeds.
+    spec.beta /= spec.velocities.concat().iter().fold(1.0, |most: f64, v| most.max(v.abs()));
+    spec.terms = (0..random.usize(..24))
+        .filter_map(|_| random_term(random, &spec.velocities, &spec.intervals, limits.gain))
+        .collect();
+    spec
+}
+
 fn random_collisions(random: &mut Rng, count: usize) -> Collisions {
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     match random.u8(..4) {
