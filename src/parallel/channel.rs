@@ -1,5 +1,6 @@
 //! An ordered stream of messages of any length, to and from one rank. Sending never waits.
 
+use std::collections::VecDeque;
 use std::ffi::c_int;
 use std::mem::MaybeUninit;
 
@@ -9,27 +10,28 @@ use super::Team;
 
 /// Values in one MPI message. A longer message goes in parts, and a shorter part ends it.
 const PART: usize = 1 << 15;
+/// The sends under way at which a channel is congested. MPI slows down with thousands of them.
+const WINDOW: usize = 32;
 
 /// Messages that lie one after another, and the requests that are sending them.
 struct Outbox {
     values: Vec<f64>,
     /// The message that is being written.
     draft: std::ops::Range<usize>,
-    requests: Vec<ffi::MPI_Request>,
+    requests: VecDeque<ffi::MPI_Request>,
 }
 
 impl Outbox {
     /// Starts again at the front, which is still in cache, if all messages have left.
     fn recycle(&mut self) -> bool {
-        if !self.requests.is_empty() {
-            let (count, requests) = (self.requests.len() as c_int, self.requests.as_mut_ptr());
+        while let Some(oldest) = self.requests.front_mut() {
             let mut done = 0;
-            // SAFETY: the vector holds `count` active requests.
-            unsafe { ffi::MPI_Testall(count, requests, &mut done, ffi::RSMPI_STATUSES_IGNORE) };
+            // SAFETY: the queue holds only active requests.
+            unsafe { ffi::MPI_Test(oldest, &mut done, ffi::RSMPI_STATUS_IGNORE) };
             if done == 0 {
                 return false;
             }
-            self.requests.clear();
+            self.requests.pop_front();
         }
         if self.draft.is_empty() {
             self.draft = 0..0;
@@ -65,6 +67,7 @@ pub struct Channel {
     receiving: Option<ffi::MPI_Request>,
     /// The MPI messages so far.
     pub sent: u64,
+    most_under_way: usize,
 }
 
 impl Channel {
@@ -73,7 +76,7 @@ impl Channel {
         let outbox = || Outbox {
             values: vec![0.0; capacity.values],
             draft: 0..0,
-            requests: Vec::with_capacity(capacity.messages + capacity.values / PART),
+            requests: VecDeque::with_capacity(capacity.messages + capacity.values / PART),
         };
         Self {
             team: team.clone(),
@@ -85,6 +88,7 @@ impl Channel {
             filled: 0,
             receiving: None,
             sent: 0,
+            most_under_way: 0,
         }
     }
 
@@ -115,13 +119,23 @@ impl Channel {
             let mut request = MaybeUninit::uninit();
             // SAFETY: the values are in bounds, and are neither written nor freed until `recycle`
             // has seen the end of the request, which the call initialises.
-            outbox.requests.push(unsafe {
+            outbox.requests.push_back(unsafe {
                 let (data, slot) = (outbox.values.as_ptr().add(start).cast(), request.as_mut_ptr());
                 let double = ffi::RSMPI_DOUBLE;
                 start_send(data, count, double, self.peer, self.tag, communicator, slot);
                 request.assume_init()
             });
         }
+        self.most_under_way = self.most_under_way.max(self.under_way());
+    }
+
+    fn under_way(&self) -> usize {
+        self.outboxes.iter().map(|outbox| outbox.requests.len()).sum()
+    }
+
+    /// Whether the peer is so far behind that the message being written should grow, not leave.
+    pub fn is_congested(&mut self) -> bool {
+        self.under_way() >= WINDOW && !self.all_sent() && self.under_way() >= WINDOW
     }
 
     /// Lets MPI move the messages on, and tells whether all have left.
@@ -176,6 +190,7 @@ impl Channel {
 impl Drop for Channel {
     /// Only a panic leaves requests active, and then their buffers must outlive them.
     fn drop(&mut self) {
+        log::debug!("sends to rank {} under way at once: {}", self.peer, self.most_under_way);
         for outbox in self.outboxes.iter_mut().filter(|outbox| !outbox.requests.is_empty()) {
             std::mem::take(&mut outbox.values).leak();
         }

@@ -3,7 +3,8 @@
 //! A span at such a face waits for its neighbour's patch of the step before, and then hands over
 //! its own. Neighbours sweep in mirror image, so each patch is made earlier in one rank's order
 //! than it is needed in the other's. A rank sends all that it has before it waits, so the rank that
-//! is furthest behind can always go on.
+//! is furthest behind can always go on. It holds back only from a neighbour that has yet to take
+//! many earlier messages, and so is not waiting for this one.
 
 use std::time::{Duration, Instant};
 
@@ -69,6 +70,12 @@ impl Side {
     fn send(&mut self) {
         self.drafted = 0;
         self.channel.send();
+    }
+
+    fn send_unless_congested(&mut self) {
+        if self.drafted > 0 && !self.channel.is_congested() {
+            self.send();
+        }
     }
 
     /// Unpacks all that has arrived.
@@ -202,7 +209,7 @@ impl Halos {
                 sides.iter_mut().for_each(|side| side.collect(frame, inflow));
                 let ready = !sides.iter().any(lacks);
                 if !ready {
-                    sides.iter_mut().for_each(Side::send);
+                    sides.iter_mut().for_each(Side::send_unless_congested);
                 }
                 ready
             });
@@ -233,14 +240,19 @@ impl Halos {
             }
         }
         let (updates, patience) = (self.updates, self.patience);
-        let is_due = |side: &Side| {
-            // No message holds much more than one whole face.
-            side.drafted >= side.layer.count()
-                || (side.drafted > 0 && updates - side.drafted_at >= patience)
-        };
-        if self.sides.iter().any(is_due) {
+        let is_due = |side: &Side| side.drafted > 0 && updates - side.drafted_at >= patience;
+        // No message holds much more than one whole face.
+        let is_full = |side: &Side| side.drafted >= side.layer.count();
+        if self.sides.iter().any(|side| is_due(side) || is_full(side)) {
             self.timed(|sides, _| {
-                sides.iter_mut().filter(|side| is_due(side)).for_each(Side::send);
+                for side in sides {
+                    if is_full(side) {
+                        side.send();
+                    } else if is_due(side) {
+                        side.drafted_at = updates;
+                        side.send_unless_congested();
+                    }
+                }
             });
         }
         if updates - self.polled_at >= BETWEEN_POLLS {

@@ -1,7 +1,7 @@
 //! Any rank count, rank grid, depth and transport gives the same bits.
 
-use crate::harness::{Job, Sandbox};
-use crate::reference::{Limits, Reference, random_case};
+use crate::harness::{Job, Sandbox, send};
+use crate::reference::{Limits, Reference, random_case, random_paired_gas};
 use crate::results::*;
 
 /// Runs a case alone, one step a sweep, and then on each rank count or rank grid.
@@ -137,11 +137,12 @@ fn random_cases_on_random_rank_grids_match_the_reference_on_every_instruction_se
         .split(", ")
         .collect();
     assert!(available.contains(&"portable"));
-    for seed in 0..40 {
+    for seed in 0..46 {
         let mut random = fastrand::Rng::with_seed(1000 + seed);
         let limits =
             Limits { intervals: [60, 24, 10, 6], components: 7, gain: 0.8, nonlinear: true };
-        let spec = random_case(&mut random, &limits);
+        let draw = if seed < 40 { random_case } else { random_paired_gas };
+        let spec = draw(&mut random, &limits);
         sandbox.write("random.toml", spec.toml());
         let mut first = None;
         for instructions in &available {
@@ -186,5 +187,32 @@ fn snapshots_are_written_collectively_even_when_a_rank_runs_out_of_pieces() {
         );
     }
     sandbox.dvstab(&format!("run {case} --out one")).succeeds();
+    assert_same_run(&sandbox.path("many"), &sandbox.path("one"));
+}
+
+#[test]
+fn sends_to_a_slow_rank_that_sends_nothing_back_do_not_pile_up() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "one-way.toml",
+        "model = { velocities = [[1, 0.5, 0.25]], matrix = [[-1]] }\ngrid.n = 160\n\
+         time.steps = 96\ninitial.value = [1]\noutput.history_every = 1000",
+    );
+    let job = sandbox.mpirun(2, "run one-way.toml --ranks 2x1x1 -v --out many");
+    let mut job = job.env("DVSTAB_DEPTH", 12).start();
+    job.until(|| sandbox.path("many/history.csv").exists());
+    let receiver = *job.ranks().iter().max().unwrap();
+    for _ in 0..10 {
+        send(receiver, libc::SIGSTOP);
+        std::thread::sleep(std::time::Duration::from_millis(100));
+        send(receiver, libc::SIGCONT);
+        std::thread::sleep(std::time::Duration::from_millis(10));
+    }
+    let log = job.wait().err;
+    let most = log.split_once("under way at once: ").unwrap().1.lines().next().unwrap();
+    // A window of 32, and then whole faces of up to two parts for two sweeps. Unbounded, a sweep
+    // has over a thousand.
+    assert!(most.parse::<usize>().unwrap() <= 32 + 2 * 2 * 13, "{log}");
+    sandbox.dvstab("run one-way.toml --out one").succeeds();
     assert_same_run(&sandbox.path("many"), &sandbox.path("one"));
 }
