@@ -6,7 +6,7 @@ use super::arguments::Run;
 use super::console::{Progress, aligned, print};
 use crate::case::{Case, Snapshots};
 use crate::error::{Error, Result, refuse};
-use crate::output::folder::Existing;
+use crate::output::folder::{Existing, if_present};
 use crate::output::history;
 use crate::output::provenance::Job;
 use crate::output::summary::{Status, Summary};
@@ -56,9 +56,12 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
 
 /// A run writes `case.toml`, which in a folder with no history is the user's own file.
 fn check_case_survives(case: &Path, folder: &Path) -> Result<()> {
-    let written = folder.join("case.toml").canonicalize();
-    if written.is_ok_and(|written| case.canonicalize().is_ok_and(|case| case == written))
-        && !folder.join(history::FILE).exists()
+    let resolve = |path: &Path| {
+        if_present(path.canonicalize()).map_err(|cause| Error::inaccessible(path, cause))
+    };
+    if let Some(written) = resolve(&folder.join("case.toml"))?
+        && resolve(case)? == Some(written)
+        && resolve(&folder.join(history::FILE))?.is_none()
     {
         refuse!("the run would replace its own case file, {}; give another --out", case.display());
     }

@@ -104,7 +104,7 @@ impl<'a> StudyFolder<'a> {
             if let Some(provenance) = self.provenance.take() {
                 // These speak for an earlier table.
                 for ending in PICTURES.into_iter().chain([FINDINGS]) {
-                    let _ = std::fs::remove_file(self.file(ending));
+                    folder.remove(&format!("{}.{ending}", self.name))?;
                 }
                 folder.write(
                     &format!("{}.{PROVENANCE}", self.name),

@@ -18,7 +18,7 @@ fn a_run_speaks_once_and_writes_every_file() {
     let snapshots = [0, 150, 300, 334].map(|step| format!("snapshot_{step:08}.h5")).join(" ");
     assert_eq!(
         names.join(" "),
-        format!("case.toml history.csv {snapshots} snapshots.xdmf summary.json")
+        format!("case.toml history.csv provenance.json {snapshots} snapshots.xdmf summary.json")
     );
     let rows = history(&folder);
     assert_eq!(
@@ -70,7 +70,7 @@ fn results_are_kept_unless_overwritten_and_other_files_always() {
         .fails(2, "would remove initial.file");
     assert!(contents(&sandbox.path("run")) == before);
     sandbox.dvstab("run rod-1d.toml --out run --overwrite --set output.snapshots=none").succeeds();
-    assert_eq!(contents(&sandbox.path("run")).len(), 4);
+    assert_eq!(contents(&sandbox.path("run")).len(), 5);
     assert_eq!(sandbox.read("run/snapshot_notes.h5"), "mine");
 }
 
