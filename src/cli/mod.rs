@@ -21,8 +21,7 @@ use console::print;
 use crate::case::examples::EXAMPLES;
 use crate::case::{Source, source};
 use crate::error::{Result, refuse};
-use crate::kernel::InstructionSet;
-
+use crate::kernel::{InstructionSet, Underflow};
 use crate::parallel::Team;
 use crate::parallel::session::{self, Launch, Session};
 use crate::run::stop::Stop;
@@ -30,6 +29,10 @@ use crate::text;
 
 /// The whole program. It is public only for the binary's sake.
 pub fn main() -> ExitCode {
+    Underflow::Gradual.apply(dispatch)
+}
+
+fn dispatch() -> ExitCode {
     // Until MPI has started, and for commands that need none, the launcher says who speaks.
     let speaks = Launch::from_environment().is_none_or(|launch| launch.rank == 0);
     let arguments = match Arguments::try_parse() {
@@ -86,7 +89,8 @@ fn parallel(
     }
     let team = &session.team;
     console::start_log(arguments, team.is_root());
-    let status = conclude(work(team), team.is_root());
+    // MPI has loaded more libraries, which may have changed the floating-point mode again.
+    let status = conclude(Underflow::Gradual.apply(|| work(team)), team.is_root());
     team.sleeping_barrier();
     status
 }
