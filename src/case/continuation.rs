@@ -1,8 +1,18 @@
 //! When one case may continue the run of another.
 
-use super::{Case, limits};
+use super::{Case, Source, limits};
+use crate::error::Result;
 
 impl Case {
+    /// The case of a snapshot. The release that wrote it may have granted a `dt = "theorem"` that
+    /// this one would not, so the snapshot's own Δt stands in.
+    pub(crate) fn of_snapshot(mut source: Source, dt: f64) -> Result<Self> {
+        Self::new(&source).or_else(|_| {
+            source.set_number("time.dt", dt)?;
+            Self::new(&source)
+        })
+    }
+
     /// The first key in which this case poses another problem than `earlier`.
     pub(crate) fn first_difference(&self, earlier: &Self) -> Option<String> {
         let differs = |section: &str, key: &str| {
@@ -28,7 +38,7 @@ impl Case {
             .or_else(|| differs("time", "collision"))
             .or_else(|| self.feedback_difference(earlier))
             .or_else(|| differs("lyapunov", "beta"))
-            .or_else(|| differs("lyapunov", "alpha"))
+            .or_else(|| differs("lyapunov", "alpha").filter(|_| !self.default_alpha))
     }
 
     fn feedback_difference(&self, earlier: &Self) -> Option<String> {
@@ -63,6 +73,13 @@ impl Case {
             for header in ["[time]", "[output]"] {
                 case.record.copy_section(header, &self.record);
             }
+        }
+        // The default α may be another in another release, and L must go on with the same weight.
+        let alpha = earlier.problem.weight.alpha;
+        if (alpha - self.problem.weight.alpha).abs() > 1e-10 * alpha {
+            log::info!("keeping the snapshot's lyapunov.alpha = {}", crate::text::exact(alpha));
+            case.problem.weight.alpha = alpha;
+            case.record.replace("[lyapunov]", ["alpha"; 2], "alpha", alpha);
         }
         if dt == self.problem.dt {
             return case;

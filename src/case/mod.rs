@@ -67,6 +67,7 @@ pub struct Case {
     pub(crate) theorem: Option<Constants>,
     /// β is below the paper's 1 although the case did not ask for that.
     pub(crate) lowered_beta: bool,
+    default_alpha: bool,
     record: Record,
 }
 
@@ -135,9 +136,8 @@ impl Case {
         let exact = root.get("exact").map(read_exact).transpose()?;
         let feedback = feedback::read(&root, &model, &grid, &mut record)?;
 
-        let default_alpha = theorem.as_ref().map_or(1.0, |theorem| theorem.alpha);
-        let alpha =
-            lyapunov.get("alpha").map_or(Ok(default_alpha), |alpha| alpha.non_negative())?;
+        let usual_alpha = theorem.as_ref().map_or(1.0, |theorem| theorem.alpha);
+        let alpha = lyapunov.get("alpha").map_or(Ok(usual_alpha), |alpha| alpha.non_negative())?;
         record.open("[lyapunov]");
         record.put("alpha", alpha);
         record.put("beta", beta);
@@ -148,7 +148,18 @@ impl Case {
 
         let problem = Problem { model, grid, dt, scheme, feedback, weight: Weight { alpha, beta } };
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
-        Ok(Self { problem, schedule, initial, exact, output, theorem, lowered_beta, record })
+        let default_alpha = lyapunov.get("alpha").is_none();
+        Ok(Self {
+            default_alpha,
+            problem,
+            schedule,
+            initial,
+            exact,
+            output,
+            theorem,
+            lowered_beta,
+            record,
+        })
     }
 
     /// The case with overrides applied and defaults filled in. Running it repeats the run, and

@@ -429,3 +429,20 @@ fn no_setting_causes_a_panic() {
     }
     assert!((200..11_000).contains(&accepted), "{accepted}");
 }
+
+#[test]
+fn a_snapshot_of_a_case_that_the_theorem_no_longer_covers_can_be_continued() {
+    let text = |rest: &str| {
+        format!(
+            "model = {{ velocities = [[1], [-1]], matrix = [[-1e10, 0], [0, 5]] }}\n\
+             grid.n = 20\ninitial.value = [1, 1]\ntime.steps = 9\n{rest}"
+        )
+    };
+    let stored = text("time.dt = 'theorem'\nlyapunov.alpha = 5.4");
+    let source = Source::from_bytes("old.h5".as_ref(), stored.as_bytes()).unwrap();
+    let (earlier, case) =
+        (Case::of_snapshot(source, 0.05).unwrap(), Case::from_toml(&text("")).unwrap());
+    assert_eq!(case.first_difference(&earlier), None);
+    let problem = case.continuing(&earlier, 0.05).problem;
+    assert_eq!((problem.dt, problem.weight.alpha), (0.05, 5.4));
+}

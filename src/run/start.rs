@@ -147,7 +147,7 @@ fn read_snapshot(case: &Case, options: &Options, team: &Team, step: u64) -> Resu
         Ok(header) => return Ok(Reading::Wrong(format!("it holds step {}", header.step))),
         Err(fault) => return judge(fault),
     };
-    let earlier = Case::new(&Source::from_bytes(&path, header.case.as_bytes())?)?;
+    let earlier = Case::of_snapshot(Source::from_bytes(&path, header.case.as_bytes())?, header.dt)?;
     refuse_change(case, &earlier, &options.folder)?;
     let case = case.continuing(&earlier, header.dt);
     if step > case.schedule.steps {
