@@ -9,6 +9,7 @@ use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::solver::Plan;
 use crate::study::rate;
+use crate::study::verdict::Verdict;
 use crate::text::{self, optional};
 
 /// A search with the theorem's Δt can take so long that it looks like a hang.
@@ -47,18 +48,22 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
             object["linearised"] = problem.model.nonlinear.into();
             return print(to_json(&object));
         }
-        let verdict = match rate.decay_rate.filter(|_| rate.converged) {
-            Some(rate) if rate < 0.0 => " (the field grows)",
-            _ => "",
+        let remark = match rate.verdict {
+            Verdict::Grows => " (the field grows)",
+            Verdict::Neutral => " (zero to within its error)",
+            Verdict::Decays | Verdict::Unknown => "",
         };
+        let roughly = |value: Option<f64>| value.map_or("-".into(), |value| format!("{value:.1e}"));
         print(aligned(&[
             (
                 "decay rate",
-                rate.decay_rate.map_or("-".into(), |rate| text::significant(rate, 7)) + verdict,
+                rate.decay_rate.map_or("-".into(), |rate| text::significant(rate, 7)) + remark,
             ),
             ("frequency", optional(rate.frequency)),
-            ("residual", rate.residual.map_or("-".into(), |residual| format!("{residual:.1e}"))),
+            ("residual", roughly(rate.residual)),
             ("converged", rate.converged.to_string()),
+            ("error", roughly(rate.error)),
+            ("verdict", rate.verdict.name().into()),
         ]))
     })
 }

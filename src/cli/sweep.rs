@@ -4,9 +4,8 @@ use super::arguments;
 use super::console::Progress;
 use super::study_folder::StudyFolder;
 use crate::error::{Result, refuse};
-use crate::output::summary::to_json;
 use crate::parallel::Team;
-use crate::study::sweep::{Best, Critical, Sweep};
+use crate::study::sweep::{Best, Critical, Point, Sweep};
 use crate::text::{self, significant};
 
 pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
@@ -43,48 +42,62 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     let critical = if arguments.critical { sweep.critical(&points) } else { Critical::default() };
     let best = if arguments.best { sweep.best(&points) } else { None };
 
-    let table = sweep.table(&points);
-    let results = if arguments.study.json {
-        let keys: Vec<&str> = variations.iter().map(|variation| variation.key.as_str()).collect();
-        to_json(&serde_json::json!({
-            "keys": keys,
-            "points": points,
-            "critical": critical.values,
-            "critical_ranges": critical.ranges,
-            "best": best,
-        }))
-    } else {
-        table.without(&["note"]).to_string() + &findings(arguments, &critical, best)
-    };
-    folder.finish(&table, results)
+    let keys: Vec<&str> = variations.iter().map(|variation| variation.key.as_str()).collect();
+    let object = serde_json::json!({
+        "keys": keys,
+        "points": points,
+        "critical": critical.values,
+        "critical_ranges": critical.ranges,
+        "best": best.as_ref().filter(|best| best.decay_rate != 0.0),
+    });
+    let report = printed_table(&sweep, &points) + &findings(arguments, &critical, best.as_ref());
+    folder.conclude(&sweep.table(&points), &object, report)
 }
 
-fn findings(arguments: &arguments::Sweep, critical: &Critical, best: Option<Best>) -> String {
-    let key = &arguments.vary[0].key;
-    let critical = if arguments.critical { sign_changes(key, critical) } else { String::new() };
-    let best = match best {
-        _ if !arguments.best => String::new(),
-        None => "\nno point has a rate that can be trusted\n".into(),
-        Some(best) => format!(
-            "\nthe rate is largest, {}, at {key} = {}\n",
-            text::number(best.decay_rate),
-            text::number(best.value)
-        ),
+/// With the certified rates rounded down, so that they hold as printed.
+fn printed_table(sweep: &Sweep, points: &[Point]) -> String {
+    let read_back = |digits: String| digits.parse().ok();
+    let rounded = |point: &Point| Point {
+        theorem_nu: point.theorem_nu.map(text::limit).and_then(read_back),
+        sharp_nu: point.sharp_nu.map(text::limit).and_then(read_back),
+        error: point.error.map(|error| significant(error, 2)).and_then(read_back),
+        ..point.clone()
     };
+    sweep.table(&points.iter().map(rounded).collect::<Vec<_>>()).without(&["note"]).to_string()
+}
+
+fn findings(arguments: &arguments::Sweep, critical: &Critical, best: Option<&Best>) -> String {
+    let key = &arguments.vary[0].key;
+    let critical = if arguments.critical { borders(key, critical) } else { String::new() };
+    let best = if arguments.best { format!("\n{}\n", largest(key, best)) } else { String::new() };
     critical + &best
 }
 
-fn sign_changes(key: &str, critical: &Critical) -> String {
+fn largest(key: &str, best: Option<&Best>) -> String {
+    let Some(best) = best else { return "no point has a rate that can be trusted".into() };
+    if best.decay_rate == 0.0 {
+        return format!("no value of {key} is best: the largest rate is zero to within its error");
+    }
+    let (rate, value) = (text::number(best.decay_rate), text::number(best.value));
+    let mut line = format!("the rate is largest, {rate}, at {key} = {value}");
+    if !best.ties.is_empty() {
+        let ties = text::join(best.ties.iter().copied().map(text::number), ", ");
+        line += &format!(", and the same to within its error at {ties}");
+    }
+    line
+}
+
+fn borders(key: &str, critical: &Critical) -> String {
     let show = |value: &f64| significant(*value, 7);
     let mut lines = Vec::new();
     if !critical.values.is_empty() {
         let values = text::join(critical.values.iter().map(show), ", ");
-        lines.push(format!("the rate changes sign at {key} = {values}"));
+        lines.push(format!("growth begins at {key} = {values}"));
     }
     for [from, to] in &critical.ranges {
         let (from, to) = (show(from), show(to));
         lines.push(format!(
-            "the rate changes sign between {key} = {from} and {to}, and has no trusted value there"
+            "growth begins between {key} = {from} and {to}, where no rate can be trusted"
         ));
     }
     if critical.unknown > 0 {
@@ -95,6 +108,10 @@ fn sign_changes(key: &str, critical: &Critical) -> String {
     }
     if lines.is_empty() {
         lines.push("the rate does not change sign between these points".into());
+    }
+    if critical.neutral > 0 {
+        let count = text::count(critical.neutral, "point");
+        lines.push(format!("the rate is zero to within its error at {count}"));
     }
     format!("\n{}\n", lines.join("\n"))
 }

@@ -122,6 +122,21 @@ impl Arnoldi {
         pairs.unwrap_or_default()
     }
 
+    /// The condition number 1 / |yᵀ x| of a pair's value in H, with unit left and right eigenvectors.
+    /// A's own can be larger, since the space need not hold its left eigenvector.
+    pub fn sensitivity(&self, pair: &RitzPair) -> f64 {
+        let solve = || {
+            let square = self.hessenberg.submatrix(0, 0, self.size, self.size);
+            let distance = |value: Complex64| (value - pair.value()).norm();
+            let (_, left) = algebra::eigenpairs(&square.transpose().to_owned())?
+                .into_iter()
+                .min_by(|a, b| distance(a.0).total_cmp(&distance(b.0)))?;
+            let right = pair.coefficients.iter().map(|&(re, im)| Complex64::new(re, im));
+            Some(1.0 / right.zip(left).map(|(x, y)| x * y).sum::<Complex64>().norm())
+        };
+        self.team.on_root(|| Ok(solve())).ok().flatten().unwrap_or(f64::INFINITY)
+    }
+
     /// Sets `vector` to the real part of `factor` times a pair's eigenvector.
     pub fn ritz_vector(&self, pair: &RitzPair, factor: Complex64, vector: &mut [f64]) {
         vector.fill(0.0);

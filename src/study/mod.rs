@@ -7,5 +7,7 @@ pub mod predict;
 pub mod rate;
 mod refine;
 mod restriction;
+mod rounding;
 pub mod scale;
 pub mod sweep;
+pub mod verdict;

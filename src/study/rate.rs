@@ -8,6 +8,8 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::krylov::{Arnoldi, RitzPair, add_multiple, norm, normalise};
+use super::rounding;
+use super::verdict::Verdict;
 use crate::error::Result;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
@@ -20,6 +22,8 @@ const TARGET: f64 = 1e-12;
 const ACCEPTED: f64 = 1e-8;
 /// How well two searches must agree, relative to the rate or to one over the crossing time.
 const AGREEMENT: f64 = 1e-6;
+/// The factor between the first-order estimate of the rate's error and the one that is reported.
+const SAFETY: f64 = 10.0;
 const RESTARTS: usize = 8;
 const ATTEMPTS: usize = 4;
 
@@ -34,6 +38,9 @@ pub struct Rate {
     /// Why the rate cannot be trusted.
     pub doubt: Option<String>,
     pub steps: u64,
+    /// An estimate of the error in `decay_rate`, if two searches agree on it.
+    pub error: Option<f64>,
+    pub verdict: Verdict,
 }
 
 /// The memory that a rank needs: its solver, the basis, and two more vectors.
@@ -63,33 +70,42 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
         team: team.clone(),
     };
 
-    let crossing = problem.model.crossing_time(&problem.grid);
+    let rounding = team.on_root(|| Ok(rounding::per_step(problem)))? / problem.dt;
     let first = search.leading(steps_per_vector(problem), 1);
     let frequency = first.as_ref().and_then(|first| search.frequency(first));
-    let doubt = match &first {
-        _ if problem.model.matrix.norm_max() == 0.0 && problem.feedback.is_empty() => Some(
-            "pure transport with zero inflow is one Jordan block, where Krylov values mislead"
-                .into(),
-        ),
-        None => Some("the step takes the field to zero or to infinity at once".into()),
-        Some(first) if first.rate * problem.dt > -ACCEPTED.ln() => {
-            Some("the leading eigenvalue is zero but for rounding".into())
+    let checked: Result<(f64, f64), String> = match &first {
+        _ if problem.model.matrix.norm_max() == 0.0 && problem.feedback.is_empty() => {
+            Err("pure transport with zero inflow is one Jordan block, where Krylov values mislead"
+                .into())
         }
-        Some(first) if first.residual > ACCEPTED => Some(
-            "the residual stayed large, so many eigenvalues may share the largest modulus".into(),
-        ),
-        Some(first) => match search.leading(first.steps + first.steps / 3 + 1, 2) {
-            Some(second)
-                if (second.rate - first.rate).abs()
-                    <= AGREEMENT * first.rate.abs().max(1.0 / crossing) =>
-            {
-                None
+        None => Err("the step takes the field to zero or to infinity at once".into()),
+        Some(first) if first.rate * problem.dt > -ACCEPTED.ln() => {
+            Err("the leading eigenvalue is zero but for rounding".into())
+        }
+        Some(first) if first.residual > ACCEPTED => {
+            Err("the residual stayed large, so many eigenvalues may share the largest modulus"
+                .into())
+        }
+        Some(first) => {
+            let tolerance = AGREEMENT * first.rate.abs().max(1.0 / time_scale(problem));
+            match search.leading(first.steps + first.steps / 3 + 1, 2) {
+                Some(second) if (second.rate - first.rate).abs() <= tolerance => {
+                    Ok((first.rate, first.error(&second, problem, rounding, tolerance)))
+                }
+                second => Err(format!(
+                    "a second search gave {}, so the eigenvalue is too sensitive to rounding",
+                    text::optional(second.map(|second| second.rate))
+                )),
             }
-            second => Some(format!(
-                "a second search gave {}, so the eigenvalue is too sensitive to rounding",
-                text::optional(second.map(|second| second.rate))
-            )),
-        },
+        }
+    };
+    let (verdict, doubt) = match &checked {
+        Err(doubt) => (Verdict::Unknown, Some(doubt.clone())),
+        &Ok((rate, error)) => {
+            let verdict = Verdict::new(rate, error, time_scale(problem));
+            let doubt = || format!("the rate's error, {error:.1e}, is too large to tell its sign");
+            (verdict, (verdict == Verdict::Unknown).then(doubt))
+        }
     };
     Ok(Rate {
         decay_rate: first.as_ref().map(|first| first.rate),
@@ -98,7 +114,15 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
         converged: doubt.is_none(),
         doubt,
         steps: search.step.taken,
+        error: checked.ok().map(|(_, error)| error),
+        verdict,
     })
+}
+
+/// The crossing time, or Δt if nothing moves.
+fn time_scale(problem: &Problem) -> f64 {
+    let crossing = problem.model.crossing_time(&problem.grid);
+    if crossing.is_finite() { crossing } else { problem.dt }
 }
 
 struct Step {
@@ -127,6 +151,24 @@ struct Estimate {
     residual: f64,
     /// m.
     steps: u64,
+    /// The eigenvalue's condition number, as far as the search saw it.
+    sensitivity: f64,
+}
+
+impl Estimate {
+    /// The rate's error, given a second search that agrees to `tolerance`, and the steps' relative
+    /// `rounding` per unit of time.
+    fn error(&self, second: &Self, problem: &Problem, rounding: f64, tolerance: f64) -> f64 {
+        let residual = self.residual / (self.steps as f64 * problem.dt);
+        // One mode's share of the starting noise is about 1 / √unknowns. A slower mode that the
+        // search has not told from this one adds only that share of their distance to the residual.
+        let unknowns = problem.grid.node_count() as f64 * problem.model.components() as f64;
+        let hidden = unknowns.sqrt() * residual;
+        // The condition number is for the worst perturbation. The searches' agreement limits it.
+        let sensitivity = self.sensitivity.max(second.sensitivity);
+        let magnified = (sensitivity * (residual + rounding)).min(SAFETY * tolerance).max(rounding);
+        SAFETY * (magnified + hidden + (second.rate - self.rate).abs())
+    }
 }
 
 struct Search {
@@ -183,6 +225,7 @@ impl Search {
                     rate,
                     residual,
                     steps,
+                    sensitivity: self.arnoldi.sensitivity(&pair),
                 });
             }
             (steps, attempts) = (4 * steps + 1, attempts + 1);

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::rate::{self, Rate};
-use super::refine;
+use super::refine::{self, Sample};
+use super::verdict::Verdict;
 use crate::case::{Case, Source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::sharp;
@@ -35,20 +36,34 @@ pub struct Point {
     pub sharp_nu: Option<f64>,
     /// What is wrong, if the status is not `ok`.
     pub note: Option<String>,
+    /// Of `decay_rate`.
+    pub error: Option<f64>,
+    /// By the rate, or by a certificate.
+    pub verdict: Verdict,
+}
+
+/// A rate, in which rounding noise counts as zero.
+fn sample(position: f64, rate: f64, error: f64) -> Sample {
+    Sample { position, value: if rate.abs() > error { rate } else { 0.0 }, error }
 }
 
 impl Point {
-    fn trusted_rate(&self) -> Option<f64> {
-        self.decay_rate.filter(|_| self.converged)
+    fn trusted_rate(&self) -> Option<Sample> {
+        let trusted = self.converged && self.verdict != Verdict::Unknown;
+        trusted.then_some(sample(self.values[0], self.decay_rate?, self.error?))
     }
 
-    /// A number with the sign of the rate: a certificate proves it positive.
-    fn rate_or_bound(&self) -> Option<f64> {
-        self.trusted_rate().or(self.sharp_nu).or(self.theorem_nu)
+    /// A number with the sign of the verdict: a certificate proves the rate positive.
+    fn rate_or_bound(&self) -> Option<Sample> {
+        let rate = self.trusted_rate();
+        if self.verdict != Verdict::Decays || rate.is_some_and(|rate| rate.value > 0.0) {
+            return rate;
+        }
+        Some(sample(self.values[0], self.sharp_nu.or(self.theorem_nu)?, 0.0))
     }
 }
 
-/// Where the rate changes sign.
+/// Where growth begins or ends.
 #[derive(Debug, Default)]
 pub struct Critical {
     pub values: Vec<f64>,
@@ -56,12 +71,18 @@ pub struct Critical {
     pub ranges: Vec<[f64; 2]>,
     /// How many points have a rate of unknown sign.
     pub unknown: usize,
+    /// How many have a rate of zero.
+    pub neutral: usize,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Best {
     pub value: f64,
+    /// Zero if it is within its error.
     pub decay_rate: f64,
+    pub error: f64,
+    /// The sweep's other values whose rate is the same, to within the errors.
+    pub ties: Vec<f64>,
 }
 
 /// Below this many values in the field, a rank does better with a point of its own.
@@ -134,15 +155,26 @@ impl Sweep<'_> {
                     sharp::find(&case.problem)?.map(|sharp| sharp.nu),
                 ))
             })?;
+            let certified = [theorem_nu, sharp_nu].into_iter().flatten().any(|nu| nu > 0.0);
+            let (verdict, note) = match rate.verdict {
+                Verdict::Grows if certified => {
+                    (Verdict::Unknown, Some("the rate contradicts a certificate".into()))
+                }
+                _ if certified => (Verdict::Decays, rate.doubt),
+                verdict => (verdict, rate.doubt),
+            };
+            let converged = note.is_none();
             Ok(Point {
                 values: values.to_vec(),
-                status: if rate.converged { "ok" } else { "not converged" }.into(),
+                status: if converged { "ok" } else { "not converged" }.into(),
                 decay_rate: rate.decay_rate,
                 frequency: rate.frequency,
-                converged: rate.converged,
+                converged,
                 theorem_nu,
                 sharp_nu,
-                note: rate.doubt,
+                note,
+                error: rate.error,
+                verdict,
             })
         };
         case.and_then(evaluate).unwrap_or_else(|error: Error| Point {
@@ -154,6 +186,8 @@ impl Sweep<'_> {
             theorem_nu: None,
             sharp_nu: None,
             note: Some(error.to_string()),
+            error: None,
+            verdict: Verdict::Unknown,
         })
     }
 
@@ -191,7 +225,7 @@ impl Sweep<'_> {
     }
 
     /// The rate between the points of a sweep over one key, if it exists and can be trusted.
-    fn rate_at(&self, value: f64) -> Option<f64> {
+    fn rate_at(&self, value: f64) -> Option<Sample> {
         let rate = Self::rate(&self.case_at(&[value]).ok()?, self.team).ok()?;
         log::debug!(
             "{} = {}: rate {}",
@@ -199,50 +233,71 @@ impl Sweep<'_> {
             text::exact(value),
             text::optional(rate.decay_rate)
         );
-        rate.decay_rate.filter(|_| rate.converged)
+        rate.converged.then_some(sample(value, rate.decay_rate?, rate.error?))
     }
 
-    fn curve(points: &[Point], rate: fn(&Point) -> Option<f64>) -> Vec<(f64, f64)> {
-        let mut curve: Vec<_> =
-            points.iter().filter_map(|point| Some((point.values[0], rate(point)?))).collect();
-        curve.sort_by(|a, b| a.0.total_cmp(&b.0));
+    fn curve(points: &[Point], rate: fn(&Point) -> Option<Sample>) -> Vec<Sample> {
+        let mut curve: Vec<_> = points.iter().filter_map(rate).collect();
+        curve.sort_by(|a, b| a.position.total_cmp(&b.position));
         curve
     }
 
+    /// The borders between points that grow and points that decay or are neutral.
     pub fn critical(&self, points: &[Point]) -> Critical {
         let curve = Self::curve(points, Point::rate_or_bound);
-        let mut critical = Critical { unknown: points.len() - curve.len(), ..Critical::default() };
-        for pair in curve.windows(2).filter(|pair| (pair[0].1 > 0.0) != (pair[1].1 > 0.0)) {
-            let whole = pair.iter().all(|end| end.0.fract() == 0.0)
-                && self.case_at(&[pair[0].0 + 0.5]).is_err();
-            let search = if whole { refine::whole_root } else { refine::root };
-            match search(|value| self.rate_at(value), pair[0], pair[1]) {
+        let count = |verdict| points.iter().filter(|point| point.verdict == verdict).count();
+        let mut critical = Critical {
+            unknown: count(Verdict::Unknown),
+            neutral: count(Verdict::Neutral),
+            ..Critical::default()
+        };
+        for pair in curve.windows(2).filter(|pair| pair[0].is_negative() != pair[1].is_negative()) {
+            let whole = pair.iter().all(|end| end.position.fract() == 0.0)
+                && self.case_at(&[pair[0].position + 0.5]).is_err();
+            let search = if whole { refine::whole_border } else { refine::border };
+            match search(|value| self.rate_at(value), [pair[0], pair[1]]) {
                 Ok(value) => critical.values.push(value),
                 Err(range) => critical.ranges.push(range),
             }
         }
+        // One neutral point between growing ones is the border on both sides.
+        critical.values.dedup();
         critical
     }
 
-    /// The largest rate, sought between the neighbours of the best point.
+    /// The largest rate, sought between the neighbours of the best point. Of points that only
+    /// their errors set apart, that is the middle one.
     pub fn best(&self, points: &[Point]) -> Option<Best> {
         let curve = Self::curve(points, Point::trusted_rate);
-        let top = (0..curve.len()).max_by(|&a, &b| curve[a].1.total_cmp(&curve[b].1))?;
-        let range = curve[top.saturating_sub(1)].0..curve[(top + 1).min(curve.len() - 1)].0;
-        let (value, decay_rate) = refine::maximum(|value| self.rate_at(value), range, curve[top]);
-        Some(Best { value, decay_rate })
+        let as_good_as = |best: Sample| {
+            (0..curve.len()).filter(|&index| !best.exceeds(&curve[index])).collect::<Vec<_>>()
+        };
+        let leaders = as_good_as(*curve.iter().max_by(|a, b| a.value.total_cmp(&b.value))?);
+        let top = leaders[leaders.len() / 2];
+        let [below, above] = [top.saturating_sub(1), (top + 1).min(curve.len() - 1)];
+        let range = curve[below].position..curve[above].position;
+        let best = refine::maximum(|value| self.rate_at(value), range, curve[top]);
+        let ties = as_good_as(best).into_iter().map(|index| curve[index].position);
+        Some(Best {
+            value: best.position,
+            decay_rate: best.value,
+            error: best.error,
+            ties: ties.filter(|&value| value != best.position).collect(),
+        })
     }
 
     pub fn table(&self, points: &[Point]) -> Table {
         let keys = self.variations.iter().map(|variation| variation.key.as_str());
         let header: Vec<&str> = keys
             .chain(["decay_rate", "frequency", "theorem_nu", "sharp_nu", "status", "note"])
+            .chain(["error", "verdict"])
             .collect();
         let row = |point: &Point| {
             let results = [point.decay_rate, point.frequency, point.theorem_nu, point.sharp_nu];
             let numbers = point.values.iter().copied().map(Some).chain(results).map(cell);
             numbers
                 .chain([point.status.clone(), text_cell(point.note.as_deref().unwrap_or_default())])
+                .chain([cell(point.error), point.verdict.name().into()])
                 .collect()
         };
         Table::new(&header, points.iter().map(row))

@@ -2,7 +2,7 @@
 
 use crate::certificates::{SMALL, step_matrix, true_rate};
 use crate::harness::Sandbox;
-use crate::reference::random_case;
+use crate::reference::{Collisions, Spec, Term, random_case};
 use crate::results::*;
 
 #[test]
@@ -47,6 +47,197 @@ fn a_converged_rate_is_the_leading_eigenvalue_of_the_dense_step_matrix() {
         }
     }
     assert!(converged > 40 && complex > 5 && growing > 2, "{converged}, {complex}, {growing}");
+}
+
+/// Closes the box, and lets the components exchange mass and all lose it at the rate `loss`. The step
+/// then has no negative entry and equal column sums, which give the decay rate that is returned.
+fn conserve_mass(spec: &mut Spec, random: &mut fastrand::Rng, loss: f64) -> f64 {
+    let (count, dimension) = (spec.velocities.len(), spec.intervals.len());
+    let mut matrix = vec![vec![0.0; count]; count];
+    for (to, from) in (0..count).flat_map(|to| (0..count).map(move |from| (to, from))) {
+        let rate = if to == from { 0.0 } else { random.f64() };
+        matrix[to][from] += rate;
+        matrix[from][from] -= rate;
+    }
+    // A loss must stay above the rounding of the matrix's entries, or the case file does not hold it.
+    let choices = if spec.scheme == "explicit" { 2 } else { 4 };
+    let (stiffness, loss) =
+        [(1.0, loss), (1.0, loss), (1e4, loss), (1e10, 1e4 * loss)][random.usize(..choices)];
+    spec.sigma /= stiffness;
+    (0..count).for_each(|k| matrix[k][k] -= loss * spec.sigma);
+    spec.collisions = Collisions::Matrix(matrix, None);
+    spec.terms.clear();
+    for (k, velocity) in spec.velocities.iter().enumerate() {
+        for axis in (0..dimension).filter(|&axis| velocity[axis] != 0.0) {
+            spec.terms.push(Term {
+                to: (axis, velocity[axis] < 0.0, k),
+                from: (axis, velocity[axis] > 0.0, k),
+                axes: (0..dimension).filter(|&i| i != axis).map(|i| (i, false)).collect(),
+                gain: vec![1.0],
+            });
+        }
+    }
+    match spec.scheme {
+        "explicit" => -(-loss * spec.dt).ln_1p() / spec.dt,
+        "implicit" => (loss * spec.dt).ln_1p() / spec.dt,
+        _ => loss,
+    }
+}
+
+/// The same case in other units of time, length and each component. Returns the factor on times.
+fn change_units(spec: &mut Spec, random: &mut fastrand::Rng) -> f64 {
+    let mut factor = |decades: f64| 10f64.powf(decades * (2.0 * random.f64() - 1.0));
+    let (time, length) = (factor(9.0), factor(3.0));
+    (spec.dt, spec.sigma, spec.beta) =
+        (spec.dt * time, spec.sigma * time, spec.beta * time / length.powi(2));
+    spec.length.iter_mut().for_each(|side| *side *= length);
+    spec.velocities.iter_mut().flatten().for_each(|speed| *speed *= length / time);
+    spec.terms.iter_mut().flat_map(|term| &mut term.gain[1..]).for_each(|slope| *slope /= length);
+    if let Collisions::Matrix(matrix, None) = &mut spec.collisions {
+        let units: Vec<f64> = matrix.iter().map(|_| factor(2.0)).collect();
+        for (row, to) in matrix.iter_mut().zip(&units) {
+            row.iter_mut().zip(&units).for_each(|(entry, from)| *entry *= to / from);
+        }
+        for term in &mut spec.terms {
+            term.gain.iter_mut().for_each(|gain| *gain *= units[term.to.2] / units[term.from.2]);
+        }
+    }
+    time
+}
+
+#[test]
+fn no_verdict_is_wrong_and_the_error_covers_the_true_rate_in_any_units() {
+    let (sandbox, mut verdicts) = (Sandbox::new(), Vec::new());
+    for seed in 0..120 {
+        let random = &mut fastrand::Rng::with_seed(9000 + seed);
+        let mut spec = random_case(random, &SMALL);
+        let loss = [None, None, Some(0.0), Some(0.0), Some(1e-6), Some(-1e-6)][seed as usize % 6];
+        // The dense eigenvalue has a rounding error of its own.
+        let (expected, slack) = match loss {
+            Some(loss) => (conserve_mass(&mut spec, random, loss), 0.0),
+            None => (true_rate(&step_matrix(&spec), spec.dt).0, 1e-14 / spec.dt),
+        };
+        let stiff = spec.sigma < spec.dt;
+        if loss.is_some() && !stiff {
+            let dense = true_rate(&step_matrix(&spec), spec.dt).0;
+            assert!((dense - expected).abs() < 1e-11, "seed {seed}: {dense}, {expected}");
+        }
+        let time = if random.bool() { change_units(&mut spec, random) } else { 1.0 };
+        sandbox.write("random.toml", spec.toml());
+        let rate = sandbox.mpirun(1, "rate random.toml").json();
+        let verdict = rate["verdict"].as_str().unwrap().to_owned();
+        assert_eq!(verdict == "unknown", rate["converged"] == false, "seed {seed}: {rate}");
+        if verdict != "unknown" {
+            let (found, error) =
+                (number(&rate["decay_rate"]) * time, number(&rate["error"]) * time);
+            assert!((found - expected).abs() <= error + slack, "seed {seed}: {expected}, {rate}");
+            let right = match verdict.as_str() {
+                "decays" => expected > slack,
+                "grows" => expected < -slack,
+                // A small loss can drown in the rounding of stiff rates.
+                _ => expected.abs() <= slack || stiff,
+            };
+            assert!(right, "seed {seed}: {expected}, {rate}");
+        }
+        verdicts.push(verdict);
+    }
+    let counts = ["decays", "neutral", "grows"]
+        .map(|verdict| verdicts.iter().filter(|found| *found == verdict).count());
+    assert!(counts[0] > 25 && counts[1] > 30 && counts[2] > 10, "{counts:?}");
+}
+
+/// Momentum along y is conserved whatever the gain.
+const CHANNEL: &str = r#"parameters = { k = 0.5 }
+    model.preset = "broadwell-3d"
+    grid = { n = [8, 4, 4], length = [2, 1, 1] }
+    time.end = 1
+    initial.value = [1, 0, 1, 0, 0, 1]
+    feedback = [
+        { to = { face = "y-", component = 3 }, from = { face = "y+", component = 3 }, gain = 1 },
+        { to = { face = "y+", component = 4 }, from = { face = "y-", component = 4 }, gain = 1 },
+        { to = { face = "z-", component = 5 }, from = { face = "z-", component = 6 }, gain = 1 },
+        { to = { face = "z+", component = 6 }, from = { face = "z+", component = 5 }, gain = 1 },
+        { to = { face = "x-", component = 1 }, from = { face = "x+", component = 1 }, gain = "k" },
+    ]"#;
+
+#[test]
+fn a_conserved_quantity_is_neutral_and_gives_no_best_gain() {
+    let sandbox = Sandbox::new();
+    sandbox.write("channel.toml", CHANNEL);
+    for ranks in [1, 2] {
+        let rate = sandbox.mpirun(ranks, "rate channel.toml").json();
+        assert!(rate["verdict"] == "neutral" && number(&rate["error"]) < 1e-8, "{rate}");
+    }
+    assert!(sandbox.dvstab("rate channel.toml").succeeds().out.contains("neutral"));
+
+    let sweep = "sweep channel.toml --vary k=-0.5:0.5:5 --critical --best --overwrite --out flat";
+    let found = sandbox.dvstab(sweep).json();
+    assert!(numbers(&found["critical"]).is_empty() && found["best"].is_null(), "{found}");
+    let report = sandbox.dvstab(sweep).succeeds().out;
+    assert!(report.contains("no value of k is best") && report.contains("error at 5 points"));
+    assert_eq!(json(sandbox.path("flat/sweep.json")), found);
+    let table = sandbox.read("flat/sweep.csv");
+    assert!(
+        table.starts_with("k,decay_rate,frequency,theorem_nu,sharp_nu,status,note,error,verdict")
+    );
+    assert!(table.lines().skip(1).all(|row| row.ends_with(",neutral")), "{table}");
+}
+
+#[test]
+fn growth_out_of_a_neutral_plateau_begins_where_the_dense_step_matrix_says() {
+    let sandbox = Sandbox::new();
+    // The first stream is periodic, and so conserved. The second is a loop with the gain k.
+    let spec = |gain: f64| {
+        let term = |k, gain| Term { to: (0, false, k), from: (0, true, k), axes: vec![], gain };
+        Spec {
+            intervals: vec![12],
+            length: vec![1.0],
+            velocities: vec![vec![1.0], vec![0.7]],
+            collisions: Collisions::Matrix(vec![vec![0.0, 0.0], vec![0.0, -0.3]], None),
+            sigma: 1.0,
+            nonlinear: false,
+            scheme: "implicit",
+            dt: 0.05,
+            steps: 1,
+            terms: vec![term(0, vec![1.0]), term(1, vec![gain])],
+            initial: vec![vec![1.0, 1.0]; 2],
+            alpha: 1.0,
+            beta: 1.0,
+        }
+    };
+    sandbox.write("streams.toml", spec(0.0).toml());
+    let sweep = "sweep streams.toml --vary feedback.2.gain=-3:3:13 --critical";
+    let found = sandbox.dvstab(sweep).json();
+    let critical = numbers(&found["critical"]);
+    assert!(critical.len() == 2 && found["points"][6]["verdict"] == "neutral", "{found}");
+    for gain in critical {
+        let [inside, outside] = [1.0 - 1e-7, 1.0 + 1e-7]
+            .map(|factor| true_rate(&step_matrix(&spec(gain * factor)), 0.05).0);
+        assert!(inside.abs() < 1e-12 && outside < -1e-9, "{gain}: {inside}, {outside}");
+    }
+}
+
+#[test]
+fn a_rate_that_the_key_does_not_change_is_reported_as_a_tie() {
+    let sandbox = Sandbox::new();
+    // A gain this small is lost in rounding.
+    let sweep = "sweep sim2-cross.toml --vary k=-1e-14:1e-14:3 --best";
+    let best = &sandbox.dvstab(sweep).json()["best"];
+    assert_eq!((number(&best["value"]), numbers(&best["ties"])), (0.0, vec![-1e-14, 1e-14]));
+}
+
+#[test]
+fn printed_certificates_claim_no_more_than_was_proved() {
+    let sandbox = Sandbox::new();
+    let sweep = "sweep sim2-cross.toml --set time.collision=implicit --set grid.n=8 --vary k=0.1:0.7:7 --overwrite";
+    let (found, report) = (sandbox.dvstab(sweep).json(), sandbox.dvstab(sweep).succeeds().out);
+    assert_eq!(report.lines().count(), 8);
+    for (row, point) in report.lines().skip(1).zip(found["points"].as_array().unwrap()) {
+        for (cell, key) in row.split_whitespace().skip(3).zip(["theorem_nu", "sharp_nu"]) {
+            let share = cell.parse::<f64>().unwrap() / number(&point[key]);
+            assert!((0.9999..=1.0).contains(&share), "{row}: {point}");
+        }
+    }
 }
 
 #[test]
@@ -119,7 +310,12 @@ fn a_rate_that_cannot_be_trusted_hides_no_change_of_sign() {
     let sweep = "sweep loop.toml --critical --overwrite";
     let found = sandbox.dvstab(&format!("{sweep} --vary k=0,1.5")).json();
     assert_eq!(found["points"][0]["converged"], false);
+    assert_eq!(found["points"][0]["verdict"], "decays");
     assert_close(number(&found["critical"][0]), 1.0, 1e-6);
+    let found = sandbox.dvstab(&format!("{sweep} --vary k=0.999999,1,1.000001")).json();
+    let verdicts = [0, 1, 2].map(|point| &found["points"][point]["verdict"]);
+    assert_eq!(verdicts, ["decays", "neutral", "grows"]);
+    assert_eq!(numbers(&found["critical"]), [1.0]);
 
     // At c = 1 all eigenvalues share one modulus, and only the certificate gives a sign.
     let report = sandbox.dvstab(&format!("{sweep} --set time.cfl=1 --vary k=0.5,2")).succeeds().out;

@@ -1,0 +1,48 @@
+//! How far rounding takes the computed step from the exact one.
+
+use crate::problem::Problem;
+use crate::problem::algebra::{self, Matrix, product, scaled};
+use crate::problem::collision::{CollisionStep, Scheme};
+
+/// The relative error of one step: a rounding for each term of a node's sums, and those in C.
+pub fn per_step(problem: &Problem) -> f64 {
+    let terms = problem.model.components() + problem.grid.dimension() + 1;
+    f64::EPSILON * (terms as f64 + collision_condition(problem))
+}
+
+/// By how much C magnifies a rounding of the entries of Q, when a slow rate is what is left over
+/// from fast ones. Spectral radii stand in for norms, so that the components' units do not matter.
+fn collision_condition(problem: &Problem) -> f64 {
+    let rates = scaled(&problem.model.matrix, problem.dt);
+    let fastest = spectral_radius(&magnitudes(&rates));
+    if problem.scheme == Scheme::Explicit {
+        return fastest;
+    }
+    // C is formed in the range of Q, so stiffness alone costs nothing: only the spread of rates does.
+    let (spread, moments) = algebra::rank_factors(&rates);
+    if spread.ncols() == 0 {
+        return 0.0;
+    }
+    let reduced = product(&moments, &spread);
+    let pairs = algebra::eigenpairs(&reduced).unwrap_or_default();
+    let slowest = pairs.last().map_or(1.0, |slowest| slowest.0.norm().max(1.0));
+    if problem.scheme == Scheme::Exponential {
+        // Each squaring doubles the error, and their number follows the norm, whatever the units.
+        let exponent = if spread.ncols() == rates.ncols() { &rates } else { &reduced };
+        return fastest.max(2.0 * exponent.norm_l1()) / slowest;
+    }
+    // An inverse is also accurate entry by entry: |δC| ≤ ε |C| |ΔtQ| |C|.
+    let step = CollisionStep::new(&problem.model.matrix, problem.dt, problem.scheme).matrix;
+    (fastest / slowest).min(spectral_radius(&product(&magnitudes(&step), &magnitudes(&rates))))
+}
+
+fn magnitudes(matrix: &Matrix) -> Matrix {
+    Matrix::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)].abs())
+}
+
+fn spectral_radius(matrix: &Matrix) -> f64 {
+    if matrix.norm_max() == 0.0 {
+        return 0.0;
+    }
+    algebra::eigenpairs(matrix).map_or(f64::INFINITY, |pairs| pairs[0].0.norm())
+}
