@@ -100,3 +100,30 @@ fn a_study_is_drawn_again_from_its_table() {
         "a spreadsheet would see a formula"
     );
 }
+
+#[test]
+fn neutral_points_are_a_region_of_their_own_and_a_table_without_verdicts_is_still_drawn() {
+    let sandbox = Sandbox::new();
+    let draw = |keys: &str, rows: [&str; 2], columns: [&str; 3]| {
+        let [header, first, second] = columns;
+        let table = format!(
+            "{keys},decay_rate,frequency,theorem_nu,sharp_nu,status,note{header}\n\
+             {},0,,,ok,{first}\n{},0,,,ok,{second}\n",
+            rows[0], rows[1]
+        );
+        sandbox.write("sweep.csv", table);
+        sandbox.dvstab("plot sweep.csv --out sweep.svg").succeeds();
+        sandbox.read("sweep.svg")
+    };
+    let verdicts = [",error,verdict", ",1e-12,neutral", ",1e-12,neutral"];
+    for (keys, noise, other_noise) in [
+        ("k", ["0,1e-15", "1,-2e-15"], ["0,-3e-15", "1,1e-15"]),
+        ("a,b", ["0,0,1e-15", "1,0,-2e-15"], ["0,0,-3e-15", "1,0,1e-15"]),
+    ] {
+        let figure = draw(keys, noise, verdicts);
+        assert!(labels(&figure).contains(&"neutral"));
+        assert_eq!(figure, draw(keys, other_noise, verdicts));
+        let earlier = draw(keys, noise, [""; 3]);
+        assert!(labels(&earlier).contains(&"decay rate") && !earlier.contains("neutral"));
+    }
+}

@@ -32,6 +32,17 @@ fn numbers_where(table: &Table, column: &str, other: &str, wanted: &str) -> Vec<
         .collect()
 }
 
+/// A sweep's rates, with zero where the verdict is neutral and NaN where the rate is not trusted.
+fn trusted_rates(table: &Table) -> Vec<f64> {
+    let rows = numbers_where(table, "decay_rate", "status", "ok").into_iter();
+    rows.zip(neutral_rows(table)).map(|(rate, neutral)| if neutral { 0.0 } else { rate }).collect()
+}
+
+/// A table without the `verdict` column has none.
+fn neutral_rows(table: &Table) -> Vec<bool> {
+    table.column("verdict").iter().map(|cell| cell.eq_ignore_ascii_case("neutral")).collect()
+}
+
 /// Logarithmic for values such as 0.01, 0.1, 1.
 fn key_scale(values: &[f64]) -> Scale {
     let (low, high) =
@@ -55,19 +66,19 @@ fn rate_curve(table: &Table) -> Vec<Panel> {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         points
     };
-    let rates = |status: &str| numbers_where(table, "decay_rate", "status", status);
-    let invalid = table
-        .column("status")
-        .iter()
-        .map(|&status| if status == "invalid" { 0.0 } else { f64::NAN })
-        .collect();
+    let doubted = numbers_where(table, "decay_rate", "status", "not converged");
+    let on_axis = |rows: Vec<bool>| {
+        sorted(rows.into_iter().map(|marked| if marked { 0.0 } else { f64::NAN }).collect())
+    };
+    let invalid = table.column("status").iter().map(|&status| status == "invalid").collect();
     let series = vec![
         Series::new("", sorted(vec![0.0; key.len()]), Dotted, None),
-        Series::new("true rate", sorted(rates("ok")), LineWithDots, Some(0)),
+        Series::new("true rate", sorted(trusted_rates(table)), LineWithDots, Some(0)),
         Series::new("sharp certificate", sorted(table.numbers("sharp_nu")), LineWithDots, Some(2)),
         Series::new("paper's theorem", sorted(table.numbers("theorem_nu")), LineWithDots, Some(1)),
-        Series::new("not converged", sorted(rates("not converged")), Crosses, Some(3)),
-        Series::new("invalid", sorted(invalid), Crosses, None),
+        Series::new("neutral", on_axis(neutral_rows(table)), Crosses, Some(4)),
+        Series::new("not converged", sorted(doubted), Crosses, Some(3)),
+        Series::new("invalid", on_axis(invalid), Crosses, None),
     ];
     let curves = Curves::new((key_scale(&key), Scale::Linear), series);
     vec![Panel::new("", key_name(table, 0), "decay rate", Content::Curves(curves))]
@@ -83,10 +94,15 @@ fn stability_map(table: &Table) -> Option<Vec<Panel>> {
         values.dedup();
         values
     });
-    let rates = numbers_where(table, "decay_rate", "status", "ok");
+    let (rates, neutral) = (trusted_rates(table), neutral_rows(table));
     let (theorem, sharp) = (table.numbers("theorem_nu"), table.numbers("sharp_nu"));
+    let unknown: Vec<bool> =
+        table.column("verdict").iter().map(|&cell| cell == "unknown").collect();
     let class = |row: usize| {
-        let tests = [theorem[row] > 0.0, sharp[row] > 0.0, rates[row] > 0.0, rates[row] <= 0.0];
+        let grows = rates[row] <= 0.0 && !neutral[row];
+        let proved = |bound: f64| bound > 0.0 && !unknown[row];
+        let tests =
+            [proved(theorem[row]), proved(sharp[row]), rates[row] > 0.0, grows, neutral[row]];
         tests.iter().position(|&holds| holds).map_or(f64::NAN, |class| class as f64)
     };
     let panel = |title: &str, value: &dyn Fn(usize) -> f64, colouring| {
@@ -100,12 +116,13 @@ fn stability_map(table: &Table) -> Option<Vec<Panel>> {
             Tiles { x: x.clone(), y: y.clone(), scales, values, colouring, true_shape: false };
         Panel::new(title, key_name(table, 0), key_name(table, 1), Content::Tiles(tiles))
     };
-    let classes = vec![
+    let mut classes = vec![
         ("proved by the paper's theorem", RGBColor(8, 69, 148)),
         ("proved by the sharp certificate", RGBColor(66, 146, 198)),
         ("stable, but not proved", RGBColor(198, 219, 239)),
         ("unstable", RGBColor(213, 94, 0)),
     ];
+    classes.extend(neutral.contains(&true).then_some(("neutral", RGBColor(240, 228, 66))));
     Some(vec![
         panel("Stability regions", &class, Colouring::Classes(classes)),
         panel("True decay rate", &|row| rates[row], Colouring::Continuous("decay rate".into())),
@@ -122,7 +139,7 @@ fn convergence(table: &Table) -> Vec<Panel> {
         Series::new("order 1", measured().map(|(&n, _)| (n, anchor / n)), Dashed, None),
     ];
     let rates = vec![
-        Series::new("fitted", points(&n, table.numbers("decay_rate")), LineWithDots, Some(0)),
+        Series::new("fitted slope", points(&n, table.numbers("decay_rate")), LineWithDots, Some(0)),
         Series::new(
             "extrapolated",
             points(&n, table.numbers("extrapolated_rate")),
@@ -138,9 +155,9 @@ fn convergence(table: &Table) -> Vec<Panel> {
             Content::Curves(Curves::new((Scale::Counts, Scale::Logarithmic), series)),
         ),
         Panel::new(
-            "Decay rate",
+            "Fitted slope",
             "intervals n",
-            "decay rate",
+            "fitted slope of −ln ‖f‖",
             Content::Curves(Curves::new((Scale::Counts, Scale::Linear), rates)),
         ),
     ]
