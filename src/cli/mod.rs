@@ -23,7 +23,7 @@ use crate::case::{Source, source};
 use crate::error::{Result, refuse};
 use crate::kernel::{InstructionSet, Underflow};
 use crate::parallel::Team;
-use crate::parallel::session::{self, Launch, Session};
+use crate::parallel::mpi::session::{self, Launch, Session};
 use crate::run::stop::Stop;
 use crate::text;
 

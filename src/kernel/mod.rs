@@ -3,36 +3,20 @@
 //! Every node gets the same fused operations in the same order, whatever its lane, tile, block or
 //! instruction set, so all of those give the same bits.
 
-mod collide;
-mod copy;
-mod field;
-mod gas;
-mod gauge;
-mod inflow;
-mod instruction_set;
-mod lanes;
-mod layout;
-mod linear;
-mod measure;
-mod newton;
-mod paired;
-mod prefetch;
-mod reversible;
+mod collision;
+mod diagnostics;
 mod rows;
-mod rule;
-mod squares;
+mod simd;
+mod storage;
 mod sweep;
-mod tally;
-mod underflow;
-mod weights;
 
-pub use field::Field;
-pub use gas::raised_density;
-pub use inflow::Inflow;
-pub use instruction_set::InstructionSet;
-pub use layout::{Frame, Layout};
-pub use measure::Meter;
-pub use rule::Rule;
+pub use collision::gas::raised_density;
+pub use collision::rule::Rule;
+pub use diagnostics::measure::Meter;
+pub use diagnostics::tally::Tally;
+pub use simd::instruction_set::InstructionSet;
+pub use simd::underflow::Underflow;
+pub use storage::field::Field;
+pub use storage::inflow::Inflow;
+pub use storage::layout::{Frame, Layout};
 pub use sweep::{Tiling, plane_spans, skewed_spans};
-pub use tally::Tally;
-pub use underflow::Underflow;

@@ -7,11 +7,11 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::gauge::Gauge;
-use super::instruction_set::{WIDEST, tail_mask};
-use super::lanes::{Lanes, Values};
-use super::layout::Upwind;
-use super::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};
+use super::diagnostics::gauge::Gauge;
+use super::simd::instruction_set::{WIDEST, tail_mask};
+use super::simd::lanes::{Lanes, Values};
+use super::simd::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};
+use super::storage::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
 
 /// The most vectors in a chunk.

@@ -4,7 +4,7 @@
 //! step 0, so all that it reads is ready and still in cache. In the skewed coordinates
 //! (t, y + t, z + t, w + t) every dependence points backward, so any rectangular tiling is valid.
 
-use super::field::Span;
+use super::storage::field::Span;
 use crate::problem::grid::{Index, Region};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

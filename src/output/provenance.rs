@@ -11,7 +11,8 @@ use super::summary::to_json;
 use crate::case::Source;
 use crate::error::{Error, Result};
 use crate::kernel::InstructionSet;
-use crate::parallel::{Team, machine, session};
+use crate::parallel::mpi::session;
+use crate::parallel::{Team, machine};
 use crate::text;
 
 #[derive(Clone, Debug, Serialize)]

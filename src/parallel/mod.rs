@@ -1,14 +1,9 @@
 //! The ranks: how they divide the grid, what they exchange, and how they fail together.
 
-pub mod borders;
-mod channel;
 pub mod decomposition;
-pub mod exchange;
-pub mod halos;
-pub mod links;
+pub mod feedback;
+pub mod halo;
 pub mod machine;
-pub mod messages;
-pub mod session;
-mod team;
+pub mod mpi;
 
-pub use team::Team;
+pub use self::mpi::team::Team;

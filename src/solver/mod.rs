@@ -15,9 +15,9 @@ use slabs::Slabs;
 
 use crate::error::Result;
 use crate::kernel::{Field, Inflow, Meter, Rule, Tally, Underflow};
-use crate::parallel::borders::borders;
-use crate::parallel::exchange::Exchange;
-use crate::parallel::halos::Halos;
+use crate::parallel::feedback::exchange::Exchange;
+use crate::parallel::halo::borders::borders;
+use crate::parallel::halo::halos::Halos;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
 use crate::problem::grid::Region;

@@ -4,9 +4,9 @@ use super::slabs::Slabs;
 use crate::error::{Result, refuse};
 use crate::kernel::{Frame, InstructionSet, Layout, Tiling};
 use crate::parallel::Team;
-use crate::parallel::borders::borders;
 use crate::parallel::decomposition::Decomposition;
-use crate::parallel::links::LinkPlan;
+use crate::parallel::feedback::links::LinkPlan;
+use crate::parallel::halo::borders::borders;
 use crate::parallel::machine::Caches;
 use crate::problem::Problem;
 

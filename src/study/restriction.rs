@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
-use crate::parallel::messages::Messages;
+use crate::parallel::mpi::messages::Messages;
 use crate::problem::expression::Expression;
 use crate::problem::grid::{Grid, Index, MAX_AXES, Region};
 use crate::problem::sampling::{Sampling, sample};

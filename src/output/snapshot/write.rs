@@ -17,7 +17,7 @@ use super::{Header, PIECE, checksum, dataset_name, pieces};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::output::folder::{partial_path, publish};
-use crate::parallel::session;
+use crate::parallel::mpi::session;
 use crate::problem::grid::{AXIS_NAMES, Region};
 use crate::solver::Solver;
 

@@ -1,6 +1,6 @@
 //! The faces between ranks, and the components that cross them. This is pure geometry.
 
-use super::decomposition::Decomposition;
+use crate::parallel::decomposition::Decomposition;
 use crate::problem::Problem;
 use crate::problem::grid::Face;
 
@@ -43,7 +43,8 @@ mod tests {
 
     #[test]
     fn an_inner_rank_sends_one_component_through_each_face() {
-        let problem = Case::from_toml(include_str!("../../configs/box-3d.toml")).unwrap().problem;
+        let problem =
+            Case::from_toml(include_str!("../../../configs/box-3d.toml")).unwrap().problem;
         let decomposition = Decomposition::new(&problem, 27, Some(&[3, 3, 3])).unwrap();
         let sent = |border: &Border| (border.peer, border.nodes * border.outgoing.len());
         let sent: Vec<_> = borders(&problem, &decomposition, 13).iter().map(sent).collect();

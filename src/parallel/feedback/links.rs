@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::decomposition::Decomposition;
+use crate::parallel::decomposition::Decomposition;
 use crate::problem::Problem;
 use crate::problem::feedback::{Pairing, Port};
 use crate::problem::grid::Region;
@@ -93,7 +93,7 @@ mod tests {
     use crate::Case;
 
     fn problem() -> Problem {
-        Case::from_toml(include_str!("../../configs/box-3d.toml")).unwrap().problem
+        Case::from_toml(include_str!("../../../configs/box-3d.toml")).unwrap().problem
     }
 
     #[test]

@@ -3,11 +3,11 @@
 
 use pulp::Simd;
 
-use super::instruction_set::Line;
-use super::lanes::Values;
 use super::measure::Gathered;
-use super::rows::Rows;
 use super::weights::Weights;
+use crate::kernel::rows::Rows;
+use crate::kernel::simd::instruction_set::Line;
+use crate::kernel::simd::lanes::Values;
 use crate::problem::grid::Index;
 
 /// What measures the rows from `node` on. It takes unscaled values only.

@@ -27,13 +27,13 @@ impl Default for Tally {
 
 impl Tally {
     /// The scale that the next rows are likely to need.
-    pub(super) fn scale(&self) -> f64 {
+    pub(in crate::kernel) fn scale(&self) -> f64 {
         SCALES[self.scale]
     }
 
     /// Adds what `sums_at` gives for the scale that suits it. Its first sum is of squares.
     #[inline(always)]
-    pub(super) fn add(&mut self, sums_at: impl Fn(f64) -> Sums) {
+    pub(in crate::kernel) fn add(&mut self, sums_at: impl Fn(f64) -> Sums) {
         let mut sums = sums_at(SCALES[self.scale]);
         while sums[0] < TRUSTED.start && self.scale > 0 {
             self.scale -= 1;

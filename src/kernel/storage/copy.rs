@@ -1,9 +1,9 @@
 //! Copies out of a field: into dense arrays, and into slabs.
 
 use super::field::Field;
-use super::instruction_set::WIDEST;
-use super::prefetch::{SECOND_LEVEL, prefetch};
-use super::sweep::Tiling;
+use crate::kernel::simd::instruction_set::WIDEST;
+use crate::kernel::simd::prefetch::{SECOND_LEVEL, prefetch};
+use crate::kernel::sweep::Tiling;
 use crate::problem::grid::Region;
 
 impl Field {

@@ -2,11 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use super::Team;
 use super::links::{Link, LinkPlan};
-use super::messages::Messages;
 use crate::error::Result;
 use crate::kernel::Inflow;
+use crate::parallel::Team;
+use crate::parallel::mpi::messages::Messages;
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
 use crate::problem::grid::{MAX_AXES, Region};

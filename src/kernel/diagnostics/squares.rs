@@ -2,8 +2,8 @@
 
 use pulp::Simd;
 
-use super::instruction_set::{Line, tail_mask};
-use super::lanes::{Lanes, Values};
+use crate::kernel::simd::instruction_set::{Line, tail_mask};
+use crate::kernel::simd::lanes::{Lanes, Values};
 
 /// For rows of `length` values that lie `stride` apart, each value times `scale` if `SCALED`.
 #[derive(Clone, Copy)]

@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 
 use mpi::ffi;
 
-use super::Team;
+use crate::parallel::Team;
 
 const TAG: c_int = 0;
 

@@ -7,8 +7,8 @@ use mpi::environment::{self, Universe};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::Communicator;
 
-use super::Team;
 use crate::error::{Error, Result};
+use crate::parallel::Team;
 
 /// The variables in which launchers state the job's size and this process's rank.
 const LAUNCHERS: [(&str, &str); 4] = [

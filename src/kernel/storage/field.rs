@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use memmap2::MmapMut;
 
-use super::gauge::Gauge;
 use super::inflow::Inflow;
 use super::layout::{Frame, Layout, Upwind};
-use super::measure::{Gathered, Meter, StoredRows};
-use super::rows::{Rows, Stream};
-use super::rule::Rule;
-use super::tally::Tally;
 use crate::error::{Error, Result};
+use crate::kernel::collision::rule::Rule;
+use crate::kernel::diagnostics::gauge::Gauge;
+use crate::kernel::diagnostics::measure::{Gathered, Meter, StoredRows};
+use crate::kernel::diagnostics::tally::Tally;
+use crate::kernel::rows::{Rows, Stream};
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::text;
 
@@ -83,25 +83,25 @@ impl Field {
         self.layout.frame.extent
     }
 
-    pub(super) fn row_stride(&self) -> usize {
+    pub(in crate::kernel) fn row_stride(&self) -> usize {
         self.layout.row_stride
     }
 
-    pub(super) fn components(&self) -> usize {
+    pub(in crate::kernel) fn components(&self) -> usize {
         self.streams.len()
     }
 
-    pub(super) fn values(&self) -> &[f64] {
+    pub(in crate::kernel) fn values(&self) -> &[f64] {
         bytemuck::cast_slice(&self.memory)
     }
 
-    pub(super) fn values_mut(&mut self) -> &mut [f64] {
+    pub(in crate::kernel) fn values_mut(&mut self) -> &mut [f64] {
         bytemuck::cast_slice_mut(&mut self.memory)
     }
 
     /// The place of a node's value after `level` steps of the sweep under way.
     #[inline]
-    pub(super) fn place(&self, component: usize, node: Index, level: usize) -> usize {
+    pub(in crate::kernel) fn place(&self, component: usize, node: Index, level: usize) -> usize {
         let component = &self.layout.components[component];
         let mut place = component.origin + node[0] + node[1] * self.layout.row_stride;
         if component.slides[1] {

@@ -6,7 +6,7 @@
 //! slide round a ring. Rows slide into some slack, and are moved back when it runs out. A component
 //! that only looks back along x slides by a row too, which keeps its stores aligned.
 
-use super::instruction_set::WIDEST;
+use crate::kernel::simd::instruction_set::WIDEST;
 use crate::problem::Problem;
 use crate::problem::grid::{Face, Index, MAX_AXES};
 

@@ -27,7 +27,7 @@ impl Record {
     /// For a node in a frame's storage axes: its place in a face, the step from there along the
     /// row, and the step to the next row.
     #[inline]
-    pub(super) fn walk(&self, frame: &Frame, node: Index) -> (usize, usize, isize) {
+    pub(in crate::kernel) fn walk(&self, frame: &Frame, node: Index) -> (usize, usize, isize) {
         let node = frame.block_node(node);
         let start = node.iter().zip(self.stride).map(|(index, stride)| index * stride).sum();
         let across = self.stride[frame.axes[1]] as isize * frame.direction(1);

@@ -2,8 +2,8 @@
 //!
 //! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a sweep.
 
-use super::instruction_set::{Line, WIDEST};
-use super::layout::Frame;
+use crate::kernel::simd::instruction_set::{Line, WIDEST};
+use crate::kernel::storage::layout::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
 

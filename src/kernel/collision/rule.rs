@@ -4,12 +4,12 @@ use pulp::{Simd, WithSimd};
 
 use super::collide::Collide;
 use super::gas::ExplicitGas;
-use super::instruction_set::{InstructionSet, Line};
 use super::linear::{Dense, LowRank};
 use super::newton::ImplicitGas;
 use super::paired::{self, Paired};
 use super::reversible::{self, Reversible};
-use super::rows::{CHUNK, Rows};
+use crate::kernel::rows::{CHUNK, Rows};
+use crate::kernel::simd::instruction_set::{InstructionSet, Line};
 use crate::problem::Problem;
 use crate::problem::collision::{CollisionStep, Scheme};
 
@@ -19,8 +19,8 @@ type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
 pub struct Rule {
     apply: Apply,
     /// As the methods of [`Collide`] with these names.
-    pub(super) measures: bool,
-    pub(super) needs_cold_places: bool,
+    pub(in crate::kernel) measures: bool,
+    pub(in crate::kernel) needs_cold_places: bool,
     negative_density: bool,
 }
 
@@ -63,7 +63,7 @@ impl Rule {
         }
     }
 
-    pub(super) fn apply(&mut self, rows: &mut Rows) {
+    pub(in crate::kernel) fn apply(&mut self, rows: &mut Rows) {
         self.negative_density |= (self.apply)(rows) < 0.0;
     }
 

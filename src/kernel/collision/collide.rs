@@ -2,9 +2,9 @@
 
 use pulp::Simd;
 
-use super::instruction_set::Line;
-use super::lanes::Values;
-use super::rows::{CHUNK, Chunk, Rows, Visit};
+use crate::kernel::rows::{CHUNK, Chunk, Rows, Visit};
+use crate::kernel::simd::instruction_set::Line;
+use crate::kernel::simd::lanes::Values;
 
 /// A collision step on one chunk.
 pub trait Collide: Sized {

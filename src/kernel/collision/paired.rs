@@ -9,10 +9,10 @@ use pulp::Simd;
 
 use super::collide::{Collide, Colliding};
 use super::gas::{note_density, sorted};
-use super::gauge::{PairSums, Sum};
-use super::instruction_set::Line;
-use super::lanes::Values;
-use super::rows::{Chunk, Rows, Stream, Visit};
+use crate::kernel::diagnostics::gauge::{PairSums, Sum};
+use crate::kernel::rows::{Chunk, Rows, Stream, Visit};
+use crate::kernel::simd::instruction_set::Line;
+use crate::kernel::simd::lanes::Values;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::CollisionStep;

@@ -6,7 +6,7 @@ use std::mem::MaybeUninit;
 
 use mpi::ffi;
 
-use super::Team;
+use crate::parallel::Team;
 
 /// Values in one MPI message. A longer message goes in parts, and a shorter part ends it.
 const PART: usize = 1 << 15;

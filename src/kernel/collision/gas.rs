@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use pulp::Simd;
 
 use super::collide::Collide;
-use super::lanes::{Lanes, Values};
-use super::rows::Chunk;
+use crate::kernel::rows::Chunk;
+use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::problem::model::{BinaryCollision, Gas};
 
 /// One collision's flux J = F_k F_l − F_i F_j.

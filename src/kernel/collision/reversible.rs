@@ -6,9 +6,9 @@
 use pulp::Simd;
 
 use super::collide::Collide;
-use super::instruction_set::has_spare_registers;
-use super::lanes::Values;
-use super::rows::Chunk;
+use crate::kernel::rows::Chunk;
+use crate::kernel::simd::instruction_set::has_spare_registers;
+use crate::kernel::simd::lanes::Values;
 use crate::problem::collision::CollisionStep;
 use crate::problem::model::Model;
 

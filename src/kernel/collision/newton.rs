@@ -8,8 +8,8 @@ use pulp::Simd;
 
 use super::collide::Collide;
 use super::gas::{Flux, note_density};
-use super::lanes::{Lanes, Values};
-use super::rows::Chunk;
+use crate::kernel::rows::Chunk;
+use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::problem::algebra::{self, Matrix, product};
 use crate::problem::model::Gas;
 

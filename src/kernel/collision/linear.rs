@@ -3,9 +3,9 @@
 use pulp::Simd;
 
 use super::collide::Collide;
-use super::instruction_set::has_spare_registers;
-use super::lanes::Values;
-use super::rows::{Chunk, Strand};
+use crate::kernel::rows::{Chunk, Strand};
+use crate::kernel::simd::instruction_set::has_spare_registers;
+use crate::kernel::simd::lanes::Values;
 use crate::problem::collision::CollisionStep;
 
 /// f = f̃ + U (V f̃), with the `RANK` moments V f̃ held in registers.

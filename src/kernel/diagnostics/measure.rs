@@ -3,12 +3,12 @@
 use pulp::{Simd, WithSimd};
 
 use super::gauge::Gauge;
-use super::inflow::Inflow;
-use super::instruction_set::{InstructionSet, Line};
-use super::layout::Frame;
 use super::squares::Squares;
 use super::tally::Tally;
 use super::weights::Weights;
+use crate::kernel::simd::instruction_set::{InstructionSet, Line};
+use crate::kernel::storage::inflow::Inflow;
+use crate::kernel::storage::layout::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
 
@@ -29,7 +29,7 @@ impl Meter {
 
     /// Adds rows, with their outgoing part of B. `gathered` may hold their sums already.
     #[inline]
-    pub(super) fn add_rows(
+    pub(in crate::kernel) fn add_rows(
         &self,
         rows: StoredRows<impl Fn(usize) -> usize>,
         gathered: Option<Gathered>,
@@ -52,13 +52,21 @@ impl Meter {
 
     /// Adds to the sums of ‖f‖ and L.
     #[inline]
-    pub(super) fn gather(&self, rows: &StoredRows<impl Fn(usize) -> usize>, sums: &mut Gathered) {
+    pub(in crate::kernel) fn gather(
+        &self,
+        rows: &StoredRows<impl Fn(usize) -> usize>,
+        sums: &mut Gathered,
+    ) {
         self.instructions.dispatch(Gather { meter: self, rows, sums });
     }
 
     /// What lets the inner loop add to the same sums, if they need no scaling.
     #[inline]
-    pub(super) fn gauge<'a>(&'a self, node: Index, sums: &'a mut Gathered) -> Option<Gauge<'a>> {
+    pub(in crate::kernel) fn gauge<'a>(
+        &'a self,
+        node: Index,
+        sums: &'a mut Gathered,
+    ) -> Option<Gauge<'a>> {
         (sums.scale == 1.0).then_some(Gauge { weights: &self.stored, node, sums })
     }
 
@@ -116,7 +124,7 @@ impl<Start: Fn(usize) -> usize> StoredRows<'_, Start> {
 #[derive(Clone, Copy)]
 pub struct Gathered {
     scale: f64,
-    pub(super) lanes: [Line; 2],
+    pub(in crate::kernel) lanes: [Line; 2],
 }
 
 impl Gathered {

@@ -8,10 +8,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::Team;
 use super::borders::Border;
 use super::channel::{Capacity, Channel};
 use crate::kernel::{Field, Frame, Inflow};
+use crate::parallel::Team;
 use crate::problem::grid::{Face, Region};
 
 /// A patch starts with its slot in the [`Inflow`], its first row, its rows, its z and its w.

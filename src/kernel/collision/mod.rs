@@ -1,0 +1,9 @@
+//! The collision step on a few vectors of nodes, in a form for each kind of model.
+
+pub mod collide;
+pub mod gas;
+pub mod linear;
+pub mod newton;
+pub mod paired;
+pub mod reversible;
+pub mod rule;

@@ -1,0 +1,4 @@
+//! The values that feedback takes from one face of the box to another.
+
+pub mod exchange;
+pub mod links;

@@ -1,0 +1,5 @@
+//! The values that cross the faces between ranks.
+
+pub mod borders;
+pub mod channel;
+pub mod halos;

@@ -1,0 +1,5 @@
+//! The only code that calls MPI.
+
+pub mod messages;
+pub mod session;
+pub mod team;
