@@ -177,7 +177,7 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
                 ),
             ),
             (
-                "sweep",
+                "pass",
                 format!(
                     "{}, up to {} at once",
                     plan.instructions.name(),

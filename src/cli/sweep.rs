@@ -5,7 +5,7 @@ use super::console::Progress;
 use super::study_folder::StudyFolder;
 use crate::error::{Result, refuse};
 use crate::parallel::Team;
-use crate::study::sweep::{Best, Critical, Point, Sweep};
+use crate::study::sweep::{Best, Critical, Sweep, SweepPoint};
 use crate::text::{self, significant};
 
 pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
@@ -55,9 +55,9 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
 }
 
 /// With the certified rates rounded down, so that they hold as printed.
-fn printed_table(sweep: &Sweep, points: &[Point]) -> String {
+fn printed_table(sweep: &Sweep, points: &[SweepPoint]) -> String {
     let read_back = |digits: String| digits.parse().ok();
-    let rounded = |point: &Point| Point {
+    let rounded = |point: &SweepPoint| SweepPoint {
         theorem_nu: point.theorem_nu.map(text::limit).and_then(read_back),
         sharp_nu: point.sharp_nu.map(text::limit).and_then(read_back),
         error: point.error.map(|error| significant(error, 2)).and_then(read_back),

@@ -1,4 +1,4 @@
-//! The sweep over one block. Nothing here knows about MPI.
+//! The pass over one block. Nothing here knows about MPI.
 //!
 //! Every node gets the same fused operations in the same order, whatever its lane, tile, block or
 //! instruction set, so all of those give the same bits.
@@ -7,16 +7,16 @@ mod collision;
 mod diagnostics;
 mod rows;
 mod simd;
+mod skewing;
 mod storage;
-mod sweep;
 
 pub use collision::gas::raised_density;
-pub use collision::rule::Rule;
+pub use collision::inner_loop::InnerLoop;
 pub use diagnostics::measure::Meter;
-pub use diagnostics::tally::Tally;
+pub use diagnostics::scaled_sums::ScaledSums;
 pub use simd::instruction_set::InstructionSet;
 pub use simd::underflow::Underflow;
+pub use skewing::{Tiling, plane_spans, skewed_spans};
 pub use storage::field::Field;
 pub use storage::inflow::Inflow;
 pub use storage::layout::{Frame, Layout};
-pub use sweep::{Tiling, plane_spans, skewed_spans};

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::diagnostics::gauge::Gauge;
+use super::diagnostics::fused_sums::FusedSums;
 use super::simd::instruction_set::{WIDEST, tail_mask};
 use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};
@@ -25,7 +25,7 @@ const VECTORS_AHEAD: usize = 48;
 pub struct Stream {
     pub source: usize,
     pub target: usize,
-    /// The neighbour's place and the Courant number, for each term of (3.1).
+    /// The neighbour's address and the Courant number, for each term of (3.1).
     pub upwind: [(usize, f64); MAX_AXES],
     pub terms: usize,
     /// 1 − Σ c.
@@ -48,13 +48,13 @@ pub struct Rows<'a> {
     pub rows: Range<usize>,
     pub length: usize,
     pub stride: usize,
-    /// The places that the streams read and the rows before have not brought into cache. Only
+    /// The addresses that the streams read and the rows before have not brought into cache. Only
     /// for a collision step that asks for them.
-    pub cold: &'a [usize],
-    /// The places of as many rows that a later span will need from memory.
+    pub uncached: &'a [usize],
+    /// The addresses of as many rows that a later span will need from memory.
     pub upcoming: &'a [usize],
     /// Only for a collision step that measures.
-    pub gauge: Option<Gauge<'a>>,
+    pub fused_sums: Option<FusedSums<'a>>,
 }
 
 impl Rows<'_> {
@@ -73,7 +73,7 @@ impl Rows<'_> {
             let furthest = stream.upwind.iter().fold(stream.source, |a, term| a.max(term.0));
             assert!(furthest.max(stream.target) <= self.values.len() - reach);
         }
-        let (base, stride, cold) = (self.values.as_mut_ptr(), self.stride, self.cold);
+        let (base, stride, uncached) = (self.values.as_mut_ptr(), self.stride, self.uncached);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
         let last = (vectors - 1) % WIDTH + 1;
         // A single vector is too little work to share the cost of a loop.
@@ -84,17 +84,17 @@ impl Rows<'_> {
                 let chunk = Chunk::<S, { $width }> {
                     lanes: Lanes(simd),
                     streams,
-                    cold,
+                    uncached,
                     base,
                     offset: $offset,
                     mask: $mask,
                 };
-                let fetch = |place: usize| {
-                    let values = base.wrapping_add(place + $offset);
+                let fetch = |address: usize| {
+                    let values = base.wrapping_add(address + $offset);
                     prefetch::<SECOND_LEVEL, Values<S, { $width }>>(values.cast());
                 };
-                if let Some(place) = single {
-                    fetch(place);
+                if let Some(address) = single {
+                    fetch(address);
                 }
                 if WIDTH > 1 {
                     others.iter().copied().for_each(fetch);
@@ -133,7 +133,7 @@ pub trait Visit<S: Simd> {
 pub struct Chunk<'a, S: Simd, const W: usize> {
     pub lanes: Lanes<S, W>,
     streams: &'a [Stream],
-    cold: &'a [usize],
+    uncached: &'a [usize],
     base: *mut f64,
     /// From the streams' places.
     offset: usize,
@@ -143,29 +143,29 @@ pub struct Chunk<'a, S: Simd, const W: usize> {
 
 /// One component of a chunk.
 #[derive(Clone, Copy)]
-pub struct Strand<'a, S: Simd, const W: usize> {
+pub struct ComponentChunk<'a, S: Simd, const W: usize> {
     chunk: Chunk<'a, S, W>,
     stream: &'a Stream,
 }
 
 impl<'a, S: Simd, const W: usize> Chunk<'a, S, W> {
     #[inline(always)]
-    pub fn components(self) -> impl ExactSizeIterator<Item = Strand<'a, S, W>> {
-        self.streams.iter().map(move |stream| Strand { chunk: self, stream })
+    pub fn components(self) -> impl ExactSizeIterator<Item = ComponentChunk<'a, S, W>> {
+        self.streams.iter().map(move |stream| ComponentChunk { chunk: self, stream })
     }
 
     #[inline(always)]
-    pub fn component(self, position: usize) -> Strand<'a, S, W> {
-        Strand { chunk: self, stream: &self.streams[position] }
+    pub fn component(self, position: usize) -> ComponentChunk<'a, S, W> {
+        ComponentChunk { chunk: self, stream: &self.streams[position] }
     }
 
-    /// Each item asks for a later chunk's values in one cold place. A large model has more streams
+    /// Each item asks for a later chunk's values in one uncached address. A large model has more streams
     /// than the processor can follow by itself, and should spread these among its arithmetic.
     #[inline(always)]
     pub fn prefetches(self) -> impl Iterator<Item = ()> {
         let ahead = self.base.wrapping_add(self.offset + AHEAD);
-        self.cold.iter().map(move |&place| {
-            prefetch::<FIRST_LEVEL, Values<S, W>>(ahead.wrapping_add(place).cast());
+        self.uncached.iter().map(move |&address| {
+            prefetch::<FIRST_LEVEL, Values<S, W>>(ahead.wrapping_add(address).cast());
         })
     }
 
@@ -178,23 +178,23 @@ impl<'a, S: Simd, const W: usize> Chunk<'a, S, W> {
     }
 }
 
-impl<S: Simd, const W: usize> Strand<'_, S, W> {
+impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
     #[inline(always)]
-    fn pointer(self, place: usize) -> *mut Values<S, W> {
-        self.chunk.base.wrapping_add(place).wrapping_add(self.chunk.offset).cast()
+    fn pointer(self, address: usize) -> *mut Values<S, W> {
+        self.chunk.base.wrapping_add(address).wrapping_add(self.chunk.offset).cast()
     }
 
     #[inline(always)]
-    fn load(self, place: usize) -> Values<S, W> {
-        // SAFETY: `place` comes from a stream, `for_each_chunk` checked that all the rows from
+    fn load(self, address: usize) -> Values<S, W> {
+        // SAFETY: `address` comes from a stream, `for_each_chunk` checked that all the rows from
         // there lie in the field, and the chunk lies in those rows.
-        unsafe { self.pointer(place).read_unaligned() }
+        unsafe { self.pointer(address).read_unaligned() }
     }
 
     /// Asks for the values of a later chunk, for a component that moves along one axis.
     #[inline(always)]
     pub fn prefetch_along_one_axis(self, neighbour: bool) {
-        let ahead = |place: usize| self.pointer(place.wrapping_add(VECTORS_AHEAD));
+        let ahead = |address: usize| self.pointer(address.wrapping_add(VECTORS_AHEAD));
         prefetch::<FIRST_LEVEL, _>(ahead(self.stream.source));
         if neighbour {
             prefetch::<FIRST_LEVEL, _>(ahead(self.stream.upwind[0].0));
@@ -209,8 +209,8 @@ impl<S: Simd, const W: usize> Strand<'_, S, W> {
             return self.transport_along_one_axis();
         }
         let mut moved = lanes.mul(lanes.splat(stream.staying), self.load(stream.source));
-        for &(place, courant) in stream.upwind.iter().take(stream.terms) {
-            moved = lanes.add_multiple(moved, courant, self.load(place));
+        for &(address, courant) in stream.upwind.iter().take(stream.terms) {
+            moved = lanes.add_multiple(moved, courant, self.load(address));
         }
         moved
     }
@@ -218,9 +218,9 @@ impl<S: Simd, const W: usize> Strand<'_, S, W> {
     /// f̃ = f − c (f − f upwind), which leaves the multipliers to the collisions.
     #[inline(always)]
     pub fn transport_along_one_axis(self) -> Values<S, W> {
-        let (lanes, (place, courant)) = (self.chunk.lanes, self.stream.upwind[0]);
+        let (lanes, (address, courant)) = (self.chunk.lanes, self.stream.upwind[0]);
         let old = self.load(self.stream.source);
-        lanes.negate_mul_add(lanes.splat(courant), lanes.sub(old, self.load(place)), old)
+        lanes.negate_mul_add(lanes.splat(courant), lanes.sub(old, self.load(address)), old)
     }
 
     /// Stores the new values, and zeros in the row's padding.

@@ -112,7 +112,7 @@ struct Loop<'a> {
 impl Loop<'_> {
     fn run(&mut self, stop: &Stop, progress: Progress) -> Result<Status> {
         let (last, depth) = (self.case.schedule.steps, self.solver.plan().tiling.depth as u64);
-        let mut sweeps = 1;
+        let mut passes = 1;
         while self.solver.step() < last {
             let step = self.solver.step();
             progress(step, last);
@@ -121,7 +121,7 @@ impl Loop<'_> {
                 _ => last,
             };
             let started = Instant::now();
-            if !self.advance(sweeps, pause)? {
+            if !self.advance(passes, pause)? {
                 return Ok(Status::Diverged);
             }
             let seconds = started.elapsed().as_secs_f64();
@@ -137,14 +137,14 @@ impl Loop<'_> {
                 return self.stop();
             }
             let taken = (self.solver.step() - step) as f64 / depth as f64;
-            sweeps = ((BATCH_SECONDS / seconds * taken) as u64).clamp(1, (8 * sweeps).min(1 << 14));
+            passes = ((BATCH_SECONDS / seconds * taken) as u64).clamp(1, (8 * passes).min(1 << 14));
         }
         progress(last, last);
         Ok(Status::Finished)
     }
 
     /// Returns whether the field is still finite.
-    fn advance(&mut self, sweeps: u64, pause: u64) -> Result<bool> {
+    fn advance(&mut self, passes: u64, pause: u64) -> Result<bool> {
         let case = self.case;
         let wanted = |step: u64| {
             recorder::has_row(case, step) || step == pause || step.is_multiple_of(WATCH_EVERY)
@@ -152,7 +152,7 @@ impl Loop<'_> {
         let started = Instant::now();
         #[cfg(debug_assertions)]
         stop::inject_panic(&self.solver);
-        let mut rows = self.solver.advance_towards(pause, sweeps, wanted);
+        let mut rows = self.solver.advance_towards(pause, passes, wanted);
         self.stepping += started.elapsed();
         rows.iter_mut().for_each(|row| row.time = case.time_at(row.step));
         let finite = rows.iter().take_while(|row| row.l2_norm.is_finite()).count();

@@ -48,7 +48,7 @@ pub fn describe(case: &Case, plan: &Plan) {
         text::join(ranks.shape(), "x")
     );
     log::debug!(
-        "{}, up to {} steps a sweep, tiles of {} rows",
+        "{}, up to {} steps a pass, tiles of {} rows",
         plan.instructions.name(),
         plan.tiling.depth,
         plan.tiling.rows

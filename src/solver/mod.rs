@@ -1,9 +1,9 @@
 //! A distributed field that advances n steps and reports its diagnostics.
 
+mod pass;
 mod plan;
 mod slabs;
 mod state;
-mod sweep;
 #[cfg(test)]
 mod tests;
 mod tiling;
@@ -14,7 +14,7 @@ pub use plan::Plan;
 use slabs::Slabs;
 
 use crate::error::Result;
-use crate::kernel::{Field, Inflow, Meter, Rule, Tally, Underflow};
+use crate::kernel::{Field, Inflow, InnerLoop, Meter, ScaledSums, Underflow};
 use crate::parallel::feedback::exchange::Exchange;
 use crate::parallel::halo::borders::borders;
 use crate::parallel::halo::halos::Halos;
@@ -45,7 +45,7 @@ pub struct Solver {
     team: Team,
     block: Region,
     field: Field,
-    rule: Rule,
+    inner_loop: InnerLoop,
     meter: Meter,
     inflow: Inflow,
     exchange: Exchange,
@@ -59,10 +59,10 @@ pub struct Solver {
     fed_back: bool,
     /// So do the halos, which may still be on their way.
     streaming: bool,
-    /// One entry for each step of the sweep under way.
-    tallies: Vec<Option<Tally>>,
+    /// One entry for each step of the pass under way.
+    step_totals: Vec<Option<ScaledSums>>,
     /// Measured steps that await their reduction.
-    measured: Vec<(u64, Tally)>,
+    measured: Vec<(u64, ScaledSums)>,
 }
 
 impl Solver {
@@ -91,7 +91,7 @@ impl Solver {
                 plan,
                 team: team.clone(),
                 block,
-                rule: Rule::new(problem, plan.instructions),
+                inner_loop: InnerLoop::new(problem, plan.instructions),
                 meter: Meter::new(problem, block, &layout.frame, plan.instructions),
                 exchange: Exchange::new(problem, &links, block, team, &mut inflow)?,
                 halos: Halos::new(borders.iter(), layout.frame, team, None, &mut inflow),
@@ -103,7 +103,7 @@ impl Solver {
                 chosen_at: None,
                 fed_back: false,
                 streaming: false,
-                tallies: Vec::with_capacity(depth),
+                step_totals: Vec::with_capacity(depth),
                 measured: Vec::new(),
             })
         };
@@ -157,26 +157,26 @@ impl Solver {
         self.advance_towards(self.step + steps, u64::MAX, wanted)
     }
 
-    /// The same, but up to the step `end`, and with a break after `sweeps` sweeps. The sweeps'
+    /// The same, but up to the step `end`, and with a break after `passes` passes. The passes'
     /// lengths fix the order of the sums, so they follow from `end` and not from the breaks.
     pub fn advance_towards(
         &mut self,
         end: u64,
-        mut sweeps: u64,
+        mut passes: u64,
         wanted: impl Fn(u64) -> bool,
     ) -> Vec<Diagnostics> {
         let depth = self.plan.tiling.depth as u64;
-        let furthest = end.min(self.step.saturating_add(sweeps.saturating_mul(depth)));
+        let furthest = end.min(self.step.saturating_add(passes.saturating_mul(depth)));
         self.measured.reserve((self.step + 1..=furthest).filter(|&step| wanted(step)).count());
-        while self.step < end && sweeps > 0 {
+        while self.step < end && passes > 0 {
             self.choose_underflow();
             let stop = end.min((self.step + 1).next_multiple_of(self.underflow.period()));
             self.underflow.apply(|| {
-                while self.step < stop && sweeps > 0 {
-                    // Sweeps of equal depth, since a shallow one costs a whole pass over memory.
+                while self.step < stop && passes > 0 {
+                    // Passes of equal depth, since a shallow one costs a whole pass over memory.
                     let left = stop - self.step;
-                    self.sweep(left.div_ceil(left.div_ceil(depth)), &wanted);
-                    sweeps -= 1;
+                    self.pass(left.div_ceil(left.div_ceil(depth)), &wanted);
+                    passes -= 1;
                 }
             });
         }
@@ -184,7 +184,7 @@ impl Solver {
         self.reduce()
     }
 
-    /// The choice depends only on the field and the step, so not on the ranks or the sweeps.
+    /// The choice depends only on the field and the step, so not on the ranks or the passes.
     fn choose_underflow(&mut self) {
         if self.step.is_multiple_of(self.underflow.period()) && self.chosen_at != Some(self.step) {
             let [largest] = self.team.max([self.field.largest_magnitude()]);
@@ -197,10 +197,10 @@ impl Solver {
     pub fn diagnostics(&mut self) -> Diagnostics {
         self.choose_underflow();
         self.underflow.apply(|| self.feed_back());
-        let mut tally = Tally::default();
-        self.field.measure(&self.meter, &mut tally);
-        self.meter.add_inflow(&self.inflow, 0, &mut tally);
-        self.measured.push((self.step, tally));
+        let mut totals = ScaledSums::default();
+        self.field.measure(&self.meter, &mut totals);
+        self.meter.add_inflow(&self.inflow, 0, &mut totals);
+        self.measured.push((self.step, totals));
         self.reduce()[0]
     }
 
@@ -208,12 +208,12 @@ impl Solver {
         if self.measured.is_empty() {
             return Vec::new();
         }
-        let mut sums: Vec<_> = self.measured.iter().map(|(_, tally)| tally.sums).collect();
+        let mut sums: Vec<_> = self.measured.iter().map(|(_, totals)| totals.sums).collect();
         self.team.sum(sums.as_flattened_mut().as_flattened_mut());
-        let row = |((step, mut tally), sums): ((u64, Tally), _)| {
-            tally.sums = sums;
+        let row = |((step, mut totals), sums): ((u64, ScaledSums), _)| {
+            totals.sums = sums;
             let [l2_norm, lyapunov, boundary_term] =
-                tally.diagnostics(self.problem.grid.cell_volume());
+                totals.diagnostics(self.problem.grid.cell_volume());
             Diagnostics {
                 step,
                 time: step as f64 * self.problem.dt,

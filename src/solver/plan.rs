@@ -23,7 +23,7 @@ impl Plan {
     pub fn new(problem: &Problem, team: &Team, ranks: Option<&[usize]>) -> Result<Self> {
         let decomposition = Decomposition::new(problem, team.size(), ranks)?;
         let mut plan = team.agree(Self::for_decomposition(problem, decomposition))?;
-        // Nodes may have different caches, but all ranks must sweep in step.
+        // Nodes may have different caches, but all ranks must go in step.
         let Tiling { depth, rows } = plan.tiling;
         let (depth, rows) = team.on_root(|| Ok((depth, rows)))?;
         plan.tiling = Tiling { depth, rows };
@@ -42,7 +42,7 @@ impl Plan {
         Ok(Self { decomposition, tiling, instructions: InstructionSet::selected()? })
     }
 
-    /// Neighbours along y, z and w sweep in mirror image, so both reach the face between them at
+    /// Neighbours along y, z and w go in mirror image, so both reach the face between them at
     /// the same time.
     pub fn layout(&self, problem: &Problem, rank: usize) -> Layout {
         let (ranks, position) = (self.decomposition.ranks, self.decomposition.position(rank));
@@ -62,11 +62,11 @@ impl Plan {
         let slabs = Slabs::layouts(problem, &links, block, depth);
         let fields = slabs.iter().map(|slab| slab.1.bytes() as f64).sum::<f64>()
             + self.layout(problem, rank).bytes() as f64;
-        // A sent value lies in a face and a message; a received one in a message, gains and records.
+        // A sent value lies in a face and a message; a received one in a message, gains and ghost layers.
         let sent = links.sent.iter().map(|link| 2.0 * link.target.count() as f64);
         let received =
             links.received.iter().map(|link| (3.0 + depth as f64) * link.target.count() as f64);
-        // A halo's values lie in records and, while the neighbour is slow to take them, messages.
+        // A halo's values lie in ghost layers and, while the neighbour is slow to take them, messages.
         let halos = borders(problem, &self.decomposition, rank).into_iter().map(|border| {
             ((depth + 3) * (border.incoming.len() + border.outgoing.len()) * border.nodes) as f64
         });

@@ -1,14 +1,14 @@
-//! The feedback for all steps of a sweep, worked out before it starts.
+//! The feedback for all steps of a pass, worked out before it starts.
 //!
 //! Step n + 1 needs the outgoing values of step n from anywhere on another face, which a skewed
-//! sweep does not have in time. But the outgoing values of the next T steps depend only on the T
+//! pass does not have in time. But the outgoing values of the next T steps depend only on the T
 //! layers behind their face. So those layers are copied into thin slabs, which advance step by
 //! step, one layer fewer each time, and the feedback is recorded.
 
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::kernel::{self, Field, Frame, Inflow, Layout, Rule};
+use crate::kernel::{self, Field, Frame, Inflow, InnerLoop, Layout};
 use crate::parallel::Team;
 use crate::parallel::feedback::exchange::Exchange;
 use crate::parallel::feedback::links::LinkPlan;
@@ -36,7 +36,7 @@ impl Slab {
     /// Takes the step that leads to `level`. The calls for one step must go upward.
     fn advance(
         &mut self,
-        rule: &mut Rule,
+        inner_loop: &mut InnerLoop,
         inflow: &mut Inflow,
         level: usize,
         layers: Range<usize>,
@@ -46,7 +46,7 @@ impl Slab {
             if level > 1 {
                 self.halos.receive(region, level - 1, inflow);
             }
-            self.field.update(rule, inflow, &span, None);
+            self.field.update(inner_loop, inflow, &span, None);
             self.halos.send(&self.field, (region, 1), level, inflow);
         }
         self.halos.flush();
@@ -89,7 +89,7 @@ impl Slabs {
         self.0.iter().map(|slab| &slab.halos)
     }
 
-    /// Whether a sweep of so many steps needs them.
+    /// Whether a pass of so many steps needs them.
     pub fn are_needed(&self, steps: usize) -> bool {
         steps > 1 && !self.0.is_empty()
     }
@@ -103,7 +103,7 @@ impl Slabs {
     /// Fills in the feedback for the levels of `inflow` after the first, which must be complete.
     pub fn record_feedback(
         &mut self,
-        rule: &mut Rule,
+        inner_loop: &mut InnerLoop,
         exchange: &mut Exchange,
         inflow: &mut Inflow,
         steps: usize,
@@ -116,7 +116,7 @@ impl Slabs {
         }
         for level in 1..steps {
             // The face goes first, so that the other layers advance while its values travel.
-            self.0.iter_mut().for_each(|slab| slab.advance(rule, inflow, level, 0..1));
+            self.0.iter_mut().for_each(|slab| slab.advance(inner_loop, inflow, level, 0..1));
             let read = |slabs: &Vec<Slab>, port: Port, values: &mut [f64]| {
                 let slab = &slabs[slabs.partition_point(|slab| slab.face < port.face)];
                 let face = slab.layers(0..1);
@@ -127,7 +127,7 @@ impl Slabs {
             };
             exchange.run(inflow, level, &mut self.0, read, |slabs, inflow| {
                 for slab in slabs {
-                    slab.advance(rule, inflow, level, 1..steps - level);
+                    slab.advance(inner_loop, inflow, level, 1..steps - level);
                     slab.field.finish(1);
                 }
             });

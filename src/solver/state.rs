@@ -81,7 +81,7 @@ impl Solver {
 
     /// Whether any step has made a density negative on this rank.
     pub fn saw_negative_density(&self) -> bool {
-        self.rule.saw_negative_density()
+        self.inner_loop.saw_negative_density()
     }
 
     pub fn underflow(&self) -> Underflow {

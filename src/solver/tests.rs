@@ -1,4 +1,4 @@
-//! The solver on one rank, against the reference stepper, for every way of sweeping.
+//! The solver on one rank, against the reference stepper, for every way of passing over a block.
 
 #[path = "../../tests/reference/mod.rs"]
 mod reference;
@@ -44,8 +44,8 @@ fn bits(solver: &Solver) -> Vec<u64> {
 
 const PLAIN: Tiling = Tiling { depth: 1, rows: 1 << 20 };
 
-/// Checks plain sweeps against the reference, and random tilings against those.
-fn check_sweeps(spec: &Spec, seed: u64, random: &mut fastrand::Rng) {
+/// Checks plain passes against the reference, and random tilings against those.
+fn check_passes(spec: &Spec, seed: u64, random: &mut fastrand::Rng) {
     let case = Case::from_toml(&spec.toml()).unwrap();
     let mut plain = start(&case, PLAIN, InstructionSet::Portable);
     let mut history = vec![plain.diagnostics()];
@@ -89,7 +89,7 @@ fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits()
             0 => Limits { intervals: [40, 6, 4, 3], components: 64, gain: 0.8, nonlinear: true },
             _ => Limits { intervals: [90, 40, 11, 6], components: 9, gain: 0.8, nonlinear: true },
         };
-        check_sweeps(&random_case(&mut random, &limits), seed, &mut random);
+        check_passes(&random_case(&mut random, &limits), seed, &mut random);
     }
 }
 
@@ -99,7 +99,7 @@ fn gases_of_fixed_pairs_give_the_reference_with_the_same_bits() {
         let mut random = fastrand::Rng::with_seed(seed);
         let limits =
             Limits { intervals: [90, 40, 11, 6], components: 1, gain: 0.8, nonlinear: true };
-        check_sweeps(&random_paired_gas(&mut random, &limits), seed, &mut random);
+        check_passes(&random_paired_gas(&mut random, &limits), seed, &mut random);
     }
 }
 
@@ -116,13 +116,13 @@ fn the_callers_floating_point_mode_changes_nothing() {
 }
 
 #[test]
-fn breaks_between_sweeps_do_not_change_a_digit_of_the_history() {
+fn breaks_between_passes_do_not_change_a_digit_of_the_history() {
     let case = example("box-3d", &[]);
-    let [whole, broken] = [u64::MAX, 1].map(|sweeps| {
+    let [whole, broken] = [u64::MAX, 1].map(|passes| {
         let mut solver = start(&case, Tiling { depth: 7, rows: 3 }, InstructionSet::available()[0]);
         let mut rows = Vec::new();
         while solver.step() < 30 {
-            rows.extend(solver.advance_towards(30, sweeps, |_| true));
+            rows.extend(solver.advance_towards(30, passes, |_| true));
         }
         rows
     });
@@ -151,7 +151,7 @@ fn a_mirrored_or_nearly_mirrored_gas_gives_the_reference_with_the_same_bits() {
             collisions[0].1 += 1e-6;
         }
         spec.collisions = Collisions::Gas(vec![0.7; 2 * half], collisions);
-        check_sweeps(&spec, seed, &mut random);
+        check_passes(&spec, seed, &mut random);
     }
 }
 
@@ -172,11 +172,11 @@ fn sums_taken_in_the_inner_loop_are_those_of_the_stored_field() {
             let case = example("bench-broadwell-3d", &settings);
             for instructions in InstructionSet::available() {
                 let mut solver = start(&case, Tiling { depth: 3, rows: 4 }, instructions);
-                let swept = solver.advance_measuring(6, |_| true)[5];
+                let in_pass = solver.advance_measuring(6, |_| true)[5];
                 let stored = solver.diagnostics();
                 let parts = |row: Diagnostics| [row.l2_norm, row.lyapunov, row.boundary_term];
-                for (swept, stored) in parts(swept).into_iter().zip(parts(stored)) {
-                    assert!((swept - stored).abs() <= 1e-14 * stored.abs(), "{model}");
+                for (in_pass, stored) in parts(in_pass).into_iter().zip(parts(stored)) {
+                    assert!((in_pass - stored).abs() <= 1e-14 * stored.abs(), "{model}");
                 }
             }
         }
@@ -197,7 +197,7 @@ fn long_runs_keep_their_bits_when_sliding_rows_are_moved_back() {
 }
 
 #[test]
-fn a_field_that_decays_through_the_subnormals_ends_as_zeros_whatever_the_sweeps() {
+fn a_field_that_decays_through_the_subnormals_ends_as_zeros_whatever_the_passes() {
     let case = example("sim2-zero", &["initial.value=[1e-260, 1e-260, 1e-260, 1e-260]"]);
     let mut solvers = [PLAIN, Tiling { depth: 5, rows: 4 }]
         .map(|tiling| start(&case, tiling, InstructionSet::available()[0]));

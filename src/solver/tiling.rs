@@ -1,6 +1,6 @@
-//! The depth and tile size of a sweep, from a model of its cost.
+//! The depth and tile size of a pass, from a model of its cost.
 //!
-//! A deeper sweep passes over memory less often, but needs more cache, and thicker slabs behind the
+//! A deeper pass passes over memory less often, but needs more cache, and thicker slabs behind the
 //! faces that feedback reads. Costs are in node updates, for each node and step.
 
 use crate::kernel::Tiling;
@@ -19,7 +19,7 @@ const DEEPEST: usize = 24;
 const EXTRA_MEMORY: f64 = 0.18;
 
 pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Tiling {
-    let model = Model::new(problem, decomposition, caches);
+    let model = CostModel::new(problem, decomposition, caches);
     let [_, ny, nz, nw] = decomposition.largest_block();
     // A block of one plane goes in halves, so that the halos of one travel during the other.
     let halves = nz * nw == 1 && decomposition.size() > 1;
@@ -33,7 +33,7 @@ pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) 
     cheapest.filter(|cheapest| cheapest.1 < MEMORY_PASS).map_or(plain, |cheapest| cheapest.0)
 }
 
-/// The most steps that a sweep can take.
+/// The most steps that a pass can take.
 pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     // A line is a single row, which leaves nothing to skew.
     if problem.grid.dimension() == 1 {
@@ -46,7 +46,7 @@ pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     thickness.fold(Tiling::DEEPEST, usize::min)
 }
 
-struct Model {
+struct CostModel {
     dimension: usize,
     extent: [f64; 4],
     /// Of the largest block.
@@ -59,7 +59,7 @@ struct Model {
     kept: [f64; 4],
 }
 
-impl Model {
+impl CostModel {
     fn new(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Self {
         let extent = decomposition.largest_block().map(|extent| extent as f64);
         let (velocities, components) =

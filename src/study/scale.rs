@@ -145,7 +145,7 @@ pub struct Timing {
 
 /// Times the case's steps on this rank, with its history.
 pub fn time_steps(case: &Case, solver: &mut Solver) -> Timing {
-    // The first sweep touches memory for the first time.
+    // The first pass touches memory for the first time.
     solver.advance(case.schedule.steps.min(solver.plan().tiling.depth as u64));
     solver.team().barrier();
     let (first, before, sent) = (solver.step(), solver.communication(), solver.messages());

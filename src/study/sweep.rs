@@ -23,7 +23,7 @@ pub struct Variation {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Point {
+pub struct SweepPoint {
     /// One for each key.
     pub values: Vec<f64>,
     /// `ok`, `not converged` or `invalid`.
@@ -47,7 +47,7 @@ fn sample(position: f64, rate: f64, error: f64) -> Sample {
     Sample { position, value: if rate.abs() > error { rate } else { 0.0 }, error }
 }
 
-impl Point {
+impl SweepPoint {
     fn trusted_rate(&self) -> Option<Sample> {
         let trusted = self.converged && self.verdict != Verdict::Unknown;
         trusted.then_some(sample(self.values[0], self.decay_rate?, self.error?))
@@ -144,7 +144,7 @@ impl Sweep<'_> {
         team.on_first(size, find)
     }
 
-    fn point(&self, values: &[f64], case: Result<Case>, team: &Team) -> Point {
+    fn point(&self, values: &[f64], case: Result<Case>, team: &Team) -> SweepPoint {
         let evaluate = |case: Case| {
             let rate = Self::rate(&case, team)?;
             let (theorem_nu, sharp_nu) = team.on_root(|| {
@@ -164,7 +164,7 @@ impl Sweep<'_> {
                 verdict => (verdict, rate.doubt),
             };
             let converged = note.is_none();
-            Ok(Point {
+            Ok(SweepPoint {
                 values: values.to_vec(),
                 status: if converged { "ok" } else { "not converged" }.into(),
                 decay_rate: rate.decay_rate,
@@ -177,7 +177,7 @@ impl Sweep<'_> {
                 verdict,
             })
         };
-        case.and_then(evaluate).unwrap_or_else(|error: Error| Point {
+        case.and_then(evaluate).unwrap_or_else(|error: Error| SweepPoint {
             values: values.to_vec(),
             status: "invalid".into(),
             decay_rate: None,
@@ -194,8 +194,8 @@ impl Sweep<'_> {
     /// All points, on all ranks. `report` gets those so far, and their total, after each round.
     pub fn points(
         &self,
-        mut report: impl FnMut(&[Point], usize) -> Result<()>,
-    ) -> Result<Vec<Point>> {
+        mut report: impl FnMut(&[SweepPoint], usize) -> Result<()>,
+    ) -> Result<Vec<SweepPoint>> {
         let combinations = self.combinations();
         let mut points = Vec::new();
         // Several points a rank in each round even out their different costs.
@@ -236,15 +236,15 @@ impl Sweep<'_> {
         rate.converged.then_some(sample(value, rate.decay_rate?, rate.error?))
     }
 
-    fn curve(points: &[Point], rate: fn(&Point) -> Option<Sample>) -> Vec<Sample> {
+    fn curve(points: &[SweepPoint], rate: fn(&SweepPoint) -> Option<Sample>) -> Vec<Sample> {
         let mut curve: Vec<_> = points.iter().filter_map(rate).collect();
         curve.sort_by(|a, b| a.position.total_cmp(&b.position));
         curve
     }
 
     /// The borders between points that grow and points that decay or are neutral.
-    pub fn critical(&self, points: &[Point]) -> Critical {
-        let curve = Self::curve(points, Point::rate_or_bound);
+    pub fn critical(&self, points: &[SweepPoint]) -> Critical {
+        let curve = Self::curve(points, SweepPoint::rate_or_bound);
         let count = |verdict| points.iter().filter(|point| point.verdict == verdict).count();
         let mut critical = Critical {
             unknown: count(Verdict::Unknown),
@@ -267,8 +267,8 @@ impl Sweep<'_> {
 
     /// The largest rate, sought between the neighbours of the best point. Of points that only
     /// their errors set apart, that is the middle one.
-    pub fn best(&self, points: &[Point]) -> Option<Best> {
-        let curve = Self::curve(points, Point::trusted_rate);
+    pub fn best(&self, points: &[SweepPoint]) -> Option<Best> {
+        let curve = Self::curve(points, SweepPoint::trusted_rate);
         let as_good_as = |best: Sample| {
             (0..curve.len()).filter(|&index| !best.exceeds(&curve[index])).collect::<Vec<_>>()
         };
@@ -286,13 +286,13 @@ impl Sweep<'_> {
         })
     }
 
-    pub fn table(&self, points: &[Point]) -> Table {
+    pub fn table(&self, points: &[SweepPoint]) -> Table {
         let keys = self.variations.iter().map(|variation| variation.key.as_str());
         let header: Vec<&str> = keys
             .chain(["decay_rate", "frequency", "theorem_nu", "sharp_nu", "status", "note"])
             .chain(["error", "verdict"])
             .collect();
-        let row = |point: &Point| {
+        let row = |point: &SweepPoint| {
             let results = [point.decay_rate, point.frequency, point.theorem_nu, point.sharp_nu];
             let numbers = point.values.iter().copied().map(Some).chain(results).map(cell);
             numbers

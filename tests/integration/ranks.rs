@@ -4,7 +4,7 @@ use crate::harness::{Job, Sandbox, send};
 use crate::reference::{Limits, Reference, random_case, random_paired_gas};
 use crate::results::*;
 
-/// Runs a case alone, one step a sweep, and then on each rank count or rank grid.
+/// Runs a case alone, one step a pass, and then on each rank count or rank grid.
 fn compare(case: &str, layouts: &[&str], adjust: impl Fn(Job) -> Job) {
     let sandbox = Sandbox::new();
     sandbox.dvstab(&format!("run {case} --out one")).env("DVSTAB_DEPTH", 1).succeeds();
@@ -63,7 +63,7 @@ fn blocks_one_node_thick_give_the_same_bits() {
 }
 
 #[test]
-fn deep_sweeps_cross_uneven_blocks_that_are_thinner_than_their_depth() {
+fn deep_passes_cross_uneven_blocks_that_are_thinner_than_their_depth() {
     let short = "--set time.steps=23 --set output.snapshots=final --set output.history_every=4";
     let smooth = |count: usize| {
         let value = |k: usize| format!("\"sin({k}+x+2*y*y-3*z)\"");
@@ -107,7 +107,7 @@ fn tcp_carries_messages_past_the_eager_limit() {
 }
 
 #[test]
-fn snapshots_and_rows_in_the_middle_of_a_sweep_are_those_of_single_steps() {
+fn snapshots_and_rows_in_the_middle_of_a_pass_are_those_of_single_steps() {
     let sandbox = Sandbox::new();
     let run = "run box-3d.toml --set time.steps=40 --set output.snapshots=13 --set output.history_every=3 --overwrite";
     sandbox.dvstab(&format!("{run} --out one")).env("DVSTAB_DEPTH", 1).succeeds();
@@ -210,7 +210,7 @@ fn sends_to_a_slow_rank_that_sends_nothing_back_do_not_pile_up() {
     }
     let log = job.wait().err;
     let most = log.split_once("under way at once: ").unwrap().1.lines().next().unwrap();
-    // A window of 32, and then whole faces of up to two parts for two sweeps. Unbounded, a sweep
+    // A window of 32, and then whole faces of up to two parts for two passes. Unbounded, a pass
     // has over a thousand.
     assert!(most.parse::<usize>().unwrap() <= 32 + 2 * 2 * 13, "{log}");
     sandbox.dvstab("run one-way.toml --out one").succeeds();

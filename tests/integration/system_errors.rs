@@ -1,6 +1,6 @@
 //! One call to the system fails, on one rank of two. `strace` makes it fail.
 //!
-//! A sweep tries a few calls of each name, spread over the job. With `DVSTAB_TEST_EVERY_CALL` set,
+//! A test tries a few calls of each name, spread over the job. With `DVSTAB_TEST_EVERY_CALL` set,
 //! it tries them all.
 
 use std::collections::BTreeMap;
@@ -62,7 +62,7 @@ impl Stored {
 
 /// Makes calls with these names fail in turn, in a restart that goes on to step 16. `may_go_on`
 /// tells, from its line in the trace, a call whose failure need not end the job.
-fn sweep(names: &str, may_go_on: fn(&str) -> bool) {
+fn inject_into(names: &str, may_go_on: fn(&str) -> bool) {
     let stored = Stored::new();
     let (sandbox, folder) = (&stored.sandbox, &stored.folder);
     let (before, rows) = (contents(folder), history(folder));
@@ -126,38 +126,38 @@ fn sweep(names: &str, may_go_on: fn(&str) -> bool) {
 #[test]
 fn an_error_in_opening_loses_nothing() {
     // HDF5 tries to open a file in a second way when the first fails.
-    sweep("open,openat", |call| call.contains(".h5"));
+    inject_into("open,openat", |call| call.contains(".h5"));
 }
 
 #[test]
 fn an_error_in_reading_loses_nothing() {
-    sweep(READS, |_| false);
+    inject_into(READS, |_| false);
 }
 
 #[test]
 fn an_error_in_listing_loses_nothing() {
-    sweep("getdents64", |_| false);
+    inject_into("getdents64", |_| false);
 }
 
 #[test]
 fn an_error_in_asking_about_a_file_loses_nothing() {
     // Libraries ask for sizes as hints, and do without them.
-    sweep("stat,lstat,fstat,newfstatat,statx", |_| true);
+    inject_into("stat,lstat,fstat,newfstatat,statx", |_| true);
 }
 
 #[test]
 fn an_error_in_writing_loses_nothing() {
-    sweep("write,pwrite64,writev,pwritev,fallocate,ftruncate", |_| false);
+    inject_into("write,pwrite64,writev,pwritev,fallocate,ftruncate", |_| false);
 }
 
 #[test]
 fn an_error_in_syncing_loses_nothing() {
-    sweep("fsync,fdatasync", |_| false);
+    inject_into("fsync,fdatasync", |_| false);
 }
 
 #[test]
 fn an_error_in_renaming_or_removing_loses_nothing() {
-    sweep("rename,renameat,renameat2,unlink,unlinkat", |call| call.contains(".dvstab.lock"));
+    inject_into("rename,renameat,renameat2,unlink,unlinkat", |call| call.contains(".dvstab.lock"));
 }
 
 #[test]

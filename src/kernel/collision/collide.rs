@@ -22,13 +22,13 @@ pub trait Collide: Sized {
         0
     }
 
-    /// Whether `update` feeds the gauge of its rows.
+    /// Whether `update` feeds the fused sums of its rows.
     fn measures(&self) -> bool {
         false
     }
 
-    /// Whether it prefetches the cold places of its rows.
-    fn needs_cold_places(&self) -> bool {
+    /// Whether it prefetches the uncached addresses of its rows.
+    fn needs_uncached_addresses(&self) -> bool {
         true
     }
 

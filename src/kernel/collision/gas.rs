@@ -112,20 +112,20 @@ impl Collide for ExplicitGas {
     ) {
         let lanes = chunk.lanes;
         let (moved, fluxes) = work.split_at_mut(self.shares.len());
-        for (strand, moved) in chunk.components().zip(&mut *moved) {
-            *moved = strand.transport();
+        for (component, moved) in chunk.components().zip(&mut *moved) {
+            *moved = component.transport();
         }
         for (flux, values) in self.fluxes.iter().zip(&mut *fluxes) {
             *values = flux.evaluate(lanes, moved);
         }
         let mut prefetches = chunk.prefetches();
         let components = moved.iter().zip(&self.shares).zip(&self.steady);
-        for (strand, ((&(mut values), shares), &steady)) in chunk.components().zip(components) {
+        for (component, ((&(mut values), shares), &steady)) in chunk.components().zip(components) {
             for &(flux, share) in shares {
                 values = lanes.add_multiple(values, share, fluxes[flux]);
             }
             note_density(lanes, lowest, steady, chunk.masked(values));
-            strand.store(values);
+            component.store(values);
             prefetches.next();
             prefetches.next();
         }

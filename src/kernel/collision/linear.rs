@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::collide::Collide;
-use crate::kernel::rows::{Chunk, Strand};
+use crate::kernel::rows::{Chunk, ComponentChunk};
 use crate::kernel::simd::instruction_set::has_spare_registers;
 use crate::kernel::simd::lanes::Values;
 use crate::problem::collision::CollisionStep;
@@ -42,19 +42,19 @@ impl<const RANK: usize> Collide for LowRank<RANK> {
     ) {
         let lanes = chunk.lanes;
         let mut moments = [lanes.splat(0.0); RANK];
-        for ((strand, moved), column) in chunk.components().zip(&mut *work).zip(&self.moments) {
-            let values = strand.transport();
+        for ((component, moved), column) in chunk.components().zip(&mut *work).zip(&self.moments) {
+            let values = component.transport();
             *moved = values;
             for r in 0..RANK {
                 moments[r] = lanes.add_multiple(moments[r], column[r], values);
             }
         }
-        for ((strand, moved), row) in chunk.components().zip(&*work).zip(&self.spread) {
+        for ((component, moved), row) in chunk.components().zip(&*work).zip(&self.spread) {
             let mut values = *moved;
             for r in 0..RANK {
                 values = lanes.add_multiple(values, row[r], moments[r]);
             }
-            strand.store(values);
+            component.store(values);
         }
     }
 }
@@ -79,21 +79,21 @@ impl Dense {
         Self { bands: (0..size).map(band).collect() }
     }
 
-    /// Stores the new values of the next `ROWS` strands.
+    /// Stores the new values of the next `ROWS` components.
     #[inline(always)]
     fn apply_band<'a, S: Simd, const W: usize, const ROWS: usize>(
         &self,
         chunk: Chunk<'a, S, W>,
         moved: &mut [Values<S, W>],
-        strands: &mut impl ExactSizeIterator<Item = Strand<'a, S, W>>,
+        components: &mut impl ExactSizeIterator<Item = ComponentChunk<'a, S, W>>,
         prefetches: &mut impl Iterator,
     ) {
-        let (simd, first) = (chunk.lanes.0, self.bands.len() - strands.len());
+        let (simd, first) = (chunk.lanes.0, self.bands.len() - components.len());
         let mut sums = [chunk.lanes.splat(0.0); ROWS];
         if first == 0 && has_spare_registers::<S>() {
             // The first band goes with transport, whose loads leave the multipliers idle.
-            for ((strand, moved), column) in chunk.components().zip(moved).zip(&self.bands[0]) {
-                let values = strand.transport();
+            for ((component, moved), column) in chunk.components().zip(moved).zip(&self.bands[0]) {
+                let values = component.transport();
                 *moved = values;
                 for row in 0..ROWS {
                     sums[row] = chunk.lanes.add_multiple(sums[row], column[row], values);
@@ -113,8 +113,8 @@ impl Dense {
             }
         }
         for sum in sums {
-            if let Some(strand) = strands.next() {
-                strand.store(sum);
+            if let Some(component) = components.next() {
+                component.store(sum);
             }
         }
     }
@@ -133,20 +133,20 @@ impl Collide for Dense {
         _: &mut S::f64s,
     ) {
         if !has_spare_registers::<S>() {
-            for (strand, moved) in chunk.components().zip(&mut *work) {
-                *moved = strand.transport();
+            for (component, moved) in chunk.components().zip(&mut *work) {
+                *moved = component.transport();
             }
         }
         let band = if has_spare_registers::<S>() { BAND } else { NARROW_BAND };
-        let (strands, prefetches) = (&mut chunk.components(), &mut chunk.prefetches());
+        let (components, prefetches) = (&mut chunk.components(), &mut chunk.prefetches());
         loop {
-            match strands.len().min(band) {
+            match components.len().min(band) {
                 0 => return prefetches.for_each(drop),
-                1 => self.apply_band::<S, W, 1>(chunk, work, strands, prefetches),
-                2 => self.apply_band::<S, W, 2>(chunk, work, strands, prefetches),
-                3 => self.apply_band::<S, W, 3>(chunk, work, strands, prefetches),
-                4 => self.apply_band::<S, W, 4>(chunk, work, strands, prefetches),
-                _ => self.apply_band::<S, W, BAND>(chunk, work, strands, prefetches),
+                1 => self.apply_band::<S, W, 1>(chunk, work, components, prefetches),
+                2 => self.apply_band::<S, W, 2>(chunk, work, components, prefetches),
+                3 => self.apply_band::<S, W, 3>(chunk, work, components, prefetches),
+                4 => self.apply_band::<S, W, 4>(chunk, work, components, prefetches),
+                _ => self.apply_band::<S, W, BAND>(chunk, work, components, prefetches),
             }
         }
     }

@@ -2,8 +2,8 @@
 
 pub mod collide;
 pub mod gas;
+pub mod inner_loop;
 pub mod linear;
 pub mod newton;
 pub mod paired;
 pub mod reversible;
-pub mod rule;

@@ -191,13 +191,13 @@ impl Collide for ImplicitGas {
         lowest: &mut S::f64s,
     ) {
         let (f, work) = work.split_at_mut(self.steady.len());
-        for (strand, values) in chunk.components().zip(&mut *f) {
-            *values = chunk.masked(strand.transport());
+        for (component, values) in chunk.components().zip(&mut *f) {
+            *values = chunk.masked(component.transport());
         }
         self.solve(chunk.lanes, f, work);
-        for ((strand, &values), &steady) in chunk.components().zip(&*f).zip(&self.steady) {
+        for ((component, &values), &steady) in chunk.components().zip(&*f).zip(&self.steady) {
             note_density(chunk.lanes, lowest, steady, values);
-            strand.store(values);
+            component.store(values);
         }
     }
 }

@@ -9,7 +9,7 @@ use pulp::Simd;
 
 use super::collide::{Collide, Colliding};
 use super::gas::{note_density, sorted};
-use crate::kernel::diagnostics::gauge::{PairSums, Sum};
+use crate::kernel::diagnostics::fused_sums::{PairSums, Sum};
 use crate::kernel::rows::{Chunk, Rows, Stream, Visit};
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;
@@ -41,7 +41,7 @@ pub struct Paired<const PAIRS: usize, const NONLINEAR: bool> {
     /// The change of each pair for a unit of each pair's product.
     response: [[f64; PAIRS]; PAIRS],
     /// The first pair moves along x, and no other component does.
-    suits_the_gauge: bool,
+    can_fuse_sums: bool,
 }
 
 impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
@@ -64,7 +64,7 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
         let steady = pairs.map(|pair| pair.map(|k| gas.steady_state[k]));
         let along_x = pairs.map(|pair| pair.map(|k| problem.model.velocities[k][0] != 0.0));
         Self {
-            suits_the_gauge: along_x == std::array::from_fn(|pair| [pair == 0; 2]),
+            can_fuse_sums: along_x == std::array::from_fn(|pair| [pair == 0; 2]),
             pairs,
             steady,
             ratios: steady.map(|[first, second]| second / first),
@@ -136,12 +136,12 @@ const VECTORS: usize = 1;
 const STAYS_IN_CACHE: usize = 8 << 20;
 
 impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
-    fn needs_cold_places(&self) -> bool {
+    fn needs_uncached_addresses(&self) -> bool {
         false
     }
 
     fn measures(&self) -> bool {
-        self.suits_the_gauge
+        self.can_fuse_sums
     }
 
     #[inline(always)]
@@ -152,8 +152,8 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLIN
             *pair = [rows.streams[first], rows.streams[second]];
         }
         let (streams, lowest) = (streams.as_flattened(), simd.splat_f64s(0.0));
-        if let Some(gauge) = rows.gauge.take() {
-            let sums = PairSums::new(simd, gauge, self.pairs, rows);
+        if let Some(fused_sums) = rows.fused_sums.take() {
+            let sums = PairSums::new(simd, fused_sums, self.pairs, rows);
             return Prefetching { step, sums, lowest }.run(simd, rows, streams);
         }
         if size_of_val(rows.values) > STAYS_IN_CACHE {

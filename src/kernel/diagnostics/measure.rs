@@ -2,9 +2,9 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::gauge::Gauge;
+use super::fused_sums::FusedSums;
+use super::scaled_sums::ScaledSums;
 use super::squares::Squares;
-use super::tally::Tally;
 use super::weights::Weights;
 use crate::kernel::simd::instruction_set::{InstructionSet, Line};
 use crate::kernel::storage::inflow::Inflow;
@@ -32,12 +32,12 @@ impl Meter {
     pub(in crate::kernel) fn add_rows(
         &self,
         rows: StoredRows<impl Fn(usize) -> usize>,
-        gathered: Option<Gathered>,
-        tally: &mut Tally,
+        gathered: Option<LaneSums>,
+        totals: &mut ScaledSums,
     ) {
-        tally.add(|scale| {
+        totals.add(|scale| {
             let gathered = gathered.filter(|sums| sums.scale == scale).unwrap_or_else(|| {
-                let mut gathered = Gathered::new(scale);
+                let mut gathered = LaneSums::new(scale);
                 self.gather(&rows, &mut gathered);
                 gathered
             });
@@ -55,33 +55,33 @@ impl Meter {
     pub(in crate::kernel) fn gather(
         &self,
         rows: &StoredRows<impl Fn(usize) -> usize>,
-        sums: &mut Gathered,
+        sums: &mut LaneSums,
     ) {
         self.instructions.dispatch(Gather { meter: self, rows, sums });
     }
 
     /// What lets the inner loop add to the same sums, if they need no scaling.
     #[inline]
-    pub(in crate::kernel) fn gauge<'a>(
+    pub(in crate::kernel) fn fused_sums<'a>(
         &'a self,
         node: Index,
-        sums: &'a mut Gathered,
-    ) -> Option<Gauge<'a>> {
-        (sums.scale == 1.0).then_some(Gauge { weights: &self.stored, node, sums })
+        sums: &'a mut LaneSums,
+    ) -> Option<FusedSums<'a>> {
+        (sums.scale == 1.0).then_some(FusedSums { weights: &self.stored, node, sums })
     }
 
     /// Adds the incoming part of B.
-    pub fn add_inflow(&self, inflow: &Inflow, level: usize, tally: &mut Tally) {
+    pub fn add_inflow(&self, inflow: &Inflow, level: usize, totals: &mut ScaledSums) {
         for (component, weights) in self.weights.iter().enumerate() {
             for (axis, entry) in weights.entries.iter().enumerate() {
-                let (Some(entry), Some(record)) = (entry, inflow.record(component, axis)) else {
+                let (Some(entry), Some(layer)) = (entry, inflow.layer(component, axis)) else {
                     continue;
                 };
                 let face =
                     Region::of_extent(self.extent).with_range(axis, entry.layer..entry.layer + 1);
                 let along = usize::from(axis == 0);
-                let rows = record.face(inflow.slot(level)).chunks_exact(self.extent[along]);
-                let mut part = Tally::default();
+                let rows = layer.face(inflow.slot(level)).chunks_exact(self.extent[along]);
+                let mut part = ScaledSums::default();
                 for (node, row) in face.with_range(along, 0..1).nodes().zip(rows) {
                     let others = (0..MAX_AXES).filter(|&other| other != along);
                     let across: f64 = others.map(|a| weights.tables[a][node[a]]).product();
@@ -95,7 +95,7 @@ impl Meter {
                         [plain, 0.0, entry.rate * (weights.constant * plain + across * weighted)]
                     });
                 }
-                tally.sums.iter_mut().zip(part.sums).for_each(|(total, sums)| total[2] += sums[2]);
+                totals.sums.iter_mut().zip(part.sums).for_each(|(total, sums)| total[2] += sums[2]);
             }
         }
     }
@@ -104,7 +104,7 @@ impl Meter {
 /// Adjacent rows of one plane, from `node` on.
 pub struct StoredRows<'a, Start> {
     pub values: &'a [f64],
-    /// The place of each component's first row.
+    /// The address of each component's first row.
     pub start: Start,
     pub stride: usize,
     pub node: Index,
@@ -122,12 +122,12 @@ impl<Start: Fn(usize) -> usize> StoredRows<'_, Start> {
 
 /// Σ f² and Σ w f² of values times `scale`, lane by lane.
 #[derive(Clone, Copy)]
-pub struct Gathered {
+pub struct LaneSums {
     scale: f64,
     pub(in crate::kernel) lanes: [Line; 2],
 }
 
-impl Gathered {
+impl LaneSums {
     pub fn new(scale: f64) -> Self {
         Self { scale, lanes: Default::default() }
     }
@@ -136,7 +136,7 @@ impl Gathered {
 struct Gather<'a, Start> {
     meter: &'a Meter,
     rows: &'a StoredRows<'a, Start>,
-    sums: &'a mut Gathered,
+    sums: &'a mut LaneSums,
 }
 
 impl<Start: Fn(usize) -> usize> WithSimd for Gather<'_, Start> {

@@ -1,7 +1,7 @@
 //! The sums behind ‖f‖, L and B.
 
-pub mod gauge;
+pub mod fused_sums;
 pub mod measure;
+pub mod scaled_sums;
 pub mod squares;
-pub mod tally;
 pub mod weights;

@@ -1,6 +1,6 @@
 //! One component's weight in L and B, over a block.
 //!
-//! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a sweep.
+//! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a pass.
 
 use crate::kernel::simd::instruction_set::{Line, WIDEST};
 use crate::kernel::storage::layout::Frame;

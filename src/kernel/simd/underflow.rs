@@ -66,7 +66,7 @@ mod control {
     pub fn write(word: Word) {
         // SAFETY: `word` is what `read` gave, but for the flush bits and for rounding to nearest.
         // The compiler assumes gradual underflow, so code in this mode must not rely on a subnormal result for memory
-        // safety: the sweep converts only whole numbers to indices, and checks their bounds.
+        // safety: the pass converts only whole numbers to indices, and checks their bounds.
         unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const word, options(nostack)) };
     }
 }
@@ -89,7 +89,7 @@ mod control {
 
     pub fn write(word: Word) {
         // SAFETY: `word` is what `read` gave, but for the flush bit and for rounding to nearest. No
-        // index in the sweep depends on it: only whole numbers are converted, and their bounds are checked.
+        // index in the pass depends on it: only whole numbers are converted, and their bounds are checked.
         unsafe { asm!("msr fpcr, {}", in(reg) word, options(nostack)) };
     }
 }

@@ -3,15 +3,15 @@
 use super::field::Field;
 use crate::kernel::simd::instruction_set::WIDEST;
 use crate::kernel::simd::prefetch::{SECOND_LEVEL, prefetch};
-use crate::kernel::sweep::Tiling;
+use crate::kernel::skewing::Tiling;
 use crate::problem::grid::Region;
 
 impl Field {
-    /// Copies part of one plane, which has taken `level` steps of the sweep under way, into a dense
+    /// Copies part of one plane, which has taken `level` steps of the pass under way, into a dense
     /// array.
     #[inline]
     pub fn read_patch(&self, component: usize, patch: Region, level: usize, dense: &mut [f64]) {
-        let (first, stride) = (self.place(component, patch.start, level), self.row_stride());
+        let (first, stride) = (self.address(component, patch.start, level), self.row_stride());
         self.read_rows(first, stride as isize, patch, dense);
     }
 
@@ -21,20 +21,21 @@ impl Field {
         let across = self.row_stride() as isize * self.frame().direction(1);
         let planes = region.with_range(1, region.start[1]..region.start[1] + 1).rows();
         for (node, plane) in planes.zip(dense.chunks_exact_mut(nx * ny)) {
-            let first = self.place(component, self.frame().stored_node(node), 0);
+            let first = self.address(component, self.frame().stored_node(node), 0);
             self.read_rows(first, across, region, plane);
         }
     }
 
-    /// The first plane of a region, whose rows lie `across` apart from the place `first` on.
+    /// The first plane of a region, whose rows lie `across` apart from the address `first` on.
     #[inline]
     fn read_rows(&self, first: usize, across: isize, region: Region, dense: &mut [f64]) {
         let ([nx, ny, ..], values) = (region.extent, self.values());
-        let place = |y: usize| first.wrapping_add_signed(y as isize * across);
+        let address = |y: usize| first.wrapping_add_signed(y as isize * across);
         if nx == 1 {
-            dense[..ny].iter_mut().enumerate().for_each(|(y, value)| *value = values[place(y)]);
+            dense[..ny].iter_mut().enumerate().for_each(|(y, value)| *value = values[address(y)]);
         } else {
-            (0..ny).for_each(|y| dense[y * nx..][..nx].copy_from_slice(&values[place(y)..][..nx]));
+            (0..ny)
+                .for_each(|y| dense[y * nx..][..nx].copy_from_slice(&values[address(y)..][..nx]));
         }
     }
 
@@ -65,13 +66,13 @@ impl Field {
         let mut rows = [0; Tiling::DEEPEST];
         for mut node in slab.with_range(normal, 0..1).rows() {
             let first =
-                block.place(component, block.frame().stored_node(frame.block_node(node)), 0);
+                block.address(component, block.frame().stored_node(frame.block_node(node)), 0);
             for (layer, row) in rows[..layers].iter_mut().enumerate() {
                 node[normal] = layer;
-                *row = self.place(component, node, 0);
+                *row = self.address(component, node, 0);
             }
             let (source, target) = (block.values(), self.values_mut());
-            let place = |x: usize, layer: usize| {
+            let address = |x: usize, layer: usize| {
                 first.wrapping_add_signed(x as isize * down + layer as isize * inward)
             };
             // A cache line of each layer at a time, since the layers share the block's lines.
@@ -79,13 +80,13 @@ impl Field {
                 let group = start..slab.extent[0].min(start + WIDEST);
                 for x in group.clone() {
                     for layer in [0, layers - 1] {
-                        let ahead = source.as_ptr().wrapping_add(place(x + 3 * WIDEST, layer));
+                        let ahead = source.as_ptr().wrapping_add(address(x + 3 * WIDEST, layer));
                         prefetch::<SECOND_LEVEL, _>(ahead);
                     }
                 }
                 for (layer, &row) in rows[..layers].iter().enumerate() {
                     for (x, value) in group.clone().zip(&mut target[row + start..]) {
-                        *value = source[place(x, layer)];
+                        *value = source[address(x, layer)];
                     }
                 }
             }

@@ -7,10 +7,10 @@ use memmap2::MmapMut;
 use super::inflow::Inflow;
 use super::layout::{Frame, Layout, Upwind};
 use crate::error::{Error, Result};
-use crate::kernel::collision::rule::Rule;
-use crate::kernel::diagnostics::gauge::Gauge;
-use crate::kernel::diagnostics::measure::{Gathered, Meter, StoredRows};
-use crate::kernel::diagnostics::tally::Tally;
+use crate::kernel::collision::inner_loop::InnerLoop;
+use crate::kernel::diagnostics::fused_sums::FusedSums;
+use crate::kernel::diagnostics::measure::{LaneSums, Meter, StoredRows};
+use crate::kernel::diagnostics::scaled_sums::ScaledSums;
 use crate::kernel::rows::{Rows, Stream};
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::text;
@@ -23,7 +23,7 @@ pub struct Field {
     slid: Index,
     streams: Vec<Stream>,
     /// For the [`Rows`] under way.
-    cold: Vec<usize>,
+    uncached: Vec<usize>,
     upcoming: Vec<usize>,
 }
 
@@ -66,13 +66,13 @@ impl Field {
         if huge && let Err(cause) = memory.advise(memmap2::Advice::HugePage) {
             log::debug!("no huge pages: {cause}");
         }
-        // The system finds the pages now, so that the first sweep takes no longer than the others.
+        // The system finds the pages now, so that the first pass takes no longer than the others.
         memory.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0);
         let streams =
             layout.components.iter().map(|component| Stream::new(&component.upwind)).collect();
-        let [cold, upcoming] =
+        let [uncached, upcoming] =
             [3, 1].map(|each| Vec::with_capacity(each * layout.components.len()));
-        Ok(Self { layout, memory, slid: [0; MAX_AXES], streams, cold, upcoming })
+        Ok(Self { layout, memory, slid: [0; MAX_AXES], streams, uncached, upcoming })
     }
 
     pub fn frame(&self) -> &Frame {
@@ -99,13 +99,13 @@ impl Field {
         bytemuck::cast_slice_mut(&mut self.memory)
     }
 
-    /// The place of a node's value after `level` steps of the sweep under way.
+    /// The address of a node's value after `level` steps of the pass under way.
     #[inline]
-    pub(in crate::kernel) fn place(&self, component: usize, node: Index, level: usize) -> usize {
+    pub(in crate::kernel) fn address(&self, component: usize, node: Index, level: usize) -> usize {
         let component = &self.layout.components[component];
-        let mut place = component.origin + node[0] + node[1] * self.layout.row_stride;
+        let mut address = component.origin + node[0] + node[1] * self.layout.row_stride;
         if component.slides[1] {
-            place -= (self.slid[1] + level) * self.layout.row_stride;
+            address -= (self.slid[1] + level) * self.layout.row_stride;
         }
         for axis in [2, 3] {
             let mut slot = node[axis];
@@ -116,42 +116,42 @@ impl Field {
                     slot -= ring;
                 }
             }
-            place += slot * component.stride[axis];
+            address += slot * component.stride[axis];
         }
-        place
+        address
     }
 
     /// The values from `node` to the end of its row.
     pub fn row(&self, component: usize, node: Index) -> &[f64] {
-        &self.values()[self.place(component, node, 0)..][..self.extent()[0] - node[0]]
+        &self.values()[self.address(component, node, 0)..][..self.extent()[0] - node[0]]
     }
 
     pub fn row_mut(&mut self, component: usize, node: Index) -> &mut [f64] {
-        let (start, length) = (self.place(component, node, 0), self.extent()[0] - node[0]);
+        let (start, length) = (self.address(component, node, 0), self.extent()[0] - node[0]);
         &mut self.values_mut()[start..][..length]
     }
 
-    /// Takes one step on a span, and adds its new values to a tally if one is given.
+    /// Takes one step on a span, and adds its new values to the totals if any are given.
     pub fn update(
         &mut self,
-        rule: &mut Rule,
+        inner_loop: &mut InnerLoop,
         inflow: &Inflow,
         span: &Span,
-        measure: Option<(&Meter, &mut Tally)>,
+        measure: Option<(&Meter, &mut ScaledSums)>,
     ) {
         let first = [0, span.rows.start, span.z, span.w];
         for component in 0..self.streams.len() {
-            let source = self.place(component, first, span.level);
+            let source = self.address(component, first, span.level);
             self.streams[component].source = source;
-            self.streams[component].target = self.place(component, first, span.level + 1);
+            self.streams[component].target = self.address(component, first, span.level + 1);
             for index in 0..self.streams[component].terms {
                 let term = self.layout.components[component].upwind[index];
                 let neighbour = self.prepare_neighbour(component, term, source, inflow, span);
                 self.streams[component].upwind[index].0 = neighbour;
             }
         }
-        if rule.needs_cold_places {
-            self.list_cold_places();
+        if inner_loop.needs_uncached_addresses {
+            self.list_uncached_addresses();
         }
         self.upcoming.clear();
         if let Some((first, step, node)) = span.upcoming {
@@ -160,19 +160,28 @@ impl Field {
             }
         }
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
-        let (cold, upcoming) = (&self.cold[..], &self.upcoming[..]);
+        let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
         let (streams, count) = (&self.streams[..], span.rows.len());
-        let measures = rule.measures;
-        let mut apply = |values: &mut [f64], rows: Range<usize>, gauge: Option<Gauge>| {
-            rule.apply(&mut Rows { values, streams, rows, length, stride, cold, upcoming, gauge });
+        let measures = inner_loop.measures;
+        let mut apply = |values: &mut [f64], rows: Range<usize>, fused_sums: Option<FusedSums>| {
+            inner_loop.apply(&mut Rows {
+                values,
+                streams,
+                rows,
+                length,
+                stride,
+                uncached,
+                upcoming,
+                fused_sums,
+            });
         };
-        let Some((meter, tally)) = measure else {
+        let Some((meter, totals)) = measure else {
             return apply(values, 0..count, None);
         };
-        let mut gathered = Gathered::new(tally.scale());
-        if let Some(gauge) = meter.gauge(first, &mut gathered).filter(|_| measures) {
-            apply(values, 0..count, Some(gauge));
+        let mut gathered = LaneSums::new(totals.scale());
+        if let Some(fused_sums) = meter.fused_sums(first, &mut gathered).filter(|_| measures) {
+            apply(values, 0..count, Some(fused_sums));
         } else {
             let together = (MEASURED_TOGETHER / (stride * streams.len())).max(1);
             for done in (0..count).step_by(together) {
@@ -185,33 +194,33 @@ impl Field {
         }
         let start = |component: usize| streams[component].target;
         let rows = StoredRows { values, start, stride, node: first, count };
-        meter.add_rows(rows, Some(gathered), tally);
+        meter.add_rows(rows, Some(gathered), totals);
     }
 
     /// Each stream's leading row in its own plane, and its rows in other planes.
-    fn list_cold_places(&mut self) {
-        self.cold.clear();
+    fn list_uncached_addresses(&mut self) {
+        self.uncached.clear();
         for (stream, component) in self.streams.iter().zip(&self.layout.components) {
             let mut leading = stream.source;
             for (term, &(neighbour, _)) in component.upwind.iter().zip(&stream.upwind) {
                 match term.axis {
                     1 if !term.behind => leading = neighbour,
-                    2 | 3 => self.cold.push(neighbour),
+                    2 | 3 => self.uncached.push(neighbour),
                     _ => {}
                 }
             }
-            self.cold.push(leading);
+            self.uncached.push(leading);
         }
     }
 
-    /// The place in the highest plane that the first step of a sweep reads for a node, if any.
+    /// The address in the highest plane that the first step of a pass reads for a node, if any.
     fn furthest_read(&self, component: usize, mut node: Index) -> Option<usize> {
         let upwind = &self.layout.components[component].upwind;
         node[2] += usize::from(upwind.iter().any(|term| term.axis == 2 && !term.behind));
-        (node[2] < self.extent()[2]).then(|| self.place(component, node, 0))
+        (node[2] < self.extent()[2]).then(|| self.address(component, node, 0))
     }
 
-    /// Writes the ghost values that one upwind term of a span needs, and returns the place of the
+    /// Writes the ghost values that one upwind term of a span needs, and returns the address of the
     /// first node's neighbour.
     #[inline]
     fn prepare_neighbour(
@@ -225,7 +234,8 @@ impl Field {
         let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
         let nx = frame.extent[0];
         let mut node = [0, span.rows.start, span.z, span.w];
-        let step = |place: usize, by: usize| if term.behind { place - by } else { place + by };
+        let step =
+            |address: usize, by: usize| if term.behind { address - by } else { address + by };
         let edge = if term.behind { 0 } else { frame.extent[term.axis] - 1 };
         // The ghost values form `rows` rows of `length` values from `ghost` on.
         let (neighbour, ghost, rows, length) = match term.axis {
@@ -237,15 +247,15 @@ impl Field {
             }
             axis if node[axis] != edge => {
                 node[axis] = step(node[axis], 1);
-                return self.place(component, node, span.level);
+                return self.address(component, node, span.level);
             }
             _ => (term.ghost_plane, term.ghost_plane, span.rows.len(), nx),
         };
         let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.memory)[ghost..];
-        match inflow.record(component, frame.axes[term.axis]) {
-            Some(record) => {
-                let incoming = record.face(inflow.slot(span.inflow_level));
-                let (mut start, along, across) = record.walk(frame, node);
+        match inflow.layer(component, frame.axes[term.axis]) {
+            Some(layer) => {
+                let incoming = layer.face(inflow.slot(span.inflow_level));
+                let (mut start, along, across) = layer.walk(frame, node);
                 for ghosts in values.chunks_mut(stride).take(rows) {
                     match (length, along) {
                         (1, _) => ghosts[0] = incoming[start],
@@ -262,7 +272,7 @@ impl Field {
         neighbour
     }
 
-    /// Ends a sweep of `steps` steps.
+    /// Ends a pass of `steps` steps.
     pub fn finish(&mut self, steps: usize) {
         for axis in [2, 3] {
             self.slid[axis] = (self.slid[axis] + steps) % (self.extent()[axis] + self.layout.depth);
@@ -278,13 +288,13 @@ impl Field {
         }
     }
 
-    /// Adds the whole field to a tally.
-    pub fn measure(&self, meter: &Meter, tally: &mut Tally) {
+    /// Adds the whole field to the totals.
+    pub fn measure(&self, meter: &Meter, totals: &mut ScaledSums) {
         let block = Region::of_extent(self.extent());
         for node in block.with_range(1, 0..1).rows() {
-            let start = |component: usize| self.place(component, node, 0);
+            let start = |component: usize| self.address(component, node, 0);
             let (values, stride, count) = (self.values(), self.layout.row_stride, block.extent[1]);
-            meter.add_rows(StoredRows { values, start, stride, node, count }, None, tally);
+            meter.add_rows(StoredRows { values, start, stride, node, count }, None, totals);
         }
     }
 

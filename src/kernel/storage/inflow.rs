@@ -1,13 +1,13 @@
-//! A block's incoming values, for each step of a sweep.
+//! A block's incoming values, for each step of a pass.
 //!
 //! Level t holds the inflow after t steps. The levels go round a ring of slots, since the last of
-//! one sweep is the first of the next.
+//! one pass is the first of the next.
 
 use super::layout::Frame;
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
 
 /// The values that one component receives through one face of the block.
-pub struct Record {
+pub struct GhostLayer {
     /// One face for each slot.
     values: Vec<f64>,
     face_size: usize,
@@ -15,7 +15,7 @@ pub struct Record {
     stride: Index,
 }
 
-impl Record {
+impl GhostLayer {
     pub fn face(&self, slot: usize) -> &[f64] {
         &self.values[slot * self.face_size..][..self.face_size]
     }
@@ -24,7 +24,7 @@ impl Record {
         &mut self.values[slot * self.face_size..][..self.face_size]
     }
 
-    /// For a node in a frame's storage axes: its place in a face, the step from there along the
+    /// For a node in a frame's storage axes: its address in a face, the step from there along the
     /// row, and the step to the next row.
     #[inline]
     pub(in crate::kernel) fn walk(&self, frame: &Frame, node: Index) -> (usize, usize, isize) {
@@ -51,9 +51,9 @@ impl Record {
     }
 }
 
-/// A component with no record along an axis has zero inflow there.
+/// A component with no ghost layer along an axis has zero inflow there.
 pub struct Inflow {
-    records: Vec<[Option<Record>; MAX_AXES]>,
+    ghost_layers: Vec<[Option<GhostLayer>; MAX_AXES]>,
     block: Region,
     slots: usize,
     /// The slot of level 0.
@@ -62,8 +62,8 @@ pub struct Inflow {
 
 impl Inflow {
     pub fn new(components: usize, extent: Index, depth: usize) -> Self {
-        let records = (0..components).map(|_| Default::default()).collect();
-        Self { records, block: Region::of_extent(extent), slots: depth + 1, first: 0 }
+        let ghost_layers = (0..components).map(|_| Default::default()).collect();
+        Self { ghost_layers, block: Region::of_extent(extent), slots: depth + 1, first: 0 }
     }
 
     pub fn slots(&self) -> usize {
@@ -76,24 +76,24 @@ impl Inflow {
         if slot < self.slots { slot } else { slot - self.slots }
     }
 
-    /// Ends a sweep of `steps` steps.
+    /// Ends a pass of `steps` steps.
     pub fn finish(&mut self, steps: usize) {
         self.first = self.slot(steps);
     }
 
-    pub fn record(&self, component: usize, axis: usize) -> Option<&Record> {
-        self.records[component][axis].as_ref()
+    pub fn layer(&self, component: usize, axis: usize) -> Option<&GhostLayer> {
+        self.ghost_layers[component][axis].as_ref()
     }
 
-    /// The record, which starts as zeros on first use.
-    pub fn open(&mut self, component: usize, axis: usize) -> &mut Record {
-        self.records[component][axis].get_or_insert_with(|| {
+    /// The ghost layer, which starts as zeros on first use.
+    pub fn open(&mut self, component: usize, axis: usize) -> &mut GhostLayer {
+        self.ghost_layers[component][axis].get_or_insert_with(|| {
             let face = self.block.layer(Face { axis, upper: false });
             let mut stride = face.strides();
             stride[axis] = 0;
-            // Not a constant, so that the pages are found now and not in the first sweep.
+            // Not a constant, so that the pages are found now and not in the first pass.
             let zero = std::iter::repeat_with(|| std::hint::black_box(0.0));
-            Record {
+            GhostLayer {
                 values: zero.take(self.slots * face.count()).collect(),
                 face_size: face.count(),
                 stride,

@@ -1,6 +1,6 @@
 //! Where each component of a block lies in memory.
 //!
-//! The sweep runs upward and in place, so a component whose upwind neighbour lies *behind* it
+//! The pass runs upward and in place, so a component whose upwind neighbour lies *behind* it
 //! would find that neighbour overwritten. Such a component *slides*: each new value is stored
 //! where its neighbour's old value was, one row or plane back, and nothing has to be saved. Planes
 //! slide round a ring. Rows slide into some slack, and are moved back when it runs out. A component
@@ -87,7 +87,7 @@ pub struct Component {
     /// In the order of the problem's axes, whatever the frame.
     pub upwind: Vec<Upwind>,
     pub slides: [bool; MAX_AXES],
-    /// The first node's place before any sliding.
+    /// The first node's address before any sliding.
     pub origin: usize,
     pub stride: Index,
     /// From `origin` to the end of the last plane.
@@ -100,7 +100,7 @@ pub struct Layout {
     pub components: Vec<Component>,
     /// At least one more than the row's length: the padding holds the ghost value along x.
     pub row_stride: usize,
-    /// The most steps in one sweep.
+    /// The most steps in one pass.
     pub depth: usize,
     /// The rows that a component can slide before it is moved back.
     pub slack: usize,

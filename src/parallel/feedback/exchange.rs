@@ -90,7 +90,7 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    /// Also opens the records of `inflow` that the links feed.
+    /// Also opens the ghost layers of `inflow` that the links feed.
     pub fn new(
         problem: &Problem,
         plan: &LinkPlan,
@@ -175,12 +175,12 @@ impl Exchange {
 
     /// Adds the terms in file order, whatever order they arrived in.
     fn deliver(&self, inflow: &mut Inflow, level: usize) {
-        let record_slot = inflow.slot(level);
+        let inflow_slot = inflow.slot(level);
         for port in &self.fed {
-            inflow.open(port.component, port.face.axis).face_mut(record_slot).fill(0.0);
+            inflow.open(port.component, port.face.axis).face_mut(inflow_slot).fill(0.0);
         }
         for Delivery { to, walk, slot, gains } in &self.deliveries {
-            let face = inflow.open(to.component, to.face.axis).face_mut(record_slot);
+            let face = inflow.open(to.component, to.face.axis).face_mut(inflow_slot);
             let buffer = slot.message.map_or(&self.own[..], |m| self.messages.incoming(m));
             let runs = walk.starts.iter().zip(buffer[slot.start..].chunks_exact(walk.length));
             for (run, (&start, outgoing)) in runs.enumerate() {

@@ -1,7 +1,7 @@
-//! The values that cross the faces between ranks, exchanged while a sweep is under way.
+//! The values that cross the faces between ranks, exchanged while a pass is under way.
 //!
 //! A span at such a face waits for its neighbour's patch of the step before, and then hands over
-//! its own. Neighbours sweep in mirror image, so each patch is made earlier in one rank's order
+//! its own. Neighbours go in mirror image, so each patch is made earlier in one rank's order
 //! than it is needed in the other's. A rank sends all that it has before it waits, so the rank that
 //! is furthest behind can always go on. It holds back only from a neighbour that has yet to take
 //! many earlier messages, and so is not waiting for this one.
@@ -117,7 +117,7 @@ pub struct Halos {
 }
 
 impl Halos {
-    /// Also opens the records of `inflow` that the borders feed. A slab names the face behind which
+    /// Also opens the ghost layers of `inflow` that the borders feed. A slab names the face behind which
     /// it lies.
     pub fn new<'a>(
         borders: impl Iterator<Item = &'a Border>,
@@ -171,7 +171,7 @@ impl Halos {
         self.sides.iter().map(|side| side.channel.sent).sum()
     }
 
-    /// Starts a sweep in which a patch is needed `lead` node updates after it is made. Patches
+    /// Starts a pass in which a patch is needed `lead` node updates after it is made. Patches
     /// gather for up to half of that, and travel during the rest.
     pub fn begin(&mut self, lead: usize) {
         self.patience = (lead / 2).clamp(PATIENCE[0], PATIENCE[1]);
@@ -302,7 +302,7 @@ fn poll(sides: &mut [Side], frame: &Frame, inflow: &mut Inflow) -> bool {
     })
 }
 
-/// A sweep waits many times, and must not spend a time slice on each if ranks share a core.
+/// A pass waits many times, and must not spend a time slice on each if ranks share a core.
 fn wait_until(mut done: impl FnMut() -> bool) {
     let mut spins = 0;
     while !done() {

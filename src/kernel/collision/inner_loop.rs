@@ -16,15 +16,15 @@ use crate::problem::collision::{CollisionStep, Scheme};
 /// Updates some rows, and returns the lowest density that was noted, or 0.
 type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
 
-pub struct Rule {
+pub struct InnerLoop {
     apply: Apply,
     /// As the methods of [`Collide`] with these names.
     pub(in crate::kernel) measures: bool,
-    pub(in crate::kernel) needs_cold_places: bool,
+    pub(in crate::kernel) needs_uncached_addresses: bool,
     negative_density: bool,
 }
 
-impl Rule {
+impl InnerLoop {
     pub fn new(problem: &Problem, set: InstructionSet) -> Self {
         let (model, dt) = (&problem.model, problem.dt);
         let pairs =
@@ -73,13 +73,14 @@ impl Rule {
     }
 }
 
-fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> Rule {
+fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> InnerLoop {
     let mut work = vec![Line::default(); CHUNK * collision.work_size()];
-    let (measures, needs_cold_places) = (collision.measures(), collision.needs_cold_places());
+    let (measures, needs_uncached_addresses) =
+        (collision.measures(), collision.needs_uncached_addresses());
     let apply: Apply = Box::new(move |rows| {
         instructions.dispatch(Update { collision: &collision, rows, work: &mut work })
     });
-    Rule { apply, measures, needs_cold_places, negative_density: false }
+    InnerLoop { apply, measures, needs_uncached_addresses, negative_density: false }
 }
 
 struct Update<'a, 'b, C> {

@@ -1,38 +1,39 @@
-//! One sweep: the feedback for all its steps, and then the block with its halos.
+//! One pass: the feedback for all its steps, and then the block with its halos.
 
 use super::Solver;
-use crate::kernel::{self, Field, Inflow, Tally};
+use crate::kernel::{self, Field, Inflow, ScaledSums};
 use crate::problem::feedback::Port;
 use crate::problem::grid::Region;
 
 impl Solver {
     /// Takes `steps` steps, and measures those that are `wanted`.
-    pub(super) fn sweep(&mut self, steps: u64, wanted: &impl Fn(u64) -> bool) {
-        self.tallies.clear();
-        self.tallies.extend((1..=steps).map(|step| wanted(self.step + step).then(Tally::default)));
-        let steps = self.tallies.len();
+    pub(super) fn pass(&mut self, steps: u64, wanted: &impl Fn(u64) -> bool) {
+        self.step_totals.clear();
+        self.step_totals
+            .extend((1..=steps).map(|step| wanted(self.step + step).then(ScaledSums::default)));
+        let steps = self.step_totals.len();
         if !std::mem::replace(&mut self.streaming, true) {
             self.send_halos();
         }
         self.record_feedback(steps);
-        self.sweep_block(steps);
+        self.pass_block(steps);
         for level in 1..=steps {
             self.step += 1;
-            // The inflow after the last step is the first of the next sweep.
+            // The inflow after the last step is the first of the next pass.
             if level == steps {
                 self.inflow.finish(steps);
             }
-            if let Some(mut tally) = self.tallies[level - 1] {
+            if let Some(mut totals) = self.step_totals[level - 1] {
                 if level == steps {
                     self.feed_back();
                 }
-                self.meter.add_inflow(&self.inflow, level % steps, &mut tally);
-                self.measured.push((self.step, tally));
+                self.meter.add_inflow(&self.inflow, level % steps, &mut totals);
+                self.measured.push((self.step, totals));
             }
         }
     }
 
-    /// Sends the halos of a field that has been set. From then on each sweep sends the next one's.
+    /// Sends the halos of a field that has been set. From then on each pass sends the next one's.
     fn send_halos(&mut self) {
         let Self { field, inflow, halos, .. } = self;
         let block = Region::of_extent(field.extent());
@@ -45,7 +46,7 @@ impl Solver {
     }
 
     fn record_feedback(&mut self, steps: usize) {
-        let Self { field, rule, inflow, exchange, halos, slabs, .. } = self;
+        let Self { field, inner_loop, inflow, exchange, halos, slabs, .. } = self;
         if std::mem::take(&mut self.fed_back) {
             slabs.load(field, steps);
         } else {
@@ -56,20 +57,20 @@ impl Solver {
             halos.await_all(inflow);
         }
         if steps > 1 {
-            slabs.record_feedback(rule, exchange, inflow, steps);
+            slabs.record_feedback(inner_loop, exchange, inflow, steps);
         }
     }
 
-    fn sweep_block(&mut self, steps: usize) {
-        let Self { field, rule, inflow, halos, meter, tallies, .. } = self;
+    fn pass_block(&mut self, steps: usize) {
+        let Self { field, inner_loop, inflow, halos, meter, step_totals, .. } = self;
         let (extent, tiling) = (field.extent(), self.plan.tiling);
         halos.begin(tiling.lead(extent, steps));
         (1..=steps).for_each(|level| halos.expect(Region::of_extent(extent), level, inflow));
         kernel::skewed_spans(extent, self.plan.decomposition.nodes, steps, tiling.rows, |span| {
             let (region, next) = (span.region(extent), span.level + 1);
             halos.receive(region, span.level, inflow);
-            let measure = tallies[span.level].as_mut().map(|tally| (&*meter, tally));
-            field.update(rule, inflow, span, measure);
+            let measure = step_totals[span.level].as_mut().map(|totals| (&*meter, totals));
+            field.update(inner_loop, inflow, span, measure);
             halos.send(field, (region, next), next, inflow);
         });
         halos.flush();

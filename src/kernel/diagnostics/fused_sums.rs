@@ -3,7 +3,7 @@
 
 use pulp::Simd;
 
-use super::measure::Gathered;
+use super::measure::LaneSums;
 use super::weights::Weights;
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::Line;
@@ -11,10 +11,10 @@ use crate::kernel::simd::lanes::Values;
 use crate::problem::grid::Index;
 
 /// What measures the rows from `node` on. It takes unscaled values only.
-pub struct Gauge<'a> {
+pub struct FusedSums<'a> {
     pub weights: &'a [Weights],
     pub node: Index,
-    pub sums: &'a mut Gathered,
+    pub sums: &'a mut LaneSums,
 }
 
 /// What takes the new values of pairs of components. `()` drops them.
@@ -43,8 +43,13 @@ pub struct PairSums<'a, S: Simd, const PAIRS: usize> {
 
 impl<'a, S: Simd, const PAIRS: usize> PairSums<'a, S, PAIRS> {
     #[inline(always)]
-    pub fn new(simd: S, gauge: Gauge<'a>, pairs: [[usize; 2]; PAIRS], rows: &Rows) -> Self {
-        let Gauge { weights, node, sums } = gauge;
+    pub fn new(
+        simd: S,
+        fused_sums: FusedSums<'a>,
+        pairs: [[usize; 2]; PAIRS],
+        rows: &Rows,
+    ) -> Self {
+        let FusedSums { weights, node, sums } = fused_sums;
         let along_x = |component: usize| -> &[S::f64s] {
             let table = weights[component].along_x.as_deref().unwrap_or_default();
             &bytemuck::cast_slice(table)[..rows.length.div_ceil(S::F64_LANES)]

@@ -9,7 +9,7 @@ use crate::problem::grid::{Index, Region};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tiling {
-    /// The most steps in one sweep.
+    /// The most steps in one pass.
     pub depth: usize,
     /// The rows in a tile.
     pub rows: usize,
@@ -28,7 +28,7 @@ impl Tiling {
     }
 }
 
-/// Visits the spans of a sweep of `steps` steps, in order, for a block of a grid of `nodes`.
+/// Visits the spans of a pass of `steps` steps, in order, for a block of a grid of `nodes`.
 #[inline]
 pub fn skewed_spans(
     extent: Index,

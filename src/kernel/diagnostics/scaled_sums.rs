@@ -12,20 +12,20 @@ const TRUSTED: std::ops::Range<f64> = 1e-200..1e200;
 pub type Sums = [f64; 3];
 
 #[derive(Clone, Copy, Debug)]
-pub struct Tally {
+pub struct ScaledSums {
     /// For each of the scales.
     pub sums: [Sums; 3],
     /// The scale that the last rows needed.
     scale: usize,
 }
 
-impl Default for Tally {
+impl Default for ScaledSums {
     fn default() -> Self {
         Self { sums: [[0.0; 3]; 3], scale: UNSCALED }
     }
 }
 
-impl Tally {
+impl ScaledSums {
     /// The scale that the next rows are likely to need.
     pub(in crate::kernel) fn scale(&self) -> f64 {
         SCALES[self.scale]
