@@ -1,9 +1,9 @@
 //! `[[feedback]]`.
 
+use super::item::Item;
 use super::limits;
 use super::record::{Record, table};
 use super::syntax::Variables;
-use super::tree::Item;
 use crate::error::Result;
 use crate::problem::feedback::{FeedbackTerm, Pairing, Port};
 use crate::problem::grid::{AXIS_NAMES, Face, Grid};

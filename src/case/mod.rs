@@ -3,27 +3,29 @@
 mod continuation;
 pub mod examples;
 mod feedback;
+mod item;
 mod limits;
 mod model;
+mod node;
 mod overrides;
 mod parameters;
 mod record;
 mod sections;
+mod slips;
 pub mod source;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod time;
-mod tree;
 
 use std::path::Path;
 
+use item::Item;
 use record::Record;
 pub use sections::{Initial, Snapshots};
 pub use source::Source;
 use syntax::Variables;
 pub use time::steps_to_reach;
-use tree::Item;
 
 use crate::certificate::theorem::Constants;
 use crate::error::{Error, Result};

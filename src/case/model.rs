@@ -1,8 +1,8 @@
 //! `[model]`.
 
+use super::item::Item;
 use super::limits;
 use super::record::{Record, table};
-use super::tree::Item;
 use crate::error::Result;
 use crate::problem::algebra::{self, Matrix};
 use crate::problem::grid::{MAX_AXES, Point};

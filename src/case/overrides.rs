@@ -2,8 +2,8 @@
 
 use toml::de::DeValue;
 
+use super::node::{Node, Origin, Value};
 use super::source::{Source, convert};
-use super::tree::{Node, Origin, Value};
 use crate::error::{Error, Result, refuse};
 use crate::text;
 

@@ -1,10 +1,11 @@
 //! `[parameters]`.
 
+use super::item::Item;
 use super::limits;
+use super::node::Origin;
 use super::record::Record;
 use super::source::Source;
 use super::syntax::{Parameter, Scope, Variables, is_name_character};
-use super::tree::{Item, Origin};
 use crate::error::Result;
 use crate::text;
 

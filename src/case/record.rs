@@ -4,8 +4,8 @@ use std::fmt;
 
 use toml::Value;
 
+use super::item::Item;
 use super::syntax::{Parameter, Scope, Variables};
-use super::tree::Item;
 
 #[derive(Clone, Debug, Default)]
 pub struct Record {

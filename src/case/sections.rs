@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use super::item::Item;
 use super::limits;
+use super::node::Origin;
 use super::record::Record;
 use super::syntax::Variables;
-use super::tree::{Item, Origin};
 use crate::error::Result;
 use crate::problem::expression::Expression;
 use crate::problem::grid::Grid;

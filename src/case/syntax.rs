@@ -12,7 +12,7 @@
 use std::cell::Cell;
 
 use super::limits;
-use super::source::DECIMAL_COMMA;
+use super::slips::DECIMAL_COMMA;
 use crate::problem::expression::{Binary, Expression, Operation, TIME, Unary};
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;

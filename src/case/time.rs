@@ -1,8 +1,8 @@
 //! `[time]`.
 
+use super::item::Item;
 use super::limits;
 use super::record::Record;
-use super::tree::Item;
 use crate::certificate::theorem::Constants;
 use crate::error::Result;
 use crate::problem::COURANT_SLACK;

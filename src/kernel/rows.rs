@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use pulp::Simd;
 
-use super::diagnostics::fused_sums::FusedSums;
+use super::diagnostics::lane_sums::FusedSums;
 use super::simd::instruction_set::{WIDEST, tail_mask};
 use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};

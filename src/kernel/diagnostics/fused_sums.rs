@@ -3,19 +3,10 @@
 
 use pulp::Simd;
 
-use super::measure::LaneSums;
-use super::weights::Weights;
+use super::lane_sums::FusedSums;
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;
-use crate::problem::grid::Index;
-
-/// What measures the rows from `node` on. It takes unscaled values only.
-pub struct FusedSums<'a> {
-    pub weights: &'a [Weights],
-    pub node: Index,
-    pub sums: &'a mut LaneSums,
-}
 
 /// What takes the new values of pairs of components. `()` drops them.
 pub trait Sum<S: Simd, const PAIRS: usize> {

@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::fused_sums::FusedSums;
+use super::lane_sums::{FusedSums, LaneSums};
 use super::scaled_sums::ScaledSums;
 use super::squares::Squares;
 use super::weights::Weights;
@@ -117,19 +117,6 @@ impl<Start: Fn(usize) -> usize> StoredRows<'_, Start> {
     fn of<'a>(&'a self, component: usize, weights: &'a Weights) -> (&'a [f64], &'a [f64], f64) {
         let values = &self.values[(self.start)(component)..][..self.count * self.stride];
         (values, &weights.tables[1][self.node[1]..][..self.count], weights.of_plane(self.node))
-    }
-}
-
-/// Σ f² and Σ w f² of values times `scale`, lane by lane.
-#[derive(Clone, Copy)]
-pub struct LaneSums {
-    scale: f64,
-    pub(in crate::kernel) lanes: [Line; 2],
-}
-
-impl LaneSums {
-    pub fn new(scale: f64) -> Self {
-        Self { scale, lanes: Default::default() }
     }
 }
 

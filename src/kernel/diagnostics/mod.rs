@@ -1,6 +1,7 @@
 //! The sums behind ‖f‖, L and B.
 
 pub mod fused_sums;
+pub mod lane_sums;
 pub mod measure;
 pub mod scaled_sums;
 pub mod squares;

@@ -4,9 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use mpi::environment::{self, Universe};
-use mpi::topology::SimpleCommunicator;
-use mpi::traits::Communicator;
 
+use super::abort::abort;
 use crate::error::{Error, Result};
 use crate::parallel::Team;
 
@@ -90,20 +89,6 @@ static ABANDONED: AtomicBool = AtomicBool::new(false);
 /// not write, and crash or hang. All ranks must call this, and then exit with an error.
 pub fn abandon() {
     ABANDONED.store(true, Ordering::Relaxed);
-}
-
-/// Prints the message and ends every rank with status 1.
-pub fn abort(message: &str) -> ! {
-    eprintln!("error: {message}");
-    if environment::is_initialized() && !environment::is_finalized() {
-        let world = SimpleCommunicator::world();
-        if world.size() > 1 {
-            // MPICH's launcher drops output that it has not yet passed on.
-            std::thread::sleep(Duration::from_millis(100));
-            world.abort(1);
-        }
-    }
-    std::process::exit(1)
 }
 
 /// The name and version of the MPI library. It needs no session.

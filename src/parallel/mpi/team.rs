@@ -182,7 +182,7 @@ impl Team {
                 Ok(_) => barrier.wait_without_status(),
                 Err(error) => sleep_until_done(barrier, || {
                     if Instant::now() > deadline {
-                        super::session::abort(&error.to_string());
+                        super::abort::abort(&error.to_string());
                     }
                 }),
             }

@@ -1,58 +1,15 @@
-//! The tree of a case's values, and typed reading with messages that name the line and the key.
+//! Typed reading of a case's values, with messages that name the line and the key.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
-use std::path::Path;
 
-use super::source::{DECIMAL_COMMA, Source, has_decimal_comma};
+use super::node::{Node, Origin, Value};
+use super::slips::{DECIMAL_COMMA, has_decimal_comma};
+use super::source::Source;
 use super::syntax::{Parameter, Scope, Variables};
 use crate::error::{Error, Result};
 use crate::problem::expression::Expression;
 use crate::text;
-
-#[derive(Clone, Debug)]
-pub struct Node {
-    pub value: Value,
-    pub origin: Origin,
-}
-
-#[derive(Clone, Debug)]
-pub enum Value {
-    Number(f64),
-    Flag(bool),
-    Text(String),
-    List(Vec<Node>),
-    Table(Vec<(String, Node)>),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
-    Line(usize),
-    /// From the command line, in place of the file's value.
-    Override,
-    /// From the command line, for a key that the file lacks.
-    CommandLine,
-}
-
-impl Origin {
-    pub fn prefix(self, path: &Path) -> String {
-        match self {
-            Self::Line(line) => format!("{}:{line}: ", path.display()),
-            _ => format!("{}, as set on the command line: ", path.display()),
-        }
-    }
-}
-
-impl Node {
-    pub fn child(&self, key: &str) -> Option<&Self> {
-        match &self.value {
-            Value::Table(entries) => {
-                entries.iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
-            }
-            _ => None,
-        }
-    }
-}
 
 /// A node, with all that a message about it needs.
 #[derive(Clone)]
