@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
-use crate::parallel::mpi::messages::Messages;
+use crate::parallel::mpi::messages::{MessageSize, Messages};
 use crate::problem::expression::Expression;
 use crate::problem::grid::{Grid, Index, MAX_AXES, Region};
 use crate::problem::sampling::{Sampling, sample};
@@ -100,7 +100,10 @@ impl Solution {
         let received: Vec<(usize, Region)> =
             self.solver.iter().flat_map(|solver| senders(solver.block())).collect();
         let sizes = |parts: &[(usize, Region)]| {
-            parts.iter().map(|(rank, part)| (*rank, part.count())).collect::<Vec<_>>()
+            parts
+                .iter()
+                .map(|&(peer, part)| MessageSize { peer, values: part.count() })
+                .collect::<Vec<_>>()
         };
         let mut messages = Messages::new(team, &sizes(&sent), &sizes(&received));
 

@@ -91,7 +91,7 @@ pub fn traffic(problem: &Problem, decomposition: &Decomposition) -> Vec<Traffic>
         let feedback = LinkPlan::new(problem, decomposition, rank).outgoing_messages();
         let halos = borders(problem, decomposition, rank);
         let halos = halos.iter().map(|border| border.nodes * border.outgoing.len());
-        let lengths = halos.chain(feedback.iter().map(|message| message.1));
+        let lengths = halos.chain(feedback.iter().map(|message| message.values));
         let messages = lengths.clone().filter(|&length| length > 0).count();
         Traffic { messages, bytes: 8 * lengths.sum::<usize>() }
     };

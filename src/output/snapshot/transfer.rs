@@ -16,8 +16,8 @@ use hdf5_sys::h5f::{H5F_ACC_RDWR, H5Fopen};
 use hdf5_sys::h5i::hid_t;
 use hdf5_sys::h5p::{H5FD_mpio_xfer_t, H5P_DEFAULT, H5Pcreate, H5Pset_dxpl_mpio};
 use hdf5_sys::h5t::{H5T_class_t, H5Tget_class};
-use mpi::ffi::{MPI_Comm, MPI_Info, RSMPI_INFO_NULL};
 
+use crate::parallel::mpi::{MPI_Comm, MPI_Info, RSMPI_INFO_NULL};
 use crate::problem::grid::Region;
 
 unsafe extern "C" {

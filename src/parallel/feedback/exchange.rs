@@ -6,7 +6,7 @@ use super::links::{Link, LinkPlan};
 use crate::error::Result;
 use crate::kernel::Inflow;
 use crate::parallel::Team;
-use crate::parallel::mpi::messages::Messages;
+use crate::parallel::mpi::messages::{MessageSize, Messages};
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
 use crate::problem::grid::{MAX_AXES, Region};
@@ -51,10 +51,10 @@ struct Slot {
 }
 
 /// The slot of each link, given the peer at its other end.
-fn slots(links: &[Link], peer: fn(&Link) -> usize, messages: &[(usize, usize)]) -> Vec<Slot> {
+fn slots(links: &[Link], peer: fn(&Link) -> usize, messages: &[MessageSize]) -> Vec<Slot> {
     let mut filled = vec![0; messages.len() + 1];
     let slot = |link: &Link| {
-        let message = messages.iter().position(|message| message.0 == peer(link));
+        let message = messages.iter().position(|message| message.peer == peer(link));
         let end = &mut filled[message.unwrap_or(messages.len())];
         Slot { message, start: std::mem::replace(end, *end + link.target.count()) }
     };

@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use crate::parallel::decomposition::Decomposition;
+use crate::parallel::mpi::messages::MessageSize;
 use crate::problem::Problem;
 use crate::problem::feedback::{Pairing, Port};
 use crate::problem::grid::Region;
@@ -61,21 +62,21 @@ impl LinkPlan {
         plan
     }
 
-    /// The peer and the number of values of each message that goes out in a step.
-    pub fn outgoing_messages(&self) -> Vec<(usize, usize)> {
+    /// The messages that go out in a step.
+    pub fn outgoing_messages(&self) -> Vec<MessageSize> {
         self.messages(&self.sent, |link| link.receiver)
     }
 
-    pub fn incoming_messages(&self) -> Vec<(usize, usize)> {
+    pub fn incoming_messages(&self) -> Vec<MessageSize> {
         self.messages(&self.received, |link| link.sender)
     }
 
-    fn messages(&self, links: &[Link], peer: fn(&Link) -> usize) -> Vec<(usize, usize)> {
+    fn messages(&self, links: &[Link], peer: fn(&Link) -> usize) -> Vec<MessageSize> {
         let mut lengths = BTreeMap::new();
         for link in links.iter().filter(|link| peer(link) != self.rank) {
             *lengths.entry(peer(link)).or_default() += link.target.count();
         }
-        lengths.into_iter().collect()
+        lengths.into_iter().map(|(peer, values)| MessageSize { peer, values }).collect()
     }
 
     /// The ports whose outgoing values some link reads, sorted by face.

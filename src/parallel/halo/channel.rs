@@ -1,12 +1,9 @@
 //! An ordered stream of messages of any length, to and from one rank. Sending never waits.
 
 use std::collections::VecDeque;
-use std::ffi::c_int;
-use std::mem::MaybeUninit;
-
-use mpi::ffi;
 
 use crate::parallel::Team;
+use crate::parallel::mpi::request::{Request, Route};
 
 /// Values in one MPI message. A longer message goes in parts, and a shorter part ends it.
 const PART: usize = 1 << 15;
@@ -18,17 +15,14 @@ struct Outbox {
     values: Vec<f64>,
     /// The message that is being written.
     draft: std::ops::Range<usize>,
-    requests: VecDeque<ffi::MPI_Request>,
+    requests: VecDeque<Request>,
 }
 
 impl Outbox {
     /// Starts again at the front, which is still in cache, if all messages have left.
     fn recycle(&mut self) -> bool {
         while let Some(oldest) = self.requests.front_mut() {
-            let mut done = 0;
-            // SAFETY: the queue holds only active requests.
-            unsafe { ffi::MPI_Test(oldest, &mut done, ffi::RSMPI_STATUS_IGNORE) };
-            if done == 0 {
+            if !oldest.has_ended() {
                 return false;
             }
             self.requests.pop_front();
@@ -52,10 +46,7 @@ pub struct Capacity {
 
 /// A team without MPI sends and receives nothing.
 pub struct Channel {
-    /// Keeps the communicator alive.
-    team: Team,
-    peer: c_int,
-    tag: c_int,
+    route: Route,
     /// Nothing comes back that would hold this rank up. Unless its sends end only once they are
     /// received, it can run far ahead and fill the peer's memory.
     one_way: bool,
@@ -64,7 +55,7 @@ pub struct Channel {
     inbox: Vec<f64>,
     /// The values of the next message that have arrived.
     filled: usize,
-    receiving: Option<ffi::MPI_Request>,
+    receiving: Option<Request>,
     /// The MPI messages so far.
     pub sent: u64,
     most_under_way: usize,
@@ -79,9 +70,7 @@ impl Channel {
             requests: VecDeque::with_capacity(capacity.messages + capacity.values / PART),
         };
         Self {
-            team: team.clone(),
-            peer: peer as c_int,
-            tag: tag as c_int,
+            route: Route::new(team, peer, tag),
             one_way: capacity.incoming == 0,
             outboxes: [outbox(), outbox()],
             inbox: vec![0.0; capacity.incoming + PART],
@@ -113,18 +102,10 @@ impl Channel {
         outbox.draft.start = message.end;
         for start in (message.start..=message.end).step_by(PART) {
             self.sent += 1;
-            let Some(communicator) = self.team.raw() else { continue };
-            let count = (message.end - start).min(PART) as c_int;
-            let start_send = if self.one_way { ffi::MPI_Issend } else { ffi::MPI_Isend };
-            let mut request = MaybeUninit::uninit();
-            // SAFETY: the values are in bounds, and are neither written nor freed until `recycle`
-            // has seen the end of the request, which the call initialises.
-            outbox.requests.push_back(unsafe {
-                let (data, slot) = (outbox.values.as_ptr().add(start).cast(), request.as_mut_ptr());
-                let double = ffi::RSMPI_DOUBLE;
-                start_send(data, count, double, self.peer, self.tag, communicator, slot);
-                request.assume_init()
-            });
+            let part = &outbox.values[start..message.end.min(start + PART)];
+            // SAFETY: the values are neither written nor freed until `recycle` has seen the end of
+            // the request.
+            outbox.requests.extend(unsafe { self.route.send(part, self.one_way) });
         }
         self.most_under_way = self.most_under_way.max(self.under_way());
     }
@@ -155,32 +136,16 @@ impl Channel {
     /// The next message, if all of it has arrived. Call this only when one is due, and then until
     /// it comes.
     pub fn receive(&mut self) -> Option<&[f64]> {
-        let communicator = self.team.raw()?;
         loop {
-            let request = self.receiving.get_or_insert_with(|| {
-                let data = self.inbox[self.filled..][..PART].as_mut_ptr().cast();
-                let mut request = MaybeUninit::uninit();
-                // SAFETY: there is room for `PART` doubles, and the inbox is neither touched nor
-                // freed until the end of the request, which the call initialises.
-                unsafe {
-                    let (count, double) = (PART as c_int, ffi::RSMPI_DOUBLE);
-                    let slot = request.as_mut_ptr();
-                    ffi::MPI_Irecv(data, count, double, self.peer, self.tag, communicator, slot);
-                    request.assume_init()
-                }
-            });
-            let (mut done, mut count, mut status) = (0, 0, MaybeUninit::uninit());
-            // SAFETY: the request is active, and the status is read only once it has been set.
-            unsafe {
-                ffi::MPI_Test(request, &mut done, status.as_mut_ptr());
-                if done == 0 {
-                    return None;
-                }
-                ffi::MPI_Get_count(status.as_ptr(), ffi::RSMPI_DOUBLE, &mut count);
+            if self.receiving.is_none() {
+                // SAFETY: the inbox is neither touched nor freed until the end of the request.
+                self.receiving =
+                    unsafe { self.route.receive(&mut self.inbox[self.filled..][..PART]) };
             }
+            let count = self.receiving.as_mut()?.received()?;
             self.receiving = None;
-            self.filled += count as usize;
-            if (count as usize) < PART {
+            self.filled += count;
+            if count < PART {
                 return Some(&self.inbox[..std::mem::take(&mut self.filled)]);
             }
         }
@@ -190,7 +155,7 @@ impl Channel {
 impl Drop for Channel {
     /// Only a panic leaves requests active, and then their buffers must outlive them.
     fn drop(&mut self) {
-        log::debug!("sends to rank {} under way at once: {}", self.peer, self.most_under_way);
+        log::debug!("sends to rank {} under way at once: {}", self.route.peer, self.most_under_way);
         for outbox in self.outboxes.iter_mut().filter(|outbox| !outbox.requests.is_empty()) {
             std::mem::take(&mut outbox.values).leak();
         }

@@ -2,5 +2,9 @@
 
 pub mod abort;
 pub mod messages;
+pub mod request;
 pub mod session;
 pub mod team;
+
+/// For HDF5, which takes MPI's own handles.
+pub use mpi::ffi::{MPI_Comm, MPI_Info, RSMPI_INFO_NULL};
