@@ -20,13 +20,19 @@ pub const CHUNK: usize = 4;
 const AHEAD: usize = 96;
 const VECTORS_AHEAD: usize = 48;
 
+#[derive(Clone, Copy)]
+pub struct Neighbour {
+    pub address: usize,
+    pub courant: f64,
+}
+
 /// Where one component of a span is read and written.
 #[derive(Clone, Copy)]
 pub struct Stream {
     pub source: usize,
     pub target: usize,
-    /// The neighbour's address and the Courant number, for each term of (3.1).
-    pub upwind: [(usize, f64); MAX_AXES],
+    /// One for each term of (3.1).
+    pub upwind: [Neighbour; MAX_AXES],
     pub terms: usize,
     /// 1 − Σ c.
     pub staying: f64,
@@ -34,7 +40,10 @@ pub struct Stream {
 
 impl Stream {
     pub fn new(terms: &[Upwind]) -> Self {
-        let upwind = std::array::from_fn(|i| (0, terms.get(i).map_or(0.0, |term| term.courant)));
+        let upwind = std::array::from_fn(|i| Neighbour {
+            address: 0,
+            courant: terms.get(i).map_or(0.0, |term| term.courant),
+        });
         let staying = 1.0 - terms.iter().map(|term| term.courant).sum::<f64>();
         Self { source: 0, target: 0, upwind, terms: terms.len(), staying }
     }
@@ -70,7 +79,7 @@ impl Rows<'_> {
         let reach = self.rows.end * self.stride;
         assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
         for stream in streams {
-            let furthest = stream.upwind.iter().fold(stream.source, |a, term| a.max(term.0));
+            let furthest = stream.upwind.iter().fold(stream.source, |a, term| a.max(term.address));
             assert!(furthest.max(stream.target) <= self.values.len() - reach);
         }
         let (base, stride, uncached) = (self.values.as_mut_ptr(), self.stride, self.uncached);
@@ -197,7 +206,7 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
         let ahead = |address: usize| self.pointer(address.wrapping_add(VECTORS_AHEAD));
         prefetch::<FIRST_LEVEL, _>(ahead(self.stream.source));
         if neighbour {
-            prefetch::<FIRST_LEVEL, _>(ahead(self.stream.upwind[0].0));
+            prefetch::<FIRST_LEVEL, _>(ahead(self.stream.upwind[0].address));
         }
     }
 
@@ -209,7 +218,7 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
             return self.transport_along_one_axis();
         }
         let mut moved = lanes.mul(lanes.splat(stream.staying), self.load(stream.source));
-        for &(address, courant) in stream.upwind.iter().take(stream.terms) {
+        for &Neighbour { address, courant } in stream.upwind.iter().take(stream.terms) {
             moved = lanes.add_multiple(moved, courant, self.load(address));
         }
         moved
@@ -218,7 +227,7 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
     /// f̃ = f − c (f − f upwind), which leaves the multipliers to the collisions.
     #[inline(always)]
     pub fn transport_along_one_axis(self) -> Values<S, W> {
-        let (lanes, (address, courant)) = (self.chunk.lanes, self.stream.upwind[0]);
+        let (lanes, Neighbour { address, courant }) = (self.chunk.lanes, self.stream.upwind[0]);
         let old = self.load(self.stream.source);
         lanes.negate_mul_add(lanes.splat(courant), lanes.sub(old, self.load(address)), old)
     }

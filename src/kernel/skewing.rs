@@ -4,7 +4,7 @@
 //! step 0, so all that it reads is ready and still in cache. In the skewed coordinates
 //! (t, y + t, z + t, w + t) every dependence points backward, so any rectangular tiling is valid.
 
-use super::storage::field::Span;
+use super::storage::field::{Span, Upcoming};
 use crate::problem::grid::{Index, Region};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,9 +53,10 @@ pub fn skewed_spans(
                     if !rows.is_empty() && z < nz && w < nw {
                         // Only the first step waits for memory, so each later step fetches a
                         // share of the components of its next plane.
-                        let next = [0, top, front_z + 1, front_w];
+                        let node = [0, top, front_z + 1, front_w];
                         let ahead = level > 0 && top < ny && front_w < nw;
-                        let upcoming = ahead.then(|| (level - 1, steps - 1, next));
+                        let upcoming =
+                            ahead.then(|| Upcoming { node, first: level - 1, every: steps - 1 });
                         visit(&Span { rows, z, w, level, inflow_level: level, upcoming });
                     }
                 }

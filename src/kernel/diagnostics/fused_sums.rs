@@ -20,12 +20,21 @@ pub trait Sum<S: Simd, const PAIRS: usize> {
 
 impl<S: Simd, const PAIRS: usize> Sum<S, PAIRS> for () {}
 
+/// The parts of a component's weight that are the same along a row.
+#[derive(Clone, Copy)]
+struct RowWeights<'a> {
+    /// α Λ₀.
+    constant: f64,
+    /// The factor along z and w.
+    plane: f64,
+    along_y: &'a [f64],
+}
+
 /// For pairs of components of which the first, and no other, moves along x.
 pub struct PairSums<'a, S: Simd, const PAIRS: usize> {
     simd: S,
     totals: [&'a mut S::f64s; 2],
-    /// α Λ₀, the factor along z and w, and those along y.
-    weights: [[(f64, f64, &'a [f64]); 2]; PAIRS],
+    weights: [[RowWeights<'a>; 2]; PAIRS],
     along_x: [&'a [S::f64s]; 2],
     /// Σ f², and for the first pair Σ f² × along_x, in the row under way.
     plain: [[S::f64s; 2]; PAIRS],
@@ -47,7 +56,8 @@ impl<'a, S: Simd, const PAIRS: usize> PairSums<'a, S, PAIRS> {
         };
         let across = |component: usize| {
             let own = &weights[component];
-            (own.constant, own.of_plane(node), &own.tables[1][node[1]..][..rows.rows.end])
+            let along_y = &own.tables[1][node[1]..][..rows.rows.end];
+            RowWeights { constant: own.constant, plane: own.of_plane(node), along_y }
         };
         let zero = simd.splat_f64s(0.0);
         Self {
@@ -89,7 +99,8 @@ impl<S: Simd, const PAIRS: usize> Sum<S, PAIRS> for PairSums<'_, S, PAIRS> {
         let (mut norm, mut lyapunov) = (*self.totals[0], *self.totals[1]);
         for pair in 0..PAIRS {
             for member in 0..2 {
-                let (mut factor, plane, along_y) = self.weights[pair][member];
+                let RowWeights { constant: mut factor, plane, along_y } =
+                    self.weights[pair][member];
                 let plain = std::mem::replace(&mut self.plain[pair][member], zero);
                 if pair == 0 {
                     let weighted = std::mem::replace(&mut self.weighted[member], zero);

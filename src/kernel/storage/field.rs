@@ -1,4 +1,25 @@
 //! A block's values, and one step of some of its rows.
+//!
+//! A row is padded to whole cache lines. The *ghost value*, which stands for the upwind neighbour
+//! beyond the block, is written into the padding just before the row's step:
+//!
+//! ```text
+//!   v_x > 0:   … . g | f f f f f . . g | f f f f f . . . |     g ends the row before
+//!   v_x < 0:   … . . | f f f f f g . . | f f f f f g . . |
+//! ```
+//!
+//! The rows take their step upward and in place. With v_y > 0, row y needs the old row y − 1, so
+//! the component *slides*: each new row goes where that old one was, which no later row needs.
+//!
+//! ```text
+//!   in memory    before   after row 0   after row 1   after row 2
+//!       3        old 2       old 2         old 2        (free)
+//!       2        old 1       old 1         old 1         new 2
+//!       1        old 0       old 0         new 1         new 1
+//!       0        ghost       new 0         new 0         new 0
+//! ```
+//!
+//! So an address depends on the number of steps that the row has taken. Planes slide likewise.
 
 use std::ops::Range;
 
@@ -11,7 +32,7 @@ use crate::kernel::collision::inner_loop::InnerLoop;
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
 use crate::kernel::diagnostics::measure::{Meter, StoredRows};
 use crate::kernel::diagnostics::scaled_sums::ScaledSums;
-use crate::kernel::rows::{Rows, Stream};
+use crate::kernel::rows::{Neighbour, Rows, Stream};
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::text;
 
@@ -36,9 +57,16 @@ pub struct Span {
     pub level: usize,
     /// The level of the [`Inflow`] that goes with this step.
     pub inflow_level: usize,
-    /// What to fetch from memory meanwhile: a component, the step to each further one, and the
-    /// first node of as many rows.
-    pub upcoming: Option<(usize, usize, Index)>,
+    pub upcoming: Option<Upcoming>,
+}
+
+/// As many rows as a span has, which are to be fetched from memory during its step.
+#[derive(Clone, Copy)]
+pub struct Upcoming {
+    pub node: Index,
+    /// The components `first`, `first + every`, and so on.
+    pub first: usize,
+    pub every: usize,
 }
 
 impl Span {
@@ -147,15 +175,15 @@ impl Field {
             for index in 0..self.streams[component].terms {
                 let term = self.layout.components[component].upwind[index];
                 let neighbour = self.prepare_neighbour(component, term, source, inflow, span);
-                self.streams[component].upwind[index].0 = neighbour;
+                self.streams[component].upwind[index].address = neighbour;
             }
         }
         if inner_loop.needs_uncached_addresses {
             self.list_uncached_addresses();
         }
         self.upcoming.clear();
-        if let Some((first, step, node)) = span.upcoming {
-            for component in (first..self.streams.len()).step_by(step) {
+        if let Some(Upcoming { node, first, every }) = span.upcoming {
+            for component in (first..self.streams.len()).step_by(every) {
                 self.upcoming.extend(self.furthest_read(component, node));
             }
         }
@@ -202,7 +230,9 @@ impl Field {
         self.uncached.clear();
         for (stream, component) in self.streams.iter().zip(&self.layout.components) {
             let mut leading = stream.source;
-            for (term, &(neighbour, _)) in component.upwind.iter().zip(&stream.upwind) {
+            for (term, &Neighbour { address: neighbour, .. }) in
+                component.upwind.iter().zip(&stream.upwind)
+            {
                 match term.axis {
                     1 if !term.behind => leading = neighbour,
                     2 | 3 => self.uncached.push(neighbour),
