@@ -6,4 +6,5 @@ pub mod inner_loop;
 pub mod linear;
 pub mod newton;
 pub mod paired;
+mod paired_rows;
 pub mod reversible;

@@ -7,11 +7,8 @@
 
 use pulp::Simd;
 
-use super::collide::{Collide, Colliding};
 use super::gas::{note_density, sorted};
-use crate::kernel::diagnostics::fused_sums::{PairSums, Sum};
-use crate::kernel::rows::{Chunk, Rows, Stream, Visit};
-use crate::kernel::simd::instruction_set::Line;
+use crate::kernel::rows::Chunk;
 use crate::kernel::simd::lanes::Values;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
@@ -34,14 +31,14 @@ pub fn pairs(problem: &Problem, gas: &Gas) -> Option<Vec<[usize; 2]>> {
 
 #[derive(Clone, Copy)]
 pub struct Paired<const PAIRS: usize, const NONLINEAR: bool> {
-    pairs: [[usize; 2]; PAIRS],
+    pub(super) pairs: [[usize; 2]; PAIRS],
     steady: [[f64; 2]; PAIRS],
     /// fᵉ_j / fᵉ_i for each pair (i, j).
     ratios: [f64; PAIRS],
     /// The change of each pair for a unit of each pair's product.
     response: [[f64; PAIRS]; PAIRS],
     /// The first pair moves along x, and no other component does.
-    can_fuse_sums: bool,
+    pub(super) can_fuse_sums: bool,
 }
 
 impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
@@ -72,9 +69,9 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
         }
     }
 
-    /// Stores the new values, and returns them.
+    /// Stores the new values, and returns them. The chunk's components come pair by pair.
     #[inline(always)]
-    fn step<S: Simd, const W: usize, const PREFETCH: bool>(
+    pub(super) fn step<S: Simd, const W: usize>(
         &self,
         chunk: Chunk<S, W>,
         lowest: &mut S::f64s,
@@ -86,11 +83,6 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
             let first = chunk.component(2 * pair).transport_along_one_axis();
             let second = chunk.component(2 * pair + 1).transport_along_one_axis();
             *moved = [first, second];
-            if PREFETCH {
-                // Along x the neighbour is in the same row.
-                chunk.component(2 * pair).prefetch_along_one_axis(pair > 0);
-                chunk.component(2 * pair + 1).prefetch_along_one_axis(pair > 0);
-            }
             let product = if NONLINEAR {
                 // F_i F_j − fᵉ_i fᵉ_j
                 let [own, partner] = self.steady[pair];
@@ -127,81 +119,5 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
             }
         }
         moved
-    }
-}
-
-/// Vectors in a chunk. With two, six components no longer fit in the registers of AVX2.
-const VECTORS: usize = 1;
-/// The bytes of a field up to which prefetching costs more than it saves.
-const STAYS_IN_CACHE: usize = 8 << 20;
-
-impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
-    fn needs_uncached_addresses(&self) -> bool {
-        false
-    }
-
-    fn measures(&self) -> bool {
-        self.can_fuse_sums
-    }
-
-    #[inline(always)]
-    fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
-        // Copies, which the compiler knows that no store to the field can change.
-        let (step, mut streams) = (*self, [[rows.streams[0]; 2]; PAIRS]);
-        for (pair, [first, second]) in streams.iter_mut().zip(self.pairs) {
-            *pair = [rows.streams[first], rows.streams[second]];
-        }
-        let (streams, lowest) = (streams.as_flattened(), simd.splat_f64s(0.0));
-        if let Some(fused_sums) = rows.fused_sums.take() {
-            let sums = PairSums::new(simd, fused_sums, self.pairs, rows);
-            return Prefetching { step, sums, lowest }.run(simd, rows, streams);
-        }
-        if size_of_val(rows.values) > STAYS_IN_CACHE {
-            return Prefetching { step, sums: (), lowest }.run(simd, rows, streams);
-        }
-        let mut visitor = Colliding::new(simd, &step, work);
-        rows.for_each_chunk::<S, VECTORS>(simd, streams, &mut visitor);
-        visitor.lowest
-    }
-
-    #[inline(always)]
-    fn collide<S: Simd, const W: usize>(
-        &self,
-        chunk: Chunk<S, W>,
-        _: &mut [Values<S, W>],
-        lowest: &mut S::f64s,
-    ) {
-        self.step::<S, W, false>(chunk, lowest);
-    }
-}
-
-/// The step for a large field, or one that is being measured.
-struct Prefetching<S: Simd, Sums, const PAIRS: usize, const NONLINEAR: bool> {
-    step: Paired<PAIRS, NONLINEAR>,
-    sums: Sums,
-    lowest: S::f64s,
-}
-
-impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool>
-    Prefetching<S, Sums, PAIRS, NONLINEAR>
-{
-    #[inline(always)]
-    fn run(mut self, simd: S, rows: &mut Rows, streams: &[Stream]) -> S::f64s {
-        rows.for_each_chunk::<S, VECTORS>(simd, streams, &mut self);
-        self.lowest
-    }
-}
-
-impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool> Visit<S>
-    for Prefetching<S, Sums, PAIRS, NONLINEAR>
-{
-    #[inline(always)]
-    fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize) {
-        self.sums.add(self.step.step::<S, W, true>(chunk, &mut self.lowest), first);
-    }
-
-    #[inline(always)]
-    fn end_row(&mut self, row: usize) {
-        self.sums.end_row(row);
     }
 }

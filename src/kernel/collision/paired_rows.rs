@@ -1,0 +1,91 @@
+//! The loop over rows for a gas of fixed pairs. Its collision is so cheap that the loop matters: it
+//! keeps the streams in registers, prefetches only for a large field, and can sum the history.
+
+use pulp::Simd;
+
+use super::collide::{Collide, Colliding};
+use super::paired::Paired;
+use crate::kernel::diagnostics::fused_sums::{PairSums, Sum};
+use crate::kernel::rows::{Chunk, Rows, Stream, Visit};
+use crate::kernel::simd::instruction_set::Line;
+use crate::kernel::simd::lanes::Values;
+
+/// Vectors in a chunk. With two, six components no longer fit in the registers of AVX2.
+const VECTORS: usize = 1;
+/// The bytes of a field up to which prefetching costs more than it saves.
+const STAYS_IN_CACHE: usize = 8 << 20;
+
+impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
+    fn needs_uncached_addresses(&self) -> bool {
+        false
+    }
+
+    fn measures(&self) -> bool {
+        self.can_fuse_sums
+    }
+
+    #[inline(always)]
+    fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
+        // Copies, which the compiler knows that no store to the field can change.
+        let (step, mut streams) = (*self, [[rows.streams[0]; 2]; PAIRS]);
+        for (pair, [first, second]) in streams.iter_mut().zip(self.pairs) {
+            *pair = [rows.streams[first], rows.streams[second]];
+        }
+        let (streams, lowest) = (streams.as_flattened(), simd.splat_f64s(0.0));
+        if let Some(fused_sums) = rows.fused_sums.take() {
+            let sums = PairSums::new(simd, fused_sums, self.pairs, rows);
+            return Prefetching { step, sums, lowest }.run(simd, rows, streams);
+        }
+        if size_of_val(rows.values) > STAYS_IN_CACHE {
+            return Prefetching { step, sums: (), lowest }.run(simd, rows, streams);
+        }
+        let mut visitor = Colliding::new(simd, &step, work);
+        rows.for_each_chunk::<S, VECTORS>(simd, streams, &mut visitor);
+        visitor.lowest
+    }
+
+    #[inline(always)]
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        _: &mut [Values<S, W>],
+        lowest: &mut S::f64s,
+    ) {
+        self.step(chunk, lowest);
+    }
+}
+
+/// The step for a large field, or one that is being measured.
+struct Prefetching<S: Simd, Sums, const PAIRS: usize, const NONLINEAR: bool> {
+    step: Paired<PAIRS, NONLINEAR>,
+    sums: Sums,
+    lowest: S::f64s,
+}
+
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool>
+    Prefetching<S, Sums, PAIRS, NONLINEAR>
+{
+    #[inline(always)]
+    fn run(mut self, simd: S, rows: &mut Rows, streams: &[Stream]) -> S::f64s {
+        rows.for_each_chunk::<S, VECTORS>(simd, streams, &mut self);
+        self.lowest
+    }
+}
+
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool> Visit<S>
+    for Prefetching<S, Sums, PAIRS, NONLINEAR>
+{
+    #[inline(always)]
+    fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize) {
+        for component in 0..2 * PAIRS {
+            // The first pair moves along x, so its neighbours are in the same row.
+            chunk.component(component).prefetch_along_one_axis(component >= 2);
+        }
+        self.sums.add(self.step.step(chunk, &mut self.lowest), first);
+    }
+
+    #[inline(always)]
+    fn end_row(&mut self, row: usize) {
+        self.sums.end_row(row);
+    }
+}
