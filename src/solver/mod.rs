@@ -38,6 +38,17 @@ pub struct Diagnostics {
     pub boundary_term: f64,
 }
 
+/// What has been derived from the field as it is now. Setting the field ends all three.
+#[derive(Default)]
+struct UpToDate {
+    /// The feedback in level 0 of the inflow. A pass leaves it out, unless its last step is measured.
+    feedback: bool,
+    /// The halos of that level, which may still be on their way. Each pass sends the next one's.
+    halos: bool,
+    /// The underflow mode, which only some steps choose anew.
+    underflow: bool,
+}
+
 /// One rank's part of the field. Methods that step or measure are collective.
 pub struct Solver {
     problem: Problem,
@@ -53,12 +64,7 @@ pub struct Solver {
     slabs: Slabs,
     step: u64,
     underflow: Underflow,
-    /// The step at which `underflow` was chosen, unless the field has been set since.
-    chosen_at: Option<u64>,
-    /// The feedback at level 0 of the inflow belongs to the field as it is now.
-    fed_back: bool,
-    /// So do the halos, which may still be on their way.
-    streaming: bool,
+    up_to_date: UpToDate,
     /// One entry for each step of the pass under way.
     step_totals: Vec<Option<ScaledSums>>,
     /// Measured steps that await their reduction.
@@ -100,9 +106,7 @@ impl Solver {
                 inflow,
                 step: 0,
                 underflow: Underflow::Flush,
-                chosen_at: None,
-                fed_back: false,
-                streaming: false,
+                up_to_date: UpToDate::default(),
                 step_totals: Vec::with_capacity(depth),
                 measured: Vec::new(),
             })
@@ -186,10 +190,10 @@ impl Solver {
 
     /// The choice depends only on the field and the step, so not on the ranks or the passes.
     fn choose_underflow(&mut self) {
-        if self.step.is_multiple_of(self.underflow.period()) && self.chosen_at != Some(self.step) {
+        if self.step.is_multiple_of(self.underflow.period()) && !self.up_to_date.underflow {
             let [largest] = self.team.max([self.field.largest_magnitude()]);
             self.resume(self.step, Underflow::for_field(largest));
-            self.chosen_at = Some(self.step);
+            self.up_to_date.underflow = true;
         }
     }
 

@@ -12,11 +12,12 @@ impl Solver {
         self.step_totals
             .extend((1..=steps).map(|step| wanted(self.step + step).then(ScaledSums::default)));
         let steps = self.step_totals.len();
-        if !std::mem::replace(&mut self.streaming, true) {
+        if !std::mem::replace(&mut self.up_to_date.halos, true) {
             self.send_halos();
         }
         self.record_feedback(steps);
-        self.pass_block(steps);
+        self.advance_block(steps);
+        self.up_to_date.underflow = false;
         for level in 1..=steps {
             self.step += 1;
             // The inflow after the last step is the first of the next pass.
@@ -47,7 +48,7 @@ impl Solver {
 
     fn record_feedback(&mut self, steps: usize) {
         let Self { field, inner_loop, inflow, exchange, halos, slabs, .. } = self;
-        if std::mem::take(&mut self.fed_back) {
+        if std::mem::take(&mut self.up_to_date.feedback) {
             slabs.load(field, steps);
         } else {
             let load = |field: &mut Field, _: &mut Inflow| slabs.load(field, steps);
@@ -61,7 +62,7 @@ impl Solver {
         }
     }
 
-    fn pass_block(&mut self, steps: usize) {
+    fn advance_block(&mut self, steps: usize) {
         let Self { field, inner_loop, inflow, halos, meter, step_totals, .. } = self;
         let (extent, tiling) = (field.extent(), self.plan.tiling);
         halos.begin(tiling.lead(extent, steps));
@@ -79,7 +80,7 @@ impl Solver {
 
     /// Makes level 0 of the inflow hold the feedback of the field as it is now.
     pub(super) fn feed_back(&mut self) {
-        if !std::mem::replace(&mut self.fed_back, true) {
+        if !std::mem::replace(&mut self.up_to_date.feedback, true) {
             self.exchange.run(&mut self.inflow, 0, &mut self.field, read_outgoing, |_, _| {});
         }
     }

@@ -1,6 +1,6 @@
 //! Reading and setting a rank's values. Nodes are given by their index in the whole grid.
 
-use super::Solver;
+use super::{Solver, UpToDate};
 use crate::error::{Error, Result};
 use crate::kernel::{Underflow, raised_density};
 use crate::problem::expression::Expression;
@@ -26,7 +26,7 @@ impl Solver {
 
     /// Sets part of the block from a dense array. If one rank writes between steps, all must.
     pub fn write(&mut self, component: usize, region: Region, dense: &[f64]) {
-        (self.fed_back, self.streaming, self.chosen_at) = (false, false, None);
+        self.up_to_date = UpToDate::default();
         for (node, values) in region.rows().zip(dense.chunks_exact(region.extent[0])) {
             let node = self.stored(node);
             self.field.row_mut(component, node)[..values.len()].copy_from_slice(values);
@@ -90,6 +90,6 @@ impl Solver {
 
     /// Goes on from a stored state.
     pub fn resume(&mut self, step: u64, underflow: Underflow) {
-        (self.step, self.underflow, self.fed_back) = (step, underflow, false);
+        (self.step, self.underflow, self.up_to_date.feedback) = (step, underflow, false);
     }
 }

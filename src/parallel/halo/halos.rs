@@ -8,6 +8,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::arrivals::Arrivals;
 use super::borders::Border;
 use super::channel::{Capacity, Channel};
 use crate::kernel::{Field, Frame, Inflow};
@@ -35,8 +36,8 @@ struct Side {
     drafted_at: usize,
     /// The nodes whose values have yet to arrive, over all steps.
     awaited: usize,
-    /// The latest patch to arrive in each slot of the inflow.
-    latest: Vec<Option<Region>>,
+    /// For each slot of the inflow.
+    arrivals: Vec<Arrivals>,
 }
 
 impl Side {
@@ -45,14 +46,6 @@ impl Side {
     fn patch(&self, region: Region) -> Option<Region> {
         let axis = self.face.axis;
         region.range(axis).contains(&self.layer.start[axis]).then(|| region.with_range(axis, 0..1))
-    }
-
-    /// Patches arrive by rows of tiles, and within those by w and then z.
-    fn has(&self, slot: usize, patch: Region) -> bool {
-        let (end, plane) = (patch.range(1).end, |patch: Region| (patch.start[3], patch.start[2]));
-        self.latest[slot].is_some_and(|latest| {
-            end <= latest.start[1] || (end <= latest.range(1).end && plane(patch) <= plane(latest))
-        })
     }
 
     fn pack(&mut self, field: &Field, patch: Region, level: usize, slot: usize) {
@@ -93,7 +86,7 @@ impl Side {
                     inflow.open(component, self.border.face.axis).write(slot, frame, patch, values);
                     message = rest;
                 }
-                self.latest[slot] = Some(patch);
+                self.arrivals[slot].note(patch);
                 self.awaited -= patch.count();
             }
         }
@@ -152,7 +145,7 @@ impl Halos {
                 drafted: 0,
                 drafted_at: 0,
                 awaited: 0,
-                latest: vec![None; inflow.slots()],
+                arrivals: vec![Arrivals::default(); inflow.slots()],
             }
         };
         Self {
@@ -187,7 +180,7 @@ impl Halos {
     /// Announces that the neighbours will send the faces of `region` for a level of the inflow.
     pub fn expect(&mut self, region: Region, level: usize, inflow: &Inflow) {
         for side in &mut self.sides {
-            side.latest[inflow.slot(level)] = None;
+            side.arrivals[inflow.slot(level)] = Arrivals::default();
             if self.connected && !side.border.incoming.is_empty() {
                 side.awaited += region.layer(side.face).count();
             }
@@ -199,7 +192,8 @@ impl Halos {
     pub fn receive(&mut self, region: Region, level: usize, inflow: &mut Inflow) {
         let slot = inflow.slot(level);
         let lacks = |side: &Side| {
-            side.awaited > 0 && side.patch(region).is_some_and(|patch| !side.has(slot, patch))
+            side.awaited > 0
+                && side.patch(region).is_some_and(|patch| !side.arrivals[slot].cover(patch))
         };
         if !self.sides.iter().any(lacks) {
             return;

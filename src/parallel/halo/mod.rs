@@ -1,5 +1,6 @@
 //! The values that cross the faces between ranks.
 
+mod arrivals;
 pub mod borders;
 pub mod channel;
 pub mod halos;
