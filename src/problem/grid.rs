@@ -147,6 +147,12 @@ impl Region {
             .fold(0, |offset, axis| offset * self.extent[axis] + node[axis] - self.start[axis])
     }
 
+    /// The shape of a dense array of its values, whose last axis is x.
+    pub fn shape(&self) -> Index {
+        let [nx, ny, nz, nw] = self.extent;
+        [nw, nz, ny, nx]
+    }
+
     /// Every node, x fastest.
     pub fn nodes(self) -> impl Iterator<Item = Index> {
         let mut next = self.start;

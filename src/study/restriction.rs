@@ -1,5 +1,7 @@
 //! The error of one level of a convergence study. No rank holds more than its own blocks.
 
+use ndarray::{ArrayViewMut4, aview1, s};
+
 use crate::error::Result;
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
@@ -111,11 +113,11 @@ impl Solution {
         for component in 0..self.components {
             for (message, (solver, (_, part))) in fine.solver.iter().cycle().zip(&sent).enumerate()
             {
-                for (node, row) in
-                    part.rows().zip(messages.outgoing(message).chunks_mut(part.extent[0]))
-                {
-                    let values = solver.row(component, refined(node)).iter().step_by(ratio);
-                    row.iter_mut().zip(values).for_each(|(sent, value)| *sent = *value);
+                let sent = ArrayViewMut4::from_shape(part.shape(), messages.outgoing(message));
+                for (node, mut row) in part.rows().zip(sent.expect("one value a node").rows_mut()) {
+                    let fine = aview1(solver.row(component, refined(node)));
+                    let length = row.len();
+                    row.assign(&fine.slice(s![..;ratio]).slice(s![..length]));
                 }
             }
             messages.transfer(|| {});

@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use ndarray::{ArrayView2, Axis};
+
 use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Stroke, Tiles};
 use crate::error::{Error, Result, refuse};
 use crate::output::snapshot::{Fault, Reader};
@@ -80,7 +82,9 @@ pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Fi
             )
         }
         [across, up] => {
-            let tiles = averaged_tiles(&coordinates[across], &coordinates[up], &values, name);
+            let plane =
+                values.to_shape((nodes[up], nodes[across])).expect("the other axes are held");
+            let tiles = averaged_tiles(&coordinates[across], &coordinates[up], plane.view(), name);
             Panel::new(&title, AXIS_NAMES[across], AXIS_NAMES[up], Content::Tiles(tiles))
         }
         _ => refuse!("--slice holds every axis, which leaves nothing to draw"),
@@ -88,24 +92,17 @@ pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Fi
     Ok(Figure { panels: vec![panel] })
 }
 
-fn averaged_tiles(x: &[f64], y: &[f64], values: &[f64], name: String) -> Tiles {
+fn averaged_tiles(x: &[f64], y: &[f64], plane: ArrayView2<f64>, name: String) -> Tiles {
     let mean = |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
     let (columns, rows) = (x.len().div_ceil(MOST_TILES), y.len().div_ceil(MOST_TILES));
-    let band = |band: &[f64]| {
-        let tile = |first: usize| {
-            let means: Vec<f64> = band
-                .chunks(x.len())
-                .map(|row| mean(&row[first..x.len().min(first + columns)]))
-                .collect();
-            mean(&means)
-        };
-        (0..x.len()).step_by(columns).map(tile).collect::<Vec<_>>()
-    };
+    let bands: Vec<_> = plane.axis_chunks_iter(Axis(0), rows).collect();
+    let tiles = bands.iter().flat_map(|band| band.axis_chunks_iter(Axis(1), columns));
+    let tiles = tiles.map(|tile| tile.fold(0.0, |mean, value| mean + value / tile.len() as f64));
     Tiles {
         x: x.chunks(columns).map(mean).collect(),
         y: y.chunks(rows).map(mean).collect(),
         scales: (Scale::Linear, Scale::Linear),
-        values: values.chunks(rows * x.len()).flat_map(band).collect(),
+        values: tiles.collect(),
         colouring: Colouring::Continuous(name),
         true_shape: true,
     }

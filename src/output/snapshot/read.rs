@@ -6,6 +6,8 @@ use std::path::Path;
 
 use hdf5::H5Type;
 
+use ndarray::Array4;
+
 use super::header::{FORMAT_VERSION, Header, attribute};
 use super::{Fault, PIECE, checksum, dataset_name, pieces, transfer};
 use crate::error::{Error, Result};
@@ -73,10 +75,10 @@ impl Reader {
     }
 
     /// Reads only this rectangle of one component.
-    pub fn read(&self, component: usize, region: Region) -> Result<Vec<f64>, Fault> {
+    pub fn read(&self, component: usize, region: Region) -> Result<Array4<f64>, Fault> {
         let mut values = vec![0.0; region.count()];
         read_piece(&self.dataset(component)?, region, &mut values)?;
-        Ok(values)
+        Ok(Array4::from_shape_vec(region.shape(), values).expect("one value a node"))
     }
 
     /// Gives `take` each piece of each component of a block, and returns their checksum.

@@ -2,6 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use ndarray::{Array3, ArrayView3, ArrayViewMut3, Zip};
+
+use super::faces;
 use super::links::{Link, LinkPlan};
 use crate::error::Result;
 use crate::kernel::Inflow;
@@ -9,39 +12,7 @@ use crate::parallel::Team;
 use crate::parallel::mpi::messages::{MessageSize, Messages};
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
-use crate::problem::grid::{MAX_AXES, Region};
-
-/// A path through a dense face, in runs along the first tangential axis of a link's target.
-struct Walk {
-    starts: Vec<usize>,
-    length: usize,
-    step: isize,
-}
-
-impl Walk {
-    /// Visits the `offset` of each target node of the link, in order.
-    fn new(link: &Link, offset: impl Fn([usize; MAX_AXES]) -> usize) -> Self {
-        let (target, along) = (link.target, usize::from(link.to.face.axis == 0));
-        let first = target.start[along];
-        let starts: Vec<usize> =
-            target.with_range(along, first..first + 1).nodes().map(&offset).collect();
-        let second = target.nodes().nth(1).filter(|_| target.extent[along] > 1);
-        let step = second.map_or(1, |node| offset(node) as isize - starts[0] as isize);
-        Self { starts, length: target.extent[along], step }
-    }
-
-    fn gather(&self, face: &[f64], packed: &mut [f64]) {
-        for (&start, run) in self.starts.iter().zip(packed.chunks_exact_mut(self.length)) {
-            if self.step == 1 {
-                run.copy_from_slice(&face[start..][..self.length]);
-            } else {
-                for (index, value) in run.iter_mut().enumerate() {
-                    *value = face[start.wrapping_add_signed(index as isize * self.step)];
-                }
-            }
-        }
-    }
-}
+use crate::problem::grid::Region;
 
 /// Where a link's values travel: in a message, or else in the rank's own buffer.
 #[derive(Clone, Copy)]
@@ -62,21 +33,29 @@ fn slots(links: &[Link], peer: fn(&Link) -> usize, messages: &[MessageSize]) -> 
 }
 
 struct Pickup {
+    link: Link,
+    /// Its position in [`Exchange::faces`].
     face: usize,
-    walk: Walk,
     slot: Slot,
 }
 
 struct Delivery {
-    to: Port,
-    walk: Walk,
+    link: Link,
     slot: Slot,
     gains: Gains,
 }
 
+struct OutgoingFace {
+    port: Port,
+    values: Array3<f64>,
+}
+
+const WHOLE: &str = "a buffer holds all the values of its links";
+
 pub struct Exchange {
     /// The outgoing values at each port that a link reads.
-    faces: Vec<(Port, Vec<f64>)>,
+    faces: Vec<OutgoingFace>,
+    block: Region,
     pickups: Vec<Pickup>,
     deliveries: Vec<Delivery>,
     /// The ports that feedback adds into.
@@ -100,26 +79,19 @@ impl Exchange {
     ) -> Result<Self> {
         let ports = plan.source_ports();
         let (outgoing, incoming) = (plan.outgoing_messages(), plan.incoming_messages());
-        let pickup = |(link, slot): (&Link, Slot)| {
-            let layer = block.layer(link.from.face);
-            let source = |node: [usize; MAX_AXES]| {
-                let mut source = link.source.start;
-                for (axis, &paired) in link.pairing.axis.iter().enumerate() {
-                    let (index, last) =
-                        (node[axis] - link.target.start[axis], link.target.extent[axis] - 1);
-                    source[paired] +=
-                        if link.pairing.reversed[axis] { last - index } else { index };
-                }
-                layer.offset(source)
-            };
-            let face = ports.partition_point(|&port| port < link.from);
-            Pickup { face, walk: Walk::new(link, source), slot }
+        let pickup = |(&link, slot): (&Link, Slot)| Pickup {
+            link,
+            face: ports.partition_point(|&port| port < link.from),
+            slot,
         };
-        let delivery = |(link, slot): (&Link, Slot)| {
+        let delivery = |(&link, slot): (&Link, Slot)| {
             inflow.open(link.to.component, link.to.face.axis);
             let gains = problem.feedback[link.term].gains(link.term, &problem.grid, link.target)?;
-            let walk = Walk::new(link, |node| block.layer(link.to.face).offset(node));
-            Ok(Delivery { to: link.to, walk, slot, gains })
+            Ok(Delivery { link, slot, gains })
+        };
+        let face = |&port: &Port| OutgoingFace {
+            port,
+            values: Array3::zeros(faces::shape(block, port.face)),
         };
         let sent = plan.sent.iter().zip(slots(&plan.sent, |link| link.receiver, &outgoing));
         let received =
@@ -129,10 +101,8 @@ impl Exchange {
         fed.dedup();
         let own = plan.sent.iter().filter(|link| link.receiver == plan.rank);
         Ok(Self {
-            faces: ports
-                .iter()
-                .map(|&port| (port, vec![0.0; block.layer(port.face).count()]))
-                .collect(),
+            block,
+            faces: ports.iter().map(face).collect(),
             pickups: sent.map(pickup).collect(),
             deliveries: received.map(delivery).collect::<Result<_>>()?,
             fed,
@@ -157,10 +127,14 @@ impl Exchange {
             return meanwhile(state, inflow);
         }
         let started = Instant::now();
-        self.faces.iter_mut().for_each(|(port, face)| read(state, *port, face));
-        for Pickup { face, walk, slot } in &self.pickups {
+        for OutgoingFace { port, values } in &mut self.faces {
+            read(state, *port, values.as_slice_mut().expect("a new array is dense"));
+        }
+        for Pickup { link, face, slot } in &self.pickups {
             let buffer = slot.message.map_or(&mut self.own[..], |m| self.messages.outgoing(m));
-            walk.gather(&self.faces[*face].1, &mut buffer[slot.start..]);
+            let source = faces::source(self.faces[*face].values.view(), self.block, link);
+            let packed = ArrayViewMut3::from_shape(source.dim(), &mut buffer[slot.start..]);
+            packed.expect(WHOLE).assign(&source);
         }
         let mut overlapped = Duration::ZERO;
         self.messages.transfer(|| {
@@ -179,14 +153,20 @@ impl Exchange {
         for port in &self.fed {
             inflow.open(port.component, port.face.axis).face_mut(inflow_slot).fill(0.0);
         }
-        for Delivery { to, walk, slot, gains } in &self.deliveries {
-            let face = inflow.open(to.component, to.face.axis).face_mut(inflow_slot);
+        for Delivery { link, slot, gains } in &self.deliveries {
+            let Port { face, component } = link.to;
+            let layer = inflow.open(component, face.axis).face_mut(inflow_slot);
+            let layer =
+                ArrayViewMut3::from_shape(faces::shape(self.block, face), layer).expect(WHOLE);
+            let mut incoming = faces::part(layer, face, self.block, link.target);
+            let shape = incoming.dim();
+            let array = |values| ArrayView3::from_shape(shape, values).expect(WHOLE);
             let buffer = slot.message.map_or(&self.own[..], |m| self.messages.incoming(m));
-            let runs = walk.starts.iter().zip(buffer[slot.start..].chunks_exact(walk.length));
-            for (run, (&start, outgoing)) in runs.enumerate() {
-                let incoming = &mut face[start..][..walk.length];
-                for (index, (sum, value)) in incoming.iter_mut().zip(outgoing).enumerate() {
-                    *sum += gains.at(run * walk.length + index) * value;
+            let terms = Zip::from(&mut incoming).and(array(&buffer[slot.start..]));
+            match gains {
+                Gains::Uniform(gain) => terms.for_each(|sum, value| *sum += gain * value),
+                Gains::Varying(gains) => {
+                    terms.and(array(gains)).for_each(|sum, value, gain| *sum += gain * value);
                 }
             }
         }

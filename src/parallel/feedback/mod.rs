@@ -1,4 +1,5 @@
 //! The values that feedback takes from one face of the box to another.
 
 pub mod exchange;
+mod faces;
 pub mod links;
