@@ -35,6 +35,10 @@ impl Case {
         };
         in_section("model")
             .or_else(|| in_section("grid"))
+            .or_else(|| {
+                let [now, before] = [self, earlier].map(|case| case.problem.order.number());
+                (now != before).then(|| format!("scheme.order (from {before} to {now})"))
+            })
             .or_else(|| differs("time", "collision"))
             .or_else(|| self.feedback_difference(earlier))
             .or_else(|| differs("lyapunov", "beta"))

@@ -31,10 +31,11 @@ use crate::certificate::theorem::Constants;
 use crate::error::{Error, Result};
 use crate::problem::collision::CollisionStep;
 use crate::problem::expression::Expression;
+use crate::problem::order::Order;
 use crate::problem::{Problem, Weight};
 
 /// The plain tables of a case, with their keys.
-const SECTIONS: [(&str, &[&str]); 7] = [
+const SECTIONS: [(&str, &[&str]); 8] = [
     (
         "model",
         &[
@@ -50,6 +51,7 @@ const SECTIONS: [(&str, &[&str]); 7] = [
         ],
     ),
     ("grid", &["n", "length"]),
+    ("scheme", &["order"]),
     ("time", &["end", "steps", "dt", "cfl", "collision"]),
     ("initial", &["value", "file"]),
     ("exact", &["value"]),
@@ -65,10 +67,12 @@ pub struct Case {
     pub(crate) initial: Initial,
     pub(crate) exact: Option<Vec<Expression>>,
     pub(crate) output: sections::Output,
-    /// The theorem's constants, if the model has them.
+    /// The theorem's constants, if the model has them and the order is 1.
     pub(crate) theorem: Option<Constants>,
     /// β is below the paper's 1 although the case did not ask for that.
     pub(crate) lowered_beta: bool,
+    /// The case says "implicit", which at order 3 means exponential.
+    pub(crate) implicit_as_exponential: bool,
     default_alpha: bool,
     record: Record,
 }
@@ -111,13 +115,18 @@ impl Case {
         let (time, lyapunov) = (root.section("time"), root.section("lyapunov"));
 
         let model = model::read(&root.section("model"), &mut record)?;
-        let grid = sections::read_grid(&root.section("grid"), &model, &mut record)?;
-        let scheme = time::read_scheme(&time, &model)?;
+        let order = sections::read_order(&root.section("scheme"), &mut record)?;
+        let grid = sections::read_grid(&root.section("grid"), &model, order, &mut record)?;
+        let scheme = time::read_scheme(&time, &model, order)?;
         let beta = sections::read_beta(&lyapunov, model.exponent_range(&grid))?;
-        let theorem = Constants::new(&model, &grid, beta, scheme);
+        let constants = Constants::new(&model, &grid, beta, scheme);
+        // Its α gives L the same weight at both orders.
+        let usual_alpha = constants.as_ref().map_or(1.0, |constants| constants.alpha);
+        let theorem = constants.filter(|_| order == Order::First);
         let limits = time::StepLimits {
             transport: model.transport_limit(&grid),
             enforced,
+            order,
             theorem: theorem.as_ref(),
         };
         let (dt, schedule) = time::read(&time, &limits, &mut record)?;
@@ -138,7 +147,6 @@ impl Case {
         let exact = root.get("exact").map(read_exact).transpose()?;
         let feedback = feedback::read(&root, &model, &grid, &mut record)?;
 
-        let usual_alpha = theorem.as_ref().map_or(1.0, |theorem| theorem.alpha);
         let alpha = lyapunov.get("alpha").map_or(Ok(usual_alpha), |alpha| alpha.non_negative())?;
         record.open("[lyapunov]");
         record.put("alpha", alpha);
@@ -148,10 +156,13 @@ impl Case {
         parameters::check(source, &scope, variables)?;
         record.keep_parameters_acting(&root);
 
-        let problem = Problem { model, grid, dt, scheme, feedback, weight: Weight { alpha, beta } };
+        let problem =
+            Problem { model, grid, dt, order, scheme, feedback, weight: Weight { alpha, beta } };
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
         let default_alpha = lyapunov.get("alpha").is_none();
         Ok(Self {
+            implicit_as_exponential: order == Order::Third
+                && time.section("collision").is_word("implicit"),
             default_alpha,
             problem,
             schedule,

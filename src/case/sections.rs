@@ -1,4 +1,4 @@
-//! The short sections: `[grid]`, `[initial]`, `[lyapunov]` and `[output]`.
+//! The short sections: `[scheme]`, `[grid]`, `[initial]`, `[lyapunov]` and `[output]`.
 
 use std::path::{Path, PathBuf};
 
@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::problem::expression::Expression;
 use crate::problem::grid::Grid;
 use crate::problem::model::Model;
+use crate::problem::order::Order;
 use crate::text;
 
 fn per_axis<T>(item: &Item, dimension: usize, read: impl Fn(&Item) -> Result<T>) -> Result<Vec<T>> {
@@ -22,9 +23,36 @@ fn per_axis<T>(item: &Item, dimension: usize, read: impl Fn(&Item) -> Result<T>)
     items.iter().map(read).collect()
 }
 
-pub fn read_grid(section: &Item, model: &Model, record: &mut Record) -> Result<Grid> {
+/// The default is not recorded, so that a release without the key reads the case.
+pub fn read_order(section: &Item, record: &mut Record) -> Result<Order> {
+    let Some(item) = section.get("order") else {
+        return Ok(Order::First);
+    };
+    let order = match item.number()? {
+        1.0 => Order::First,
+        3.0 => Order::Third,
+        other => return item.fail(format!("must be 1 or 3, not {}", text::exact(other))),
+    };
+    if order != Order::First || !item.parameters().is_empty() {
+        record.open("[scheme]");
+        record.put("order", order.number() as i64);
+    }
+    Ok(order)
+}
+
+/// With fewer intervals, the third-order boundary values make a lossless loop grow.
+const FEWEST_AT_THIRD_ORDER: usize = 10;
+
+pub fn read_grid(section: &Item, model: &Model, order: Order, record: &mut Record) -> Result<Grid> {
     let (dimension, n) = (model.dimension, section.require("n")?);
     let intervals = per_axis(&n, dimension, |n| Ok(n.whole(2..=limits::INTERVALS)? as usize))?;
+    if let Some(few) = intervals.iter().find(|&&n| n < FEWEST_AT_THIRD_ORDER)
+        && order == Order::Third
+    {
+        return n.fail(format!(
+            "scheme.order = 3 needs at least {FEWEST_AT_THIRD_ORDER} intervals along each axis, not {few}"
+        ));
+    }
     let length = section.get("length").map_or(Ok(vec![1.0; dimension]), |item| {
         per_axis(&item, dimension, |length| length.positive())
     })?;

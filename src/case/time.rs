@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::problem::COURANT_SLACK;
 use crate::problem::collision::Scheme;
 use crate::problem::model::Model;
+use crate::problem::order::Order;
 use crate::text;
 
 #[derive(Clone, Copy, Debug)]
@@ -24,12 +25,14 @@ pub fn steps_to_reach(end: f64, dt: f64) -> f64 {
     (end / dt - 1e-9).ceil().max(1.0)
 }
 
-pub fn read_scheme(section: &Item, model: &Model) -> Result<Scheme> {
+pub fn read_scheme(section: &Item, model: &Model, order: Order) -> Result<Scheme> {
+    let stiff = if order == Order::First { Scheme::Implicit } else { Scheme::Exponential };
     let Some(item) = section.get("collision") else {
-        return Ok(Scheme::Implicit);
+        return Ok(stiff);
     };
     match Scheme::ALL[item.choice(&Scheme::ALL.map(Scheme::name))?] {
-        Scheme::Exponential if model.nonlinear => item.fail(
+        Scheme::Implicit => Ok(stiff),
+        Scheme::Exponential if model.nonlinear && order == Order::First => item.fail(
             "exponential needs a linear model; with model.nonlinear, use explicit or implicit",
         ),
         scheme => Ok(scheme),
@@ -42,6 +45,7 @@ pub struct StepLimits<'a> {
     pub transport: f64,
     /// Whether a Δt past `transport` is refused.
     pub enforced: bool,
+    pub order: Order,
     pub theorem: Option<&'a Constants>,
 }
 
@@ -85,8 +89,12 @@ fn read_step(section: &Item, limits: &StepLimits, record: &mut Record) -> Result
     match (section.get("dt"), section.get("cfl")) {
         (Some(item), _) if item.is_word("theorem") => {
             record.put("dt", "theorem");
-            let absent =
-                "the theorem gives no time step here: it needs a symmetrizer and no zero velocity";
+            let absent = match limits.order {
+                Order::First => {
+                    "the theorem gives no time step here: it needs a symmetrizer and no zero velocity"
+                }
+                Order::Third => "the theorem is about order 1, and gives no time step at order 3",
+            };
             Ok(limits.theorem.ok_or_else(|| item.error(absent))?.dt_max)
         }
         (Some(item), _) => {

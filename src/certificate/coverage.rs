@@ -1,6 +1,7 @@
 //! Whether the paper's theorem covers a problem, and if not, why.
 
 use super::feedback_norm::feedback_norm;
+use super::scope;
 use super::theorem::Constants;
 use crate::error::Result;
 use crate::problem::Problem;
@@ -29,6 +30,10 @@ pub struct Coverage {
 impl Coverage {
     pub fn new(problem: &Problem, constants: Option<&Constants>) -> Result<Self> {
         let mut coverage = Self { conditions: Vec::new(), feedback_norm: None };
+        if let Some(feature) = scope::beyond_both(problem) {
+            coverage.add(feature.name, false, feature.reason);
+            return Ok(coverage);
+        }
         coverage.check_model(problem, constants.is_some());
         coverage.check_step(problem, constants);
         if let Some(constants) = constants {

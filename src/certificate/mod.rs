@@ -4,5 +4,6 @@ pub mod beta;
 mod bfgs;
 pub mod coverage;
 mod feedback_norm;
+pub mod scope;
 pub mod sharp;
 pub mod theorem;

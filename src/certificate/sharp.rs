@@ -9,6 +9,7 @@ use serde::Serialize;
 
 use super::bfgs::Minimiser;
 use super::feedback_norm::{Block, Terminal, largest, worst_blocks};
+use super::scope;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
@@ -39,6 +40,9 @@ const COARSE_SAMPLES: usize = 48;
 
 /// The best certificate that was found. `None` proves nothing.
 pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
+    if scope::beyond_both(problem).is_some() {
+        return Ok(None);
+    }
     let search = Search::new(problem);
     if !problem.satisfies_courant_condition() || !search.rate_unit.is_normal() {
         return Ok(None);

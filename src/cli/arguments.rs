@@ -131,7 +131,7 @@ pub struct Sweep {
     /// A key or parameter with its values, a,b,c or from:to:count; once or twice
     #[arg(long, value_name = "KEY=VALUES", required = true, value_parser = values::variation)]
     pub vary: Vec<Variation>,
-    /// Find where the rate changes sign
+    /// Find where growth begins
     #[arg(long)]
     pub critical: bool,
     /// Find where the rate is largest

@@ -7,6 +7,7 @@ use super::console::{aligned, print};
 use crate::case::Case;
 use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;
+use crate::certificate::scope;
 use crate::certificate::sharp::{self, Certificate};
 use crate::certificate::theorem::Constants;
 use crate::error::Result;
@@ -60,6 +61,7 @@ fn object(case: &Case, coverage: &Coverage, sharp: Option<&Certificate>) -> serd
         },
         "sharp": {
             "certified": sharp.is_some(),
+            "not_covered": scope::beyond_both(&case.problem).map(|feature| feature.reason),
             "nu": sharp.map(|c| c.nu),
             "constant": sharp.map(|c| c.constant),
             "rho": sharp.map(|c| c.rho),
@@ -105,7 +107,9 @@ fn theorem_report(case: &Case, coverage: &Coverage) -> String {
 
 fn sharp_report(case: &Case, sharp: Option<&Certificate>) -> String {
     let Some(sharp) = sharp else {
-        let cause = if case.problem.satisfies_courant_condition() {
+        let cause = if let Some(feature) = scope::beyond_both(&case.problem) {
+            feature.reason
+        } else if case.problem.satisfies_courant_condition() {
             "no weights of its form were found"
         } else {
             "it needs the CFL condition (3.5)"

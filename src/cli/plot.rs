@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::arguments::{Plot, Quantity};
 use crate::case::{Case, Source, source};
 use crate::certificate::coverage::Coverage;
-use crate::certificate::sharp;
+use crate::certificate::{scope, sharp};
 use crate::error::{Error, Result, refuse};
 use crate::output::history;
 use crate::output::plot::{Figure, Series, Stroke, runs, studies};
@@ -120,6 +120,10 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
             "no bound is drawn for {}: certificates speak of the linearisation",
             history.display()
         );
+        return Ok(Vec::new());
+    }
+    if let Some(feature) = scope::beyond_both(problem) {
+        log::warn!("no bound is drawn for {}: {}", history.display(), feature.reason);
         return Ok(Vec::new());
     }
     let first_norm = table.numbers("l2_norm")[0];

@@ -71,6 +71,9 @@ fn check_case_survives(case: &Path, folder: &Path) -> Result<()> {
 fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
     let advice = match (case.problem.scheme, case.problem.model.nonlinear) {
         (Scheme::Explicit, _) => "If the collisions are stiff, try time.collision = \"implicit\"",
+        (Scheme::Exponential, true) => {
+            "The gas's quadratic terms are explicit, and may need a smaller dt"
+        }
         (_, true) => "Newton's method may have found no solution, as after a negative density",
         (_, false) => "`dvstab rate` tells how fast the case grows",
     };
@@ -181,7 +184,7 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
                 format!(
                     "{}, up to {} at once",
                     plan.instructions.name(),
-                    text::count(plan.tiling.depth, "step")
+                    text::count(plan.steps_per_pass(problem), "step")
                 ),
             ),
             (

@@ -129,14 +129,9 @@ impl<'a> StudyFolder<'a> {
     pub fn conclude(&self, table: &Table, findings: &impl Serialize, report: String) -> Result<()> {
         let findings = to_json(findings);
         self.write(FINDINGS, &findings)?;
-        self.finish(table, if self.prints_json { findings } else { report })
-    }
-
-    /// Writes the table and its figure, and prints the results.
-    pub fn finish(&self, table: &Table, results: String) -> Result<()> {
         self.save(table)?;
         self.team.on_root(|| {
-            print(results)?;
+            print(if self.prints_json { findings } else { report })?;
             let figure = studies::figure(table)
                 .ok_or_else(|| Error::Other("the study has no results".into()))?;
             PICTURES.iter().try_for_each(|ending| figure.save(&self.file(ending)))?;

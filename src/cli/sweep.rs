@@ -3,6 +3,7 @@
 use super::arguments;
 use super::console::Progress;
 use super::study_folder::StudyFolder;
+use crate::certificate::scope;
 use crate::error::{Result, refuse};
 use crate::parallel::Team;
 use crate::study::sweep::{Best, Critical, Sweep, SweepPoint};
@@ -23,6 +24,9 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     let sweep = Sweep { source: &source, variations, team };
     let case = sweep.check()?;
     super::certify::note_linearisation(&case);
+    if let Some(feature) = sweep.valid_cases().find_map(|case| scope::beyond_both(&case.problem)) {
+        log::info!("no nu is given where no proof applies: {}", feature.reason);
+    }
     super::rate::note_small_step(&case.problem);
     let folder = StudyFolder::claim("sweep", &arguments.study, &source, team)?;
 

@@ -18,5 +18,5 @@ pub use simd::instruction_set::InstructionSet;
 pub use simd::underflow::Underflow;
 pub use skewing::{Tiling, plane_spans, skewed_spans};
 pub use storage::field::Field;
-pub use storage::inflow::Inflow;
+pub use storage::inflow::{Ghost, Inflow};
 pub use storage::layout::{Frame, Layout};

@@ -1,4 +1,4 @@
-//! The one inner loop: transport (3.1) and then collisions, on a few vectors of nodes at a time.
+//! The inner loop: transport and then collisions, on a few vectors of nodes at a time.
 //!
 //! The components' directions are data, not types, so a user's model runs as fast as a preset.
 //! Working on several vectors at once spreads the cost of reading that data.
@@ -13,6 +13,7 @@ use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};
 use super::storage::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
+use crate::problem::order::Order;
 
 /// The most vectors in a chunk.
 pub const CHUNK: usize = 4;
@@ -20,32 +21,49 @@ pub const CHUNK: usize = 4;
 const AHEAD: usize = 96;
 const VECTORS_AHEAD: usize = 48;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Neighbour {
     pub address: usize,
-    pub courant: f64,
+    pub weight: f64,
 }
 
 /// Where one component of a span is read and written.
 #[derive(Clone, Copy)]
 pub struct Stream {
+    /// What the stencil reads at this stage, and at the next.
     pub source: usize,
     pub target: usize,
-    /// One for each term of (3.1).
-    pub upwind: [Neighbour; MAX_AXES],
-    pub terms: usize,
-    /// 1 − Σ c.
+    /// The weight of the node itself, and the number of axes along which the component moves.
     pub staying: f64,
+    pub terms: usize,
+    /// One for each of those axes.
+    pub upwind: [Neighbour; MAX_AXES],
+    /// Only at order 3: the second neighbour upwind and the one downwind, and the remaining array.
+    pub further: [[Neighbour; 2]; MAX_AXES],
+    pub spare: usize,
 }
 
 impl Stream {
-    pub fn new(terms: &[Upwind]) -> Self {
-        let upwind = std::array::from_fn(|i| Neighbour {
+    pub fn new(terms: &[Upwind], order: Order) -> Self {
+        let neighbour = |term: usize, divisor: f64| Neighbour {
             address: 0,
-            courant: terms.get(i).map_or(0.0, |term| term.courant),
-        });
-        let staying = 1.0 - terms.iter().map(|term| term.courant).sum::<f64>();
-        Self { source: 0, target: 0, upwind, terms: terms.len(), staying }
+            weight: terms.get(term).map_or(0.0, |term| term.courant / divisor),
+        };
+        let courant: f64 = terms.iter().map(|term| term.courant).sum();
+        Self {
+            source: 0,
+            target: 0,
+            staying: if order == Order::First { 1.0 - courant } else { -0.5 * courant },
+            terms: terms.len(),
+            upwind: std::array::from_fn(|term| neighbour(term, 1.0)),
+            further: std::array::from_fn(|term| [neighbour(term, -6.0), neighbour(term, -3.0)]),
+            spare: 0,
+        }
+    }
+
+    fn furthest(&self) -> usize {
+        let neighbours = self.upwind.iter().chain(self.further[..self.terms].as_flattened());
+        neighbours.fold(self.source.max(self.target).max(self.spare), |a, b| a.max(b.address))
     }
 }
 
@@ -78,10 +96,7 @@ impl Rows<'_> {
         // The checks that make every access of a chunk safe.
         let reach = self.rows.end * self.stride;
         assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
-        for stream in streams {
-            let furthest = stream.upwind.iter().fold(stream.source, |a, term| a.max(term.address));
-            assert!(furthest.max(stream.target) <= self.values.len() - reach);
-        }
+        assert!(streams.iter().all(|stream| stream.furthest() <= self.values.len() - reach));
         let (base, stride, uncached) = (self.values.as_mut_ptr(), self.stride, self.uncached);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
         let last = (vectors - 1) % WIDTH + 1;
@@ -218,8 +233,8 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
             return self.transport_along_one_axis();
         }
         let mut moved = lanes.mul(lanes.splat(stream.staying), self.load(stream.source));
-        for &Neighbour { address, courant } in stream.upwind.iter().take(stream.terms) {
-            moved = lanes.add_multiple(moved, courant, self.load(address));
+        for &Neighbour { address, weight } in stream.upwind.iter().take(stream.terms) {
+            moved = lanes.add_multiple(moved, weight, self.load(address));
         }
         moved
     }
@@ -227,18 +242,56 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
     /// f̃ = f − c (f − f upwind), which leaves the multipliers to the collisions.
     #[inline(always)]
     pub fn transport_along_one_axis(self) -> Values<S, W> {
-        let (lanes, Neighbour { address, courant }) = (self.chunk.lanes, self.stream.upwind[0]);
+        let (lanes, Neighbour { address, weight }) = (self.chunk.lanes, self.stream.upwind[0]);
         let old = self.load(self.stream.source);
-        lanes.negate_mul_add(lanes.splat(courant), lanes.sub(old, self.load(address)), old)
+        lanes.negate_mul_add(lanes.splat(weight), lanes.sub(old, self.load(address)), old)
+    }
+
+    /// Δt T f = Σ c (−f₋₂/6 + f₋₁ − f/2 − f₊₁/3), counting along the velocity, and f itself.
+    #[inline(always)]
+    pub fn third_order_change(self) -> [Values<S, W>; 2] {
+        let (lanes, stream, own) = (self.chunk.lanes, self.stream, self.source());
+        let mut change = lanes.mul(lanes.splat(stream.staying), own);
+        for (upwind, [second, downwind]) in
+            stream.upwind.iter().zip(&stream.further).take(stream.terms)
+        {
+            change = lanes.add_multiple(change, upwind.weight, self.load(upwind.address));
+            change = lanes.add_multiple(change, second.weight, self.load(second.address));
+            change = lanes.add_multiple(change, downwind.weight, self.load(downwind.address));
+        }
+        [change, own]
+    }
+
+    #[inline(always)]
+    pub fn source(self) -> Values<S, W> {
+        self.load(self.stream.source)
+    }
+
+    #[inline(always)]
+    pub fn target(self) -> Values<S, W> {
+        self.load(self.stream.target)
+    }
+
+    #[inline(always)]
+    pub fn spare(self) -> Values<S, W> {
+        self.load(self.stream.spare)
     }
 
     /// Stores the new values, and zeros in the row's padding.
     #[inline(always)]
     pub fn store(self, values: Values<S, W>) {
+        self.store_at(self.stream.target, values);
+    }
+
+    #[inline(always)]
+    pub fn store_spare(self, values: Values<S, W>) {
+        self.store_at(self.stream.spare, values);
+    }
+
+    #[inline(always)]
+    fn store_at(self, address: usize, values: Values<S, W>) {
         let values = self.chunk.masked(values);
         // SAFETY: in bounds as for `load`, and `Rows` holds the only borrow of the field.
-        unsafe {
-            self.pointer(self.stream.target).write_unaligned(values);
-        }
+        unsafe { self.pointer(address).write_unaligned(values) };
     }
 }

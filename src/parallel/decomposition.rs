@@ -22,7 +22,7 @@ impl Decomposition {
         let Some(wanted) = wanted else {
             return Self::cheapest(problem, size).map_or_else(|| refuse_size(problem, size), Ok);
         };
-        let shown = text::join(wanted, "x");
+        let (shown, most) = (text::join(wanted, "x"), most_ranks(problem));
         if wanted.len() != dimension {
             refuse!("--ranks {shown} must give one count for each of the {dimension} axes");
         }
@@ -30,9 +30,15 @@ impl Decomposition {
         if total != size {
             refuse!("--ranks {shown} makes {}, but the job has {size}", text::count(total, "rank"));
         }
-        if let Some(axis) = (0..dimension).find(|&axis| wanted[axis] > nodes[axis]) {
-            let (name, most) = (AXIS_NAMES[axis], nodes[axis]);
-            refuse!("--ranks {shown}: {name} has {most} interior nodes, so at most {most} ranks");
+        if let Some(axis) = (0..dimension).find(|&axis| wanted[axis] > most[axis]) {
+            let (name, nodes, most) = (AXIS_NAMES[axis], nodes[axis], most[axis]);
+            let need = match problem.order.outflow_layers() {
+                1 => String::new(),
+                layers => format!(" and a block needs {layers} at this scheme.order"),
+            };
+            refuse!(
+                "--ranks {shown}: {name} has {nodes} interior nodes{need}, so at most {most} ranks"
+            );
         }
         let ranks = std::array::from_fn(|axis| wanted.get(axis).copied().unwrap_or(1));
         Ok(Self { dimension, nodes, ranks })
@@ -44,10 +50,11 @@ impl Decomposition {
             .filter(|&d| size.is_multiple_of(d))
             .flat_map(|d| [d, size / d])
             .collect();
+        let most = most_ranks(problem);
         let mut partial = vec![([1; MAX_AXES], size)];
         for axis in 0..dimension {
             let extend = |(ranks, left): (Index, usize)| {
-                let fits = move |&&d: &&usize| left.is_multiple_of(d) && d <= nodes[axis];
+                let fits = move |&&d: &&usize| left.is_multiple_of(d) && d <= most[axis];
                 divisors.iter().filter(fits).map(move |&d| {
                     let mut ranks = ranks;
                     ranks[axis] = d;
@@ -63,7 +70,7 @@ impl Decomposition {
 
     /// The grid for as many of `size` ranks as can be used.
     pub fn at_most(problem: &Problem, size: usize) -> Self {
-        let sizes = (1..=size.min(problem.grid.node_count())).rev();
+        let sizes = (1..=size.min(most_ranks(problem).iter().product())).rev();
         sizes.into_iter().find_map(|size| Self::cheapest(problem, size)).expect("one rank fits")
     }
 
@@ -150,16 +157,25 @@ impl Decomposition {
     }
 }
 
+/// Along each axis, so that no block is too thin.
+fn most_ranks(problem: &Problem) -> Index {
+    problem.grid.nodes().map(|nodes| (nodes / problem.order.outflow_layers()).max(1))
+}
+
 fn refuse_size(problem: &Problem, size: usize) -> Result<Decomposition> {
     let fits = |&size: &usize| Decomposition::cheapest(problem, size).is_some();
-    let most = problem.grid.node_count();
+    let most: usize = most_ranks(problem).iter().product();
     let mut sizes: Vec<usize> = (1..size.min(most + 1)).rev().filter(fits).take(3).collect();
     sizes.reverse();
     sizes.extend((size..=most.min(2 * size)).filter(fits).take(2));
     refuse!(
         "grid.n: {} interior nodes cannot be divided among {size} ranks, since each needs a block \
-         at least one node thick. Rank counts that work: {}",
+         at least {} thick. Rank counts that work: {}",
         text::join(&problem.grid.nodes()[..problem.grid.dimension()], " x "),
+        match problem.order.outflow_layers() {
+            1 => "one node".into(),
+            layers => format!("{layers} nodes"),
+        },
         text::join(sizes, ", ")
     )
 }

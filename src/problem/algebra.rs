@@ -102,24 +102,29 @@ pub fn eigenpairs(matrix: &Matrix) -> Option<Vec<(Complex64, Vec<Complex64>)>> {
     Some(pairs)
 }
 
-/// exp(A) and φ(A) = (exp(A) − I) / A, by scaling, a Taylor series and doubling.
-pub fn exponential(matrix: &Matrix) -> (Matrix, Matrix) {
+/// exp(A), and φ_k(A) = Σ Aʲ / (j + k)! for k = 1, 2, 3, by scaling, a Taylor series and doubling.
+pub fn exponential(matrix: &Matrix) -> (Matrix, [Matrix; 3]) {
     let unit = identity(matrix.nrows());
     let size: f64 = matrix.col_iter().flat_map(|column| column.iter()).map(|a| a.abs()).sum();
     let doublings = (0..1030).take_while(|&count| size * 0.5f64.powi(count) > 0.5).count();
     let small = scaled(matrix, 0.5f64.powi(doublings as i32));
-    let mut phi = unit.clone();
-    for order in (2..=18).rev() {
-        phi = &unit + scaled(&product(&small, &phi), 1.0 / f64::from(order));
-    }
+    let horner =
+        |sum: &Matrix, order: u32| &unit + scaled(&product(&small, sum), 1.0 / f64::from(order));
+    let third = (4..=18).rev().fold(unit.clone(), |sum, order| horner(&sum, order));
+    let second = horner(&third, 3);
+    let mut phi = [horner(&second, 2), scaled(&second, 0.5), scaled(&third, 1.0 / 6.0)];
     // Beside a stiff rate, a slow one is scaled to far below the rounding of 1. So exp(A) − I is
     // doubled too, and each diagonal entry comes from whichever of the two holds its digits.
-    let mut change = product(&small, &phi);
+    let mut change = product(&small, &phi[0]);
     let mut exp = &unit + &change;
     for _ in 0..doublings {
-        // φ(2A) = φ(A) (exp(A) + I) / 2
+        // 2ᵏ φ_k(2A) = φ_k(A) (exp(A) + I) + Σ φ_j(A) / (k − j)!, over 0 < j < k
         let sum = &exp + &unit;
-        phi = scaled(&product(&phi, &sum), 0.5);
+        phi = [
+            scaled(&product(&phi[0], &sum), 0.5),
+            scaled(&(product(&phi[1], &sum) + &phi[0]), 0.25),
+            scaled(&(product(&phi[2], &sum) + &phi[1] + scaled(&phi[0], 0.5)), 0.125),
+        ];
         let doubled = product(&change, &sum);
         exp = product(&exp, &exp);
         change = &exp - &unit;

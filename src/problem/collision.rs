@@ -32,7 +32,10 @@ impl Scheme {
                 let inverse = algebra::solve(&(&unit - matrix), &unit);
                 (inverse.clone(), inverse)
             }
-            Self::Exponential => algebra::exponential(matrix),
+            Self::Exponential => {
+                let (exponential, [phi, ..]) = algebra::exponential(matrix);
+                (exponential, phi)
+            }
         }
     }
 }

@@ -116,8 +116,13 @@ impl Region {
 
     /// The nodes next to `face`.
     pub fn layer(&self, face: Face) -> Self {
+        self.layer_behind(face, 0)
+    }
+
+    /// The nodes with `gap` layers between them and `face`.
+    pub fn layer_behind(&self, face: Face, gap: usize) -> Self {
         let range = self.range(face.axis);
-        let index = if face.upper { range.end - 1 } else { range.start };
+        let index = if face.upper { range.end - 1 - gap } else { range.start + gap };
         self.with_range(face.axis, index..index + 1)
     }
 

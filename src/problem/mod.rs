@@ -8,13 +8,16 @@ pub mod expression;
 pub mod feedback;
 pub mod grid;
 pub mod model;
+pub mod order;
 pub mod presets;
 pub mod sampling;
+pub mod stages;
 
 use collision::Scheme;
 use feedback::FeedbackTerm;
 use grid::Grid;
 use model::Model;
+use order::Order;
 
 /// Everything that defines the step and its diagnostics.
 #[derive(Clone, Debug)]
@@ -22,6 +25,7 @@ pub struct Problem {
     pub model: Model,
     pub grid: Grid,
     pub dt: f64,
+    pub order: Order,
     pub scheme: Scheme,
     pub feedback: Vec<FeedbackTerm>,
     pub weight: Weight,

@@ -111,7 +111,8 @@ struct Loop<'a> {
 
 impl Loop<'_> {
     fn run(&mut self, stop: &Stop, progress: Progress) -> Result<Status> {
-        let (last, depth) = (self.case.schedule.steps, self.solver.plan().tiling.depth as u64);
+        let (last, depth) =
+            (self.case.schedule.steps, self.solver.plan().steps_per_pass(&self.case.problem));
         let mut passes = 1;
         while self.solver.step() < last {
             let step = self.solver.step();

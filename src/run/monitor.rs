@@ -2,6 +2,7 @@
 
 use crate::case::Case;
 use crate::certificate::coverage::Coverage;
+use crate::certificate::scope;
 use crate::error::Result;
 use crate::solver::{Diagnostics, Solver};
 use crate::text;
@@ -55,6 +56,10 @@ impl Monitor {
 
 /// Returns whether this run's L is one that the theorem keeps from growing.
 fn announce_coverage(case: &Case) -> bool {
+    if let Some(feature) = scope::beyond_both(&case.problem) {
+        log::info!("L is not checked: {}", feature.reason);
+        return false;
+    }
     let nonlinear = case.problem.model.nonlinear;
     let subject = if nonlinear { "the linearisation of this case" } else { "this case" };
     match (Coverage::new(&case.problem, case.theorem.as_ref()), &case.theorem) {

@@ -29,7 +29,7 @@ pub struct Start {
 pub fn initialise(case: &Case, team: &Team, ranks: Option<&[usize]>) -> Result<Solver> {
     let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
     match &case.initial {
-        Initial::Expressions(values) => solver.set_averages(values)?,
+        Initial::Expressions(values) => solver.set_initial(values)?,
         Initial::File(path) => snapshot::load_initial(&mut solver, path)?,
     }
     Ok(solver)
@@ -50,9 +50,12 @@ pub fn describe(case: &Case, plan: &Plan) {
     log::debug!(
         "{}, up to {} steps a pass, tiles of {} rows",
         plan.instructions.name(),
-        plan.tiling.depth,
+        plan.steps_per_pass(problem),
         plan.tiling.rows
     );
+    if case.implicit_as_exponential {
+        log::info!("at order 3, implicit collisions are the exponential ones");
+    }
     if let Some(given) = case.schedule.adjusted_from {
         log::info!(
             "dt changed from {} to {} to land on time.end",

@@ -65,8 +65,8 @@ pub struct Solver {
     step: u64,
     underflow: Underflow,
     up_to_date: UpToDate,
-    /// One entry for each step of the pass under way.
-    step_totals: Vec<Option<ScaledSums>>,
+    /// For each level of the pass under way, the step that it ends, if that is measured.
+    level_totals: Vec<Option<(u64, ScaledSums)>>,
     /// Measured steps that await their reduction.
     measured: Vec<(u64, ScaledSums)>,
 }
@@ -100,14 +100,14 @@ impl Solver {
                 inner_loop: InnerLoop::new(problem, plan.instructions),
                 meter: Meter::new(problem, block, &layout.frame, plan.instructions),
                 exchange: Exchange::new(problem, &links, block, team, &mut inflow)?,
-                halos: Halos::new(borders.iter(), layout.frame, team, None, &mut inflow),
+                halos: Halos::new(borders.iter(), &layout, team, None, &mut inflow),
                 field: Field::new(layout)?,
-                slabs: Slabs::new(slabs, problem.grid.dimension(), &borders, team, &mut inflow)?,
+                slabs: Slabs::new(slabs, problem, &borders, team, &mut inflow)?,
                 inflow,
                 step: 0,
                 underflow: Underflow::Flush,
                 up_to_date: UpToDate::default(),
-                step_totals: Vec::with_capacity(depth),
+                level_totals: Vec::with_capacity(depth),
                 measured: Vec::new(),
             })
         };
@@ -169,7 +169,7 @@ impl Solver {
         mut passes: u64,
         wanted: impl Fn(u64) -> bool,
     ) -> Vec<Diagnostics> {
-        let depth = self.plan.tiling.depth as u64;
+        let depth = self.plan.steps_per_pass(&self.problem);
         let furthest = end.min(self.step.saturating_add(passes.saturating_mul(depth)));
         self.measured.reserve((self.step + 1..=furthest).filter(|&step| wanted(step)).count());
         while self.step < end && passes > 0 {
@@ -179,7 +179,7 @@ impl Solver {
                 while self.step < stop && passes > 0 {
                     // Passes of equal depth, since a shallow one costs a whole pass over memory.
                     let left = stop - self.step;
-                    self.pass(left.div_ceil(left.div_ceil(depth)), &wanted);
+                    self.take_steps(left.div_ceil(left.div_ceil(depth)), &wanted);
                     passes -= 1;
                 }
             });

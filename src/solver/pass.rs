@@ -1,4 +1,4 @@
-//! One pass: the feedback for all its steps, and then the block with its halos.
+//! One pass: the feedback for all its levels, and then the block with its halos.
 
 use super::Solver;
 use crate::kernel::{self, Field, Inflow, ScaledSums};
@@ -6,30 +6,38 @@ use crate::problem::feedback::Port;
 use crate::problem::grid::Region;
 
 impl Solver {
-    /// Takes `steps` steps, and measures those that are `wanted`.
-    pub(super) fn pass(&mut self, steps: u64, wanted: &impl Fn(u64) -> bool) {
-        self.step_totals.clear();
-        self.step_totals
-            .extend((1..=steps).map(|step| wanted(self.step + step).then(ScaledSums::default)));
-        let steps = self.step_totals.len();
+    /// Takes `steps` steps in as few passes as it can, and measures those that are `wanted`.
+    pub(super) fn take_steps(&mut self, steps: u64, wanted: &impl Fn(u64) -> bool) {
+        let stages = steps as usize * self.problem.order.stages();
+        let levels = stages.min(self.plan.tiling.depth);
+        (0..stages / levels).for_each(|_| self.pass(levels, wanted));
+    }
+
+    fn pass(&mut self, levels: usize, wanted: &impl Fn(u64) -> bool) {
+        let mut step = self.step;
+        self.level_totals.clear();
+        self.level_totals.extend((1..=levels).map(|level| {
+            let ends_step = self.field.stage(level) == 0;
+            step += u64::from(ends_step);
+            (ends_step && wanted(step)).then(|| (step, ScaledSums::default()))
+        }));
         if !std::mem::replace(&mut self.up_to_date.halos, true) {
             self.send_halos();
         }
-        self.record_feedback(steps);
-        self.advance_block(steps);
-        self.up_to_date.underflow = false;
-        for level in 1..=steps {
-            self.step += 1;
-            // The inflow after the last step is the first of the next pass.
-            if level == steps {
-                self.inflow.finish(steps);
+        self.record_feedback(levels);
+        self.advance_block(levels);
+        (self.step, self.up_to_date.underflow) = (step, false);
+        for level in 1..=levels {
+            // The inflow after the last level is the first of the next pass.
+            if level == levels {
+                self.inflow.finish(levels);
             }
-            if let Some(mut totals) = self.step_totals[level - 1] {
-                if level == steps {
+            if let Some((step, mut totals)) = self.level_totals[level - 1] {
+                if level == levels {
                     self.feed_back();
                 }
-                self.meter.add_inflow(&self.inflow, level % steps, &mut totals);
-                self.measured.push((self.step, totals));
+                self.meter.add_inflow(&self.inflow, level % levels, &mut totals);
+                self.measured.push((step, totals));
             }
         }
     }
@@ -46,36 +54,37 @@ impl Solver {
         halos.flush();
     }
 
-    fn record_feedback(&mut self, steps: usize) {
+    fn record_feedback(&mut self, levels: usize) {
         let Self { field, inner_loop, inflow, exchange, halos, slabs, .. } = self;
         if std::mem::take(&mut self.up_to_date.feedback) {
-            slabs.load(field, steps);
+            slabs.load(field, levels);
         } else {
-            let load = |field: &mut Field, _: &mut Inflow| slabs.load(field, steps);
+            let load = |field: &mut Field, _: &mut Inflow| slabs.load(field, levels);
             exchange.run(inflow, 0, field, read_outgoing, load);
         }
-        if slabs.are_needed(steps) {
+        if slabs.are_needed(levels) {
             halos.await_all(inflow);
         }
-        if steps > 1 {
-            slabs.record_feedback(inner_loop, exchange, inflow, steps);
+        if levels > 1 {
+            slabs.record_feedback(inner_loop, exchange, inflow, levels);
         }
     }
 
-    fn advance_block(&mut self, steps: usize) {
-        let Self { field, inner_loop, inflow, halos, meter, step_totals, .. } = self;
+    fn advance_block(&mut self, levels: usize) {
+        let Self { field, inner_loop, inflow, halos, meter, level_totals, .. } = self;
         let (extent, tiling) = (field.extent(), self.plan.tiling);
-        halos.begin(tiling.lead(extent, steps));
-        (1..=steps).for_each(|level| halos.expect(Region::of_extent(extent), level, inflow));
-        kernel::skewed_spans(extent, self.plan.decomposition.nodes, steps, tiling.rows, |span| {
+        halos.begin(tiling.lead(extent, levels));
+        (1..=levels).for_each(|level| halos.expect(Region::of_extent(extent), level, inflow));
+        let (nodes, reach) = (self.plan.decomposition.nodes, self.problem.order.reach());
+        kernel::skewed_spans(extent, nodes, levels, reach, tiling.rows, |span| {
             let (region, next) = (span.region(extent), span.level + 1);
             halos.receive(region, span.level, inflow);
-            let measure = step_totals[span.level].as_mut().map(|totals| (&*meter, totals));
+            let measure = level_totals[span.level].as_mut().map(|(_, totals)| (&*meter, totals));
             field.update(inner_loop, inflow, span, measure);
             halos.send(field, (region, next), next, inflow);
         });
         halos.flush();
-        field.finish(steps);
+        field.finish(levels);
     }
 
     /// Makes level 0 of the inflow hold the feedback of the field as it is now.
@@ -86,6 +95,7 @@ impl Solver {
     }
 }
 
-fn read_outgoing(field: &Field, port: Port, values: &mut [f64]) {
-    field.read(port.component, Region::of_extent(field.extent()).layer(port.face), values);
+fn read_outgoing(field: &Field, port: Port, gap: usize, values: &mut [f64]) {
+    let layer = Region::of_extent(field.extent()).layer_behind(port.face, gap);
+    field.read(port.component, layer, values);
 }

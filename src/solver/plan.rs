@@ -33,13 +33,18 @@ impl Plan {
     pub fn for_decomposition(problem: &Problem, decomposition: Decomposition) -> Result<Self> {
         let mut tiling = super::tiling::choose(problem, &decomposition, Caches::detect());
         if let Some(depth) = setting("DVSTAB_DEPTH", Tiling::DEEPEST)? {
-            tiling.depth = depth;
+            tiling.depth = depth * problem.order.stages();
         }
         if let Some(rows) = setting("DVSTAB_TILE_ROWS", 1 << 20)? {
             tiling.rows = rows;
         }
         tiling.depth = tiling.depth.min(super::tiling::deepest(problem, &decomposition));
         Ok(Self { decomposition, tiling, instructions: InstructionSet::selected()? })
+    }
+
+    /// The most steps in a pass, or 1 if each stage has its own.
+    pub fn steps_per_pass(&self, problem: &Problem) -> u64 {
+        self.tiling.depth.div_ceil(problem.order.stages()) as u64
     }
 
     /// Neighbours along y, z and w go in mirror image, so both reach the face between them at
@@ -62,8 +67,11 @@ impl Plan {
         let slabs = Slabs::layouts(problem, &links, block, depth);
         let fields = slabs.iter().map(|slab| slab.1.bytes() as f64).sum::<f64>()
             + self.layout(problem, rank).bytes() as f64;
-        // A sent value lies in a face and a message; a received one in a message, gains and ghost layers.
-        let sent = links.sent.iter().map(|link| 2.0 * link.target.count() as f64);
+        // A sent value lies in layers of a face and a message; a received one in a message, gains and ghost layers.
+        let sent = links
+            .sent
+            .iter()
+            .map(|link| (1 + problem.order.outflow_layers()) as f64 * link.target.count() as f64);
         let received =
             links.received.iter().map(|link| (3.0 + depth as f64) * link.target.count() as f64);
         // A halo's values lie in ghost layers and, while the neighbour is slow to take them, messages.

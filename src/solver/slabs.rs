@@ -1,9 +1,9 @@
-//! The feedback for all steps of a pass, worked out before it starts.
+//! The feedback for all levels of a pass, worked out before it starts.
 //!
-//! Step n + 1 needs the outgoing values of step n from anywhere on another face, which a skewed
-//! pass does not have in time. But the outgoing values of the next T steps depend only on the T
-//! layers behind their face. So those layers are copied into thin slabs, which advance step by
-//! step, one layer fewer each time, and the feedback is recorded.
+//! Each level needs the outgoing values of the one before from anywhere on another face, which a
+//! skewed pass does not have in time. But the outgoing values of the next few levels depend only on
+//! a few layers behind their face. So those layers are copied into thin slabs, which advance level
+//! by level, thinner by the stencil's reach each time, and the feedback is recorded.
 
 use std::ops::Range;
 
@@ -17,6 +17,7 @@ use crate::parallel::halo::halos::Halos;
 use crate::problem::Problem;
 use crate::problem::feedback::Port;
 use crate::problem::grid::{Face, Index, Region};
+use crate::problem::order::Order;
 
 struct Slab {
     face: Face,
@@ -33,7 +34,7 @@ impl Slab {
         whole.with_range(self.normal, layers.start..layers.end.min(whole.extent[self.normal]))
     }
 
-    /// Takes the step that leads to `level`. The calls for one step must go upward.
+    /// Takes the stage that leads to `level`. The calls for one stage must go upward.
     fn advance(
         &mut self,
         inner_loop: &mut InnerLoop,
@@ -54,7 +55,10 @@ impl Slab {
 }
 
 /// One slab for each face of the block that feedback reads.
-pub struct Slabs(Vec<Slab>);
+pub struct Slabs {
+    slabs: Vec<Slab>,
+    order: Order,
+}
 
 impl Slabs {
     pub fn layouts(
@@ -65,38 +69,46 @@ impl Slabs {
     ) -> Vec<(Face, Layout)> {
         let mut faces: Vec<Face> = links.source_ports().iter().map(|port| port.face).collect();
         faces.dedup();
-        let frame = |face| Frame::slab(block, problem.grid.dimension(), face, depth);
+        let layers = problem.order.layers_behind_face(depth);
+        let frame = |face| Frame::slab(block, problem.grid.dimension(), face, layers);
         let layout = |face| (face, Layout::new(problem, frame(face), 1));
         faces.into_iter().filter(|_| depth > 1).map(layout).collect()
     }
 
     pub fn new(
         layouts: Vec<(Face, Layout)>,
-        dimension: usize,
+        problem: &Problem,
         borders: &[Border],
         team: &Team,
         inflow: &mut Inflow,
     ) -> Result<Self> {
         let slab = |(face, layout): (Face, Layout)| {
             let borders = borders.iter().filter(|border| border.face.axis != face.axis);
-            let halos = Halos::new(borders, layout.frame, team, Some(face), inflow);
-            Ok(Slab { face, field: Field::new(layout)?, halos, normal: dimension - 1 })
+            let halos = Halos::new(borders, &layout, team, Some(face), inflow);
+            Ok(Slab {
+                face,
+                field: Field::new(layout)?,
+                halos,
+                normal: problem.grid.dimension() - 1,
+            })
         };
-        layouts.into_iter().map(slab).collect::<Result<_>>().map(Self)
+        let slabs = layouts.into_iter().map(slab).collect::<Result<_>>()?;
+        Ok(Self { slabs, order: problem.order })
     }
 
     pub fn halos(&self) -> impl Iterator<Item = &Halos> {
-        self.0.iter().map(|slab| &slab.halos)
+        self.slabs.iter().map(|slab| &slab.halos)
     }
 
-    /// Whether a pass of so many steps needs them.
-    pub fn are_needed(&self, steps: usize) -> bool {
-        steps > 1 && !self.0.is_empty()
+    /// Whether a pass of so many levels needs them.
+    pub fn are_needed(&self, levels: usize) -> bool {
+        levels > 1 && !self.slabs.is_empty()
     }
 
-    pub fn load(&mut self, block: &Field, steps: usize) {
-        if steps > 1 {
-            self.0.iter_mut().for_each(|slab| slab.field.load(block, slab.normal, steps));
+    pub fn load(&mut self, block: &Field, levels: usize) {
+        if levels > 1 {
+            let layers = self.order.layers_behind_face(levels);
+            self.slabs.iter_mut().for_each(|slab| slab.field.load(block, slab.normal, layers));
         }
     }
 
@@ -106,32 +118,36 @@ impl Slabs {
         inner_loop: &mut InnerLoop,
         exchange: &mut Exchange,
         inflow: &mut Inflow,
-        steps: usize,
+        levels: usize,
     ) {
-        for slab in &mut self.0 {
-            slab.halos.begin(slab.layers(0..steps).count());
-            for level in 1..steps {
-                slab.halos.expect(slab.layers(0..steps - level), level, inflow);
+        let (order, outflow) = (self.order, self.order.outflow_layers());
+        let thickness = |level: usize| order.layers_behind_face(levels - level);
+        for slab in &mut self.slabs {
+            slab.halos.begin(slab.layers(0..thickness(0)).count());
+            for level in 1..levels {
+                slab.halos.expect(slab.layers(0..thickness(level)), level, inflow);
             }
         }
-        for level in 1..steps {
+        for level in 1..levels {
             // The face goes first, so that the other layers advance while its values travel.
-            self.0.iter_mut().for_each(|slab| slab.advance(inner_loop, inflow, level, 0..1));
-            let read = |slabs: &Vec<Slab>, port: Port, values: &mut [f64]| {
+            self.slabs
+                .iter_mut()
+                .for_each(|slab| slab.advance(inner_loop, inflow, level, 0..outflow));
+            let read = |slabs: &Vec<Slab>, port: Port, gap: usize, values: &mut [f64]| {
                 let slab = &slabs[slabs.partition_point(|slab| slab.face < port.face)];
-                let face = slab.layers(0..1);
+                let face = slab.layers(gap..gap + 1);
                 let planes = values.chunks_exact_mut(face.extent[0] * face.extent[1]);
                 for (span, plane) in kernel::plane_spans(face, 0).zip(planes) {
                     slab.field.read_patch(port.component, span.region(face.extent), 1, plane);
                 }
             };
-            exchange.run(inflow, level, &mut self.0, read, |slabs, inflow| {
+            exchange.run(inflow, level, &mut self.slabs, read, |slabs, inflow| {
                 for slab in slabs {
-                    slab.advance(inner_loop, inflow, level, 1..steps - level);
+                    slab.advance(inner_loop, inflow, level, outflow..thickness(level));
                     slab.field.finish(1);
                 }
             });
         }
-        self.0.iter_mut().for_each(|slab| slab.halos.drain(inflow));
+        self.slabs.iter_mut().for_each(|slab| slab.halos.drain(inflow));
     }
 }

@@ -5,6 +5,7 @@ use crate::error::{Error, Result};
 use crate::kernel::{Underflow, raised_density};
 use crate::problem::expression::Expression;
 use crate::problem::grid::{AXIS_NAMES, Index, Region};
+use crate::problem::order::Order;
 use crate::problem::sampling::{Sampling, sample};
 use crate::text;
 
@@ -33,11 +34,15 @@ impl Solver {
         }
     }
 
-    /// Sets the field to the cell averages of one expression a component. Collective.
-    pub fn set_averages(&mut self, expressions: &[Expression]) -> Result<()> {
+    /// Sets the field from one expression a component. Collective.
+    pub fn set_initial(&mut self, expressions: &[Expression]) -> Result<()> {
         let grid = self.problem.grid.clone();
+        let sampling = match self.problem.order {
+            Order::First => Sampling::CellAverage,
+            Order::Third => Sampling::Node { time: 0.0 },
+        };
         for (component, expression) in expressions.iter().enumerate() {
-            sample(expression, &grid, self.block, Sampling::CellAverage, |start, values| {
+            sample(expression, &grid, self.block, sampling, |start, values| {
                 self.write(component, Region { start, extent: [values.len(), 1, 1, 1] }, values);
             });
         }

@@ -19,7 +19,7 @@ fn start(case: &Case, tiling: Tiling, instructions: InstructionSet) -> Solver {
     (plan.tiling, plan.instructions) = (Tiling { depth, ..tiling }, instructions);
     let mut solver = Solver::new(&case.problem, plan, &Team::alone()).unwrap();
     let Initial::Expressions(values) = &case.initial else { unreachable!() };
-    solver.set_averages(values).unwrap();
+    solver.set_initial(values).unwrap();
     solver
 }
 

@@ -1,12 +1,13 @@
 //! The depth and tile size of a pass, from a model of its cost.
 //!
 //! A deeper pass passes over memory less often, but needs more cache, and thicker slabs behind the
-//! faces that feedback reads. Costs are in node updates, for each node and step.
+//! faces that feedback reads. Costs are in node updates, for each node and stage.
 
 use crate::kernel::Tiling;
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::machine::Caches;
 use crate::problem::Problem;
+use crate::problem::order::Order;
 
 /// Bringing a node from memory and writing it back.
 const MEMORY_PASS: f64 = 1.2;
@@ -27,13 +28,13 @@ pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) 
     if model.bytes <= model.cache {
         return plain;
     }
-    let skewed =
-        (2..=deepest(problem, decomposition).min(DEEPEST)).filter_map(|depth| model.skewed(depth));
+    let (stages, deepest) = (problem.order.stages(), deepest(problem, decomposition).min(DEEPEST));
+    let skewed = (stages.max(2)..=deepest).step_by(stages).filter_map(|depth| model.skewed(depth));
     let cheapest = skewed.min_by(|a, b| a.1.total_cmp(&b.1));
     cheapest.filter(|cheapest| cheapest.1 < MEMORY_PASS).map_or(plain, |cheapest| cheapest.0)
 }
 
-/// The most steps that a pass can take.
+/// The most stages that a pass can take.
 pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     // A line is a single row, which leaves nothing to skew.
     if problem.grid.dimension() == 1 {
@@ -43,19 +44,22 @@ pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     let (nodes, ranks) = (decomposition.nodes, decomposition.ranks);
     let read = problem.feedback.iter().map(|term| term.from.face.axis);
     let thickness = read.filter(|&axis| ranks[axis] > 1).map(|axis| nodes[axis] / ranks[axis]);
-    thickness.fold(Tiling::DEEPEST, usize::min)
+    let (order, thinnest) = (problem.order, thickness.min().unwrap_or(usize::MAX));
+    let whole_steps = (order.stages()..=Tiling::DEEPEST).step_by(order.stages());
+    whole_steps.take_while(|&depth| order.layers_behind_face(depth) <= thinnest).last().unwrap_or(1)
 }
 
 struct CostModel {
     dimension: usize,
+    reach: f64,
     extent: [f64; 4],
-    /// Of the largest block.
+    /// Of the largest block, with the arrays of all stages.
     bytes: f64,
     /// The bytes that can be counted on to stay in cache.
     cache: f64,
     /// Along each axis, the most faces that feedback reads on one rank.
     faces: [f64; 4],
-    /// Along each axis, the layers that sliding and halos keep for each step.
+    /// Along each axis, the layers that sliding and halos keep for each stage.
     kept: [f64; 4],
 }
 
@@ -77,13 +81,18 @@ impl CostModel {
         let kept = |axis: usize| {
             let moving = velocities.iter().filter(|v| v[axis] != 0.0).count();
             let sliding = velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count();
+            let sliding = if problem.order == Order::First { sliding } else { 0 };
             let borders = (decomposition.ranks[axis] - 1).min(2);
             (sliding as f64 + (borders * moving) as f64 / 2.0) / components
         };
         Self {
             dimension: problem.grid.dimension(),
+            reach: problem.order.reach() as f64,
             extent,
-            bytes: 8.0 * components * extent.iter().product::<f64>(),
+            bytes: 8.0
+                * components
+                * problem.order.stages() as f64
+                * extent.iter().product::<f64>(),
             cache: caches.private as f64 / 2.0 + caches.shared as f64 / 3.0,
             faces: std::array::from_fn(faces),
             kept: std::array::from_fn(kept),
@@ -92,8 +101,11 @@ impl CostModel {
 
     /// The best tiles for a depth, with their cost, if the cache and the memory allow it.
     fn skewed(&self, depth: usize) -> Option<(Tiling, f64)> {
-        let ([nx, ny, nz, nw], steps) = (self.extent, depth as f64);
-        let extra = |axis: usize| (self.faces[axis] + self.kept[axis]) * steps / self.extent[axis];
+        let ([nx, ny, nz, nw], levels) = (self.extent, depth as f64);
+        // The layers by which the last level lags behind the first, or that a slab has.
+        let lag = self.reach * levels;
+        let extra =
+            |axis: usize| (self.faces[axis] * lag + self.kept[axis] * levels) / self.extent[axis];
         if self.bytes * (0..self.dimension).map(extra).sum::<f64>()
             > (EXTRA_MEMORY * self.bytes).max(8e6)
         {
@@ -102,22 +114,23 @@ impl CostModel {
         let cached_rows = self.cache / (self.bytes / (ny * nz * nw));
         let (rows, passes) = if nz * nw == 1.0 {
             // The next tile follows at once, and finds the rows that the skew left in cache.
-            ((cached_rows - steps).min(ny), 1.0 / steps)
+            ((cached_rows - lag).min(ny), 1.0 / levels)
         } else {
-            // Each step has a plane of the tile in cache, or in four dimensions a stack of planes.
-            let rows = cached_rows / ((steps + 1.0) * if nw > 1.0 { nz } else { 1.0 });
-            let tiles = ((ny + steps) / rows.floor()).ceil();
-            (((ny + steps) / tiles).ceil().min(rows), EXPOSED / steps + (tiles - 1.0) / ny)
+            // Each layer of the lag is a plane of the tile in cache, or in four dimensions a stack of planes.
+            let rows = cached_rows / ((lag + 1.0) * if nw > 1.0 { nz } else { 1.0 });
+            let tiles = ((ny + lag) / rows.floor()).ceil();
+            let reloaded = self.reach * (tiles - 1.0) / ny;
+            (((ny + lag) / tiles).ceil().min(rows), EXPOSED / levels + reloaded)
         };
-        let cost = MEMORY_PASS * passes + SPAN / (nx * rows.min(ny)) + self.slabs(steps);
+        let cost = MEMORY_PASS * passes + SPAN / (nx * rows.min(ny)) + self.slabs(lag);
         (rows >= 1.0).then_some((Tiling { depth, rows: rows as usize }, cost))
     }
 
-    /// A slab is copied, which is slower behind an x face, and then loses a layer each step.
-    fn slabs(&self, steps: f64) -> f64 {
+    /// A slab is copied, which is slower behind an x face, and then grows thinner at each level.
+    fn slabs(&self, layers: f64) -> f64 {
         let share: f64 = (0..self.dimension).map(|axis| self.faces[axis] / self.extent[axis]).sum();
-        let update = 1.0 + if share * steps * self.bytes > self.cache { MEMORY_PASS } else { 0.0 };
-        share * (MEMORY_PASS + update * (steps - 1.0) / 2.0) + 2.0 * self.faces[0] / self.extent[0]
+        let update = 1.0 + if share * layers * self.bytes > self.cache { MEMORY_PASS } else { 0.0 };
+        share * (MEMORY_PASS + update * (layers - 1.0) / 2.0) + 2.0 * self.faces[0] / self.extent[0]
     }
 }
 

@@ -12,9 +12,6 @@ use crate::parallel::{Team, machine};
 use crate::solver::Plan;
 use crate::{run, text};
 
-/// The scheme's order in Δx, for smooth solutions.
-const ORDER: i32 = 1;
-
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Level {
     /// Intervals along x.
@@ -144,6 +141,7 @@ pub fn study(
 ) -> Result<Vec<Level>> {
     let (finished, remaining) = cases.split_at(levels.len());
     let mut coarser: Option<Solution> = None;
+    let order = cases[0].problem.order.number() as i32;
     if let Some(last) = finished.last() {
         log::info!("keeping n = {}", text::join(levels.iter().map(|level| level.n), ", "));
         // That takes at most 2^-(d+1) of the next level's work, and no disk space.
@@ -167,9 +165,9 @@ pub fn study(
             (levels[index].l2_error, levels[index].linf_error) = (Some(l2), Some(linf));
         }
         coarser = case.exact.is_none().then_some(solution);
-        derive_orders(&mut levels, case.exact.is_some());
+        derive_orders(&mut levels, order, case.exact.is_some());
         if case.exact.is_none() {
-            estimate_errors(&mut levels);
+            estimate_errors(&mut levels, order);
         }
         report(&levels)?;
     }
@@ -227,7 +225,7 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
     ))
 }
 
-fn derive_orders(levels: &mut [Level], exact: bool) {
+fn derive_orders(levels: &mut [Level], scheme_order: i32, exact: bool) {
     for index in 1..levels.len() {
         let (before, level) = (levels[index - 1].clone(), &levels[index]);
         let ratio = level.n as f64 / before.n as f64;
@@ -242,21 +240,21 @@ fn derive_orders(levels: &mut [Level], exact: bool) {
         level.extrapolated_rate = before
             .decay_rate
             .zip(level.decay_rate)
-            .map(|(coarse, fine)| fine + (fine - coarse) / (ratio.powi(ORDER) - 1.0));
+            .map(|(coarse, fine)| fine + (fine - coarse) / (ratio.powi(scheme_order) - 1.0));
     }
 }
 
 /// If errors are C Δxᵖ, two levels a ratio r apart differ by 1 − r⁻ᵖ of the coarser one's error,
 /// which is rᵖ − 1 times the finer one's. Rough data converges below the scheme's order, so p is the
 /// nearest observed order where that is lower. Differences that do not fall give no estimate.
-fn estimate_errors(levels: &mut [Level]) {
+fn estimate_errors(levels: &mut [Level], scheme_order: i32) {
     let Some(last_pair) = levels.len().checked_sub(2) else {
         return;
     };
     for index in 0..levels.len() {
         let pair = index.min(last_pair);
         let observed = levels[pair.max(1)].order.unwrap_or(f64::INFINITY);
-        let order = observed.min(ORDER.into());
+        let order = observed.min(scheme_order.into());
         let reduction = (levels[pair + 1].n as f64 / levels[pair].n as f64).powf(order);
         let share = if index == pair { 1.0 - 1.0 / reduction } else { reduction - 1.0 };
         levels[index].l2_error_estimate =

@@ -41,7 +41,7 @@ pub fn predict(
     let rehearse = |_| {
         let plan = Plan::for_decomposition(problem, decomposition)?;
         let mut solver = Solver::for_rank(problem, plan, &Team::alone(), busiest)?;
-        solver.set_averages(if let Initial::Expressions(values) = &case.initial {
+        solver.set_initial(if let Initial::Expressions(values) = &case.initial {
             values
         } else {
             &ones

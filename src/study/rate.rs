@@ -75,7 +75,7 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
     let frequency = first.as_ref().and_then(|first| search.frequency(first));
     let checked: Result<(f64, f64), String> = match &first {
         _ if problem.model.matrix.norm_max() == 0.0 && problem.feedback.is_empty() => {
-            Err("pure transport with zero inflow is one Jordan block, where Krylov values mislead"
+            Err("pure transport with zero inflow is, or is near, one Jordan block, where Krylov values mislead"
                 .into())
         }
         None => Err("the step takes the field to zero or to infinity at once".into()),

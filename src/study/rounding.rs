@@ -6,7 +6,9 @@ use crate::problem::collision::{CollisionStep, Scheme};
 
 /// The relative error of one step: a rounding for each term of a node's sums, and those in C.
 pub fn per_step(problem: &Problem) -> f64 {
-    let terms = problem.model.components() + problem.grid.dimension() + 1;
+    // The stencil has as many neighbours along an axis as its order.
+    let stencil = problem.order.number() * problem.grid.dimension() + 1;
+    let terms = problem.order.stages() * (problem.model.components() + stencil);
     f64::EPSILON * (terms as f64 + collision_condition(problem))
 }
 

@@ -80,7 +80,8 @@ impl Run {
     }
 }
 
-/// What one rank sends in a step, with one message for each halo and each receiver of feedback.
+/// What one rank sends in a step, with one message for each halo and each receiver of feedback
+/// at each stage.
 pub struct Traffic {
     pub messages: usize,
     pub bytes: usize,
@@ -93,7 +94,8 @@ pub fn traffic(problem: &Problem, decomposition: &Decomposition) -> Vec<Traffic>
         let halos = halos.iter().map(|border| border.nodes * border.outgoing.len());
         let lengths = halos.chain(feedback.iter().map(|message| message.values));
         let messages = lengths.clone().filter(|&length| length > 0).count();
-        Traffic { messages, bytes: 8 * lengths.sum::<usize>() }
+        let stages = problem.order.stages();
+        Traffic { messages: stages * messages, bytes: stages * 8 * lengths.sum::<usize>() }
     };
     (0..decomposition.size()).map(of_rank).collect()
 }
@@ -146,7 +148,7 @@ pub struct Timing {
 /// Times the case's steps on this rank, with its history.
 pub fn time_steps(case: &Case, solver: &mut Solver) -> Timing {
     // The first pass touches memory for the first time.
-    solver.advance(case.schedule.steps.min(solver.plan().tiling.depth as u64));
+    solver.advance(case.schedule.steps.min(solver.plan().steps_per_pass(&case.problem)));
     solver.team().barrier();
     let (first, before, sent) = (solver.step(), solver.communication(), solver.messages());
     let started = Instant::now();

@@ -113,13 +113,13 @@ impl Sweep<'_> {
         })
     }
 
+    pub fn valid_cases(&self) -> impl Iterator<Item = Case> {
+        self.combinations().into_iter().filter_map(|values| self.case_at(&values).ok())
+    }
+
     /// Refuses a sweep with no valid point, such as one over a misspelt key. Returns a valid case.
     pub fn check(&self) -> Result<Case> {
-        let combinations = self.combinations();
-        combinations
-            .iter()
-            .find_map(|values| self.case_at(values).ok())
-            .map_or_else(|| self.case_at(&combinations[0]), Ok)
+        self.valid_cases().next().map_or_else(|| self.case_at(&self.combinations()[0]), Ok)
     }
 
     fn is_small(case: &Case) -> bool {

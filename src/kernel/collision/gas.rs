@@ -91,6 +91,47 @@ impl ExplicitGas {
             steady: gas.steady_state.clone(),
         }
     }
+
+    /// What is left without the linearisation: J = f_k f_l − f_i f_j.
+    pub fn quadratic_part(mut self) -> Self {
+        self.fluxes.iter_mut().for_each(|flux| flux.steady = [0.0; 4]);
+        self
+    }
+
+    pub fn components(&self) -> usize {
+        self.shares.len()
+    }
+
+    pub fn fluxes(&self) -> usize {
+        self.fluxes.len()
+    }
+
+    #[inline(always)]
+    pub fn evaluate_fluxes<S: Simd, const W: usize>(
+        &self,
+        lanes: Lanes<S, W>,
+        values: &[Values<S, W>],
+        fluxes: &mut [Values<S, W>],
+    ) {
+        for (flux, result) in self.fluxes.iter().zip(fluxes) {
+            *result = flux.evaluate(lanes, values);
+        }
+    }
+
+    /// Adds what the fluxes do to one component in a step.
+    #[inline(always)]
+    pub fn add_change<S: Simd, const W: usize>(
+        &self,
+        lanes: Lanes<S, W>,
+        mut sum: Values<S, W>,
+        component: usize,
+        fluxes: &[Values<S, W>],
+    ) -> Values<S, W> {
+        for &(flux, share) in &self.shares[component] {
+            sum = lanes.add_multiple(sum, share, fluxes[flux]);
+        }
+        sum
+    }
 }
 
 /// A pair is the same in either order.
@@ -115,15 +156,11 @@ impl Collide for ExplicitGas {
         for (component, moved) in chunk.components().zip(&mut *moved) {
             *moved = component.transport();
         }
-        for (flux, values) in self.fluxes.iter().zip(&mut *fluxes) {
-            *values = flux.evaluate(lanes, moved);
-        }
+        self.evaluate_fluxes(lanes, moved, fluxes);
         let mut prefetches = chunk.prefetches();
-        let components = moved.iter().zip(&self.shares).zip(&self.steady);
-        for (component, ((&(mut values), shares), &steady)) in chunk.components().zip(components) {
-            for &(flux, share) in shares {
-                values = lanes.add_multiple(values, share, fluxes[flux]);
-            }
+        let components = moved.iter().zip(&self.steady).enumerate();
+        for (component, (k, (&moved, &steady))) in chunk.components().zip(components) {
+            let values = self.add_change(lanes, moved, k, fluxes);
             note_density(lanes, lowest, steady, chunk.masked(values));
             component.store(values);
             prefetches.next();

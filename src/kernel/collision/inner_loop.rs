@@ -8,16 +8,20 @@ use super::linear::{Dense, LowRank};
 use super::newton::ImplicitGas;
 use super::paired::{self, Paired};
 use super::reversible::{self, Reversible};
+use super::stage::Stage;
 use crate::kernel::rows::{CHUNK, Rows};
 use crate::kernel::simd::instruction_set::{InstructionSet, Line};
 use crate::problem::Problem;
+use crate::problem::algebra::Matrix;
 use crate::problem::collision::{CollisionStep, Scheme};
+use crate::problem::order::Order;
+use crate::problem::stages::Stages;
 
 /// Updates some rows, and returns the lowest density that was noted, or 0.
 type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
 
 pub struct InnerLoop {
-    apply: Apply,
+    stages: Vec<Apply>,
     /// As the methods of [`Collide`] with these names.
     pub(in crate::kernel) measures: bool,
     pub(in crate::kernel) needs_uncached_addresses: bool,
@@ -26,6 +30,34 @@ pub struct InnerLoop {
 
 impl InnerLoop {
     pub fn new(problem: &Problem, set: InstructionSet) -> Self {
+        match problem.order {
+            Order::First => Self::first_order(problem, set),
+            Order::Third => Self::third_order(problem, set),
+        }
+    }
+
+    fn third_order(problem: &Problem, set: InstructionSet) -> Self {
+        fn chain<const RANK: usize>(
+            problem: &Problem,
+            stages: &Stages,
+            set: InstructionSet,
+        ) -> InnerLoop {
+            let mut all = erase(Stage::<0, RANK>::new(problem, stages), set);
+            all.stages.extend(erase(Stage::<1, RANK>::new(problem, stages), set).stages);
+            all.stages.extend(erase(Stage::<2, RANK>::new(problem, stages), set).stages);
+            all
+        }
+        let (model, size) = (&problem.model, problem.model.components());
+        let (explicit, zero) = (problem.scheme == Scheme::Explicit, Matrix::zeros(size, size));
+        let stages = Stages::new(if explicit { &zero } else { &model.matrix }, problem.dt);
+        match stages.spread.ncols() {
+            0 => chain::<0>(problem, &stages, set),
+            1 => chain::<1>(problem, &stages, set),
+            _ => chain::<2>(problem, &stages, set),
+        }
+    }
+
+    fn first_order(problem: &Problem, set: InstructionSet) -> Self {
         let (model, dt) = (&problem.model, problem.dt);
         let pairs =
             model.gas.as_ref().and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
@@ -63,8 +95,8 @@ impl InnerLoop {
         }
     }
 
-    pub(in crate::kernel) fn apply(&mut self, rows: &mut Rows) {
-        self.negative_density |= (self.apply)(rows) < 0.0;
+    pub(in crate::kernel) fn apply(&mut self, stage: usize, rows: &mut Rows) {
+        self.negative_density |= self.stages[stage](rows) < 0.0;
     }
 
     /// Whether any step so far has made a density of the nonlinear gas negative.
@@ -80,7 +112,7 @@ fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> Inn
     let apply: Apply = Box::new(move |rows| {
         instructions.dispatch(Update { collision: &collision, rows, work: &mut work })
     });
-    InnerLoop { apply, measures, needs_uncached_addresses, negative_density: false }
+    InnerLoop { stages: vec![apply], measures, needs_uncached_addresses, negative_density: false }
 }
 
 struct Update<'a, 'b, C> {

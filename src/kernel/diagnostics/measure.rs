@@ -7,7 +7,7 @@ use super::scaled_sums::ScaledSums;
 use super::squares::Squares;
 use super::weights::Weights;
 use crate::kernel::simd::instruction_set::{InstructionSet, Line};
-use crate::kernel::storage::inflow::Inflow;
+use crate::kernel::storage::inflow::{Ghost, Inflow};
 use crate::kernel::storage::layout::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
@@ -74,7 +74,9 @@ impl Meter {
     pub fn add_inflow(&self, inflow: &Inflow, level: usize, totals: &mut ScaledSums) {
         for (component, weights) in self.weights.iter().enumerate() {
             for (axis, entry) in weights.entries.iter().enumerate() {
-                let (Some(entry), Some(layer)) = (entry, inflow.layer(component, axis)) else {
+                let (Some(entry), Some(layer)) =
+                    (entry, inflow.layer(component, axis, Ghost::Upwind))
+                else {
                     continue;
                 };
                 let face =

@@ -5,9 +5,10 @@ use crate::kernel::simd::instruction_set::WIDEST;
 use crate::kernel::simd::prefetch::{SECOND_LEVEL, prefetch};
 use crate::kernel::skewing::Tiling;
 use crate::problem::grid::Region;
+use crate::problem::order::Order;
 
 impl Field {
-    /// Copies part of one plane, which has taken `level` steps of the pass under way, into a dense
+    /// Copies part of one plane, which has taken `level` stages of the pass under way, into a dense
     /// array.
     #[inline]
     pub fn read_patch(&self, component: usize, patch: Region, level: usize, dense: &mut [f64]) {
@@ -43,6 +44,7 @@ impl Field {
     /// `normal`, from the block that it lies in.
     pub fn load(&mut self, block: &Self, normal: usize, layers: usize) {
         let frame = *self.frame();
+        self.stage = 0;
         let slab =
             Region::of_extent(frame.extent).with_range(normal, 0..layers.min(frame.extent[normal]));
         for component in 0..self.components() {
@@ -63,7 +65,7 @@ impl Field {
         let (frame, layers) = (*self.frame(), slab.extent[normal]);
         let down = block.row_stride() as isize * block.frame().direction(1);
         let inward = frame.direction(normal);
-        let mut rows = [0; Tiling::DEEPEST];
+        let mut rows = [0; Order::Third.layers_behind_face(Tiling::DEEPEST)];
         for mut node in slab.with_range(normal, 0..1).rows() {
             let first =
                 block.address(component, block.frame().stored_node(frame.block_node(node)), 0);

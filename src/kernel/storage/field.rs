@@ -26,7 +26,7 @@ use std::ops::Range;
 use memmap2::MmapMut;
 
 use super::inflow::Inflow;
-use super::layout::{Frame, Layout, Upwind};
+use super::layout::{Frame, Layout};
 use crate::error::{Error, Result};
 use crate::kernel::collision::inner_loop::InnerLoop;
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
@@ -34,12 +34,15 @@ use crate::kernel::diagnostics::measure::{Meter, StoredRows};
 use crate::kernel::diagnostics::scaled_sums::ScaledSums;
 use crate::kernel::rows::{Neighbour, Rows, Stream};
 use crate::problem::grid::{Index, MAX_AXES, Region};
+use crate::problem::order::Order;
 use crate::text;
 
 /// Nodes are given in the storage axes of its frame, unless they are called the block's.
 pub struct Field {
-    layout: Layout,
-    memory: MmapMut,
+    pub(super) layout: Layout,
+    pub(super) memory: MmapMut,
+    /// The stages of the present step that were done before the pass under way.
+    pub(super) stage: usize,
     /// How far the sliding components have slid along y, z and w.
     slid: Index,
     streams: Vec<Stream>,
@@ -48,12 +51,12 @@ pub struct Field {
     upcoming: Vec<usize>,
 }
 
-/// Adjacent rows of one plane, about to take a step.
+/// Adjacent rows of one plane, about to take a stage of a step.
 pub struct Span {
     pub rows: Range<usize>,
     pub z: usize,
     pub w: usize,
-    /// The steps that these rows have taken since [`Field::finish`].
+    /// The stages that these rows have taken since [`Field::finish`].
     pub level: usize,
     /// The level of the [`Inflow`] that goes with this step.
     pub inflow_level: usize,
@@ -64,7 +67,7 @@ pub struct Span {
 #[derive(Clone, Copy)]
 pub struct Upcoming {
     pub node: Index,
-    /// The components `first`, `first + every`, and so on.
+    /// The arrays `first`, `first + every`, and so on, of all the components.
     pub first: usize,
     pub every: usize,
 }
@@ -96,11 +99,10 @@ impl Field {
         }
         // The system finds the pages now, so that the first pass takes no longer than the others.
         memory.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0);
-        let streams =
-            layout.components.iter().map(|component| Stream::new(&component.upwind)).collect();
-        let [uncached, upcoming] =
-            [3, 1].map(|each| Vec::with_capacity(each * layout.components.len()));
-        Ok(Self { layout, memory, slid: [0; MAX_AXES], streams, uncached, upcoming })
+        let components = layout.components.iter();
+        let streams = components.map(|part| Stream::new(&part.upwind, layout.order)).collect();
+        let [uncached, upcoming] = [0; 2].map(|_| Vec::with_capacity(3 * layout.components.len()));
+        Ok(Self { layout, memory, stage: 0, slid: [0; MAX_AXES], streams, uncached, upcoming })
     }
 
     pub fn frame(&self) -> &Frame {
@@ -109,6 +111,15 @@ impl Field {
 
     pub fn extent(&self) -> Index {
         self.layout.frame.extent
+    }
+
+    /// The stage of a step, from 0, that follows `level` stages of the pass under way.
+    #[inline]
+    pub fn stage(&self, level: usize) -> usize {
+        match self.layout.order {
+            Order::First => 0,
+            Order::Third => (self.stage + level) % 3,
+        }
     }
 
     pub(in crate::kernel) fn row_stride(&self) -> usize {
@@ -127,11 +138,12 @@ impl Field {
         bytemuck::cast_slice_mut(&mut self.memory)
     }
 
-    /// The address of a node's value after `level` steps of the pass under way.
+    /// The address of a node's value after `level` stages of the pass under way.
     #[inline]
     pub(in crate::kernel) fn address(&self, component: usize, node: Index, level: usize) -> usize {
         let component = &self.layout.components[component];
         let mut address = component.origin + node[0] + node[1] * self.layout.row_stride;
+        address += self.stage(level) * component.stage_stride;
         if component.slides[1] {
             address -= (self.slid[1] + level) * self.layout.row_stride;
         }
@@ -159,7 +171,7 @@ impl Field {
         &mut self.values_mut()[start..][..length]
     }
 
-    /// Takes one step on a span, and adds its new values to the totals if any are given.
+    /// Takes one stage on a span, and adds its new values to the totals if any are given.
     pub fn update(
         &mut self,
         inner_loop: &mut InnerLoop,
@@ -169,40 +181,28 @@ impl Field {
     ) {
         let first = [0, span.rows.start, span.z, span.w];
         for component in 0..self.streams.len() {
-            let source = self.address(component, first, span.level);
-            self.streams[component].source = source;
-            self.streams[component].target = self.address(component, first, span.level + 1);
-            for index in 0..self.streams[component].terms {
-                let term = self.layout.components[component].upwind[index];
-                let neighbour = self.prepare_neighbour(component, term, source, inflow, span);
-                self.streams[component].upwind[index].address = neighbour;
-            }
+            self.aim_stream(component, inflow, span);
         }
         if inner_loop.needs_uncached_addresses {
             self.list_uncached_addresses();
         }
         self.upcoming.clear();
         if let Some(Upcoming { node, first, every }) = span.upcoming {
-            for component in (first..self.streams.len()).step_by(every) {
-                self.upcoming.extend(self.furthest_read(component, node));
+            let count = self.streams.len();
+            for array in (first..count * self.layout.order.stages()).step_by(every) {
+                self.upcoming.extend(self.furthest_read(array % count, array / count, node));
             }
         }
+        let (stage, measures) = (self.stage(span.level), inner_loop.measures);
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
         let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
         let (streams, count) = (&self.streams[..], span.rows.len());
-        let measures = inner_loop.measures;
         let mut apply = |values: &mut [f64], rows: Range<usize>, fused_sums: Option<FusedSums>| {
-            inner_loop.apply(&mut Rows {
-                values,
-                streams,
-                rows,
-                length,
-                stride,
-                uncached,
-                upcoming,
-                fused_sums,
-            });
+            inner_loop.apply(
+                stage,
+                &mut Rows { values, streams, rows, length, stride, uncached, upcoming, fused_sums },
+            );
         };
         let Some((meter, totals)) = measure else {
             return apply(values, 0..count, None);
@@ -225,6 +225,31 @@ impl Field {
         meter.add_rows(rows, Some(gathered), totals);
     }
 
+    /// Finds where a component of a span is read and written, and writes its ghost values.
+    #[inline]
+    fn aim_stream(&mut self, component: usize, inflow: &Inflow, span: &Span) {
+        let first = [0, span.rows.start, span.z, span.w];
+        let source = self.address(component, first, span.level);
+        self.streams[component].source = source;
+        self.streams[component].target = self.address(component, first, span.level + 1);
+        if self.layout.order == Order::Third {
+            self.streams[component].spare = self.address(component, first, span.level + 2);
+        }
+        for index in 0..self.streams[component].terms {
+            if self.layout.order == Order::First {
+                self.streams[component].upwind[index].address =
+                    self.prepare_neighbour(component, index, source, inflow, span);
+            } else {
+                let [upwind, second, downwind] =
+                    self.prepare_neighbours(component, index, source, inflow, span);
+                let stream = &mut self.streams[component];
+                stream.upwind[index].address = upwind;
+                stream.further[index][0].address = second;
+                stream.further[index][1].address = downwind;
+            }
+        }
+    }
+
     /// Each stream's leading row in its own plane, and its rows in other planes.
     fn list_uncached_addresses(&mut self) {
         self.uncached.clear();
@@ -243,71 +268,23 @@ impl Field {
         }
     }
 
-    /// The address in the highest plane that the first step of a pass reads for a node, if any.
-    fn furthest_read(&self, component: usize, mut node: Index) -> Option<usize> {
+    /// The address in the highest plane of an array that a pass first touches for a node, if any.
+    fn furthest_read(&self, component: usize, array: usize, mut node: Index) -> Option<usize> {
         let upwind = &self.layout.components[component].upwind;
-        node[2] += usize::from(upwind.iter().any(|term| term.axis == 2 && !term.behind));
-        (node[2] < self.extent()[2]).then(|| self.address(component, node, 0))
-    }
-
-    /// Writes the ghost values that one upwind term of a span needs, and returns the address of the
-    /// first node's neighbour.
-    #[inline]
-    fn prepare_neighbour(
-        &mut self,
-        component: usize,
-        term: Upwind,
-        source: usize,
-        inflow: &Inflow,
-        span: &Span,
-    ) -> usize {
-        let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
-        let nx = frame.extent[0];
-        let mut node = [0, span.rows.start, span.z, span.w];
-        let step =
-            |address: usize, by: usize| if term.behind { address - by } else { address + by };
-        let edge = if term.behind { 0 } else { frame.extent[term.axis] - 1 };
-        // The ghost values form `rows` rows of `length` values from `ghost` on.
-        let (neighbour, ghost, rows, length) = match term.axis {
-            0 => (step(source, 1), step(source + edge, 1), span.rows.len(), 1),
-            1 if !span.rows.contains(&edge) => return step(source, stride),
-            1 => {
-                let edge_row = source + (edge - span.rows.start) * stride;
-                (step(source, stride), step(edge_row, stride), 1, nx)
-            }
-            axis if node[axis] != edge => {
-                node[axis] = step(node[axis], 1);
-                return self.address(component, node, span.level);
-            }
-            _ => (term.ghost_plane, term.ghost_plane, span.rows.len(), nx),
-        };
-        let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.memory)[ghost..];
-        match inflow.layer(component, frame.axes[term.axis]) {
-            Some(layer) => {
-                let incoming = layer.face(inflow.slot(span.inflow_level));
-                let (mut start, along, across) = layer.walk(frame, node);
-                for ghosts in values.chunks_mut(stride).take(rows) {
-                    match (length, along) {
-                        (1, _) => ghosts[0] = incoming[start],
-                        (_, 1) => ghosts[..length].copy_from_slice(&incoming[start..][..length]),
-                        _ => (0..length).for_each(|x| ghosts[x] = incoming[start + x * along]),
-                    }
-                    start = start.wrapping_add_signed(across);
-                }
-            }
-            // Padding and ghost planes stay zero, but a ghost row may lie where values were.
-            None if term.axis == 1 => values[..nx].fill(0.0),
-            None => {}
+        if let Some(term) = upwind.iter().find(|term| term.axis == 2 && array == 0) {
+            node[2] += self.layout.order.reach() - usize::from(term.behind);
         }
-        neighbour
+        (node[2] < self.extent()[2]).then(|| self.address(component, node, array))
     }
 
-    /// Ends a pass of `steps` steps.
-    pub fn finish(&mut self, steps: usize) {
+    /// Ends a pass of so many stages.
+    pub fn finish(&mut self, levels: usize) {
+        self.stage = self.stage(levels);
         for axis in [2, 3] {
-            self.slid[axis] = (self.slid[axis] + steps) % (self.extent()[axis] + self.layout.depth);
+            self.slid[axis] =
+                (self.slid[axis] + levels) % (self.extent()[axis] + self.layout.depth);
         }
-        self.slid[1] += steps;
+        self.slid[1] += levels;
         if self.slid[1] + self.layout.depth > self.layout.slack {
             let distance = std::mem::take(&mut self.slid[1]) * self.layout.row_stride;
             let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);

@@ -1,10 +1,38 @@
-//! A block's incoming values, for each step of a pass.
+//! A block's incoming values, for each stage of a pass.
 //!
-//! Level t holds the inflow after t steps. The levels go round a ring of slots, since the last of
+//! Level t holds the inflow after t stages. The levels go round a ring of slots, since the last of
 //! one pass is the first of the next.
 
 use super::layout::Frame;
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
+use crate::problem::order::Order;
+
+/// A node beyond the block that the stencil reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Ghost {
+    Upwind,
+    SecondUpwind,
+    Downwind,
+}
+
+impl Ghost {
+    pub fn all(order: Order) -> &'static [Self] {
+        match order {
+            Order::First => &[Self::Upwind],
+            Order::Third => &[Self::Upwind, Self::SecondUpwind, Self::Downwind],
+        }
+    }
+
+    /// The face beyond which it lies, for a component that enters through `entry`.
+    pub fn face(self, entry: Face) -> Face {
+        if self == Self::Downwind { entry.opposite() } else { entry }
+    }
+
+    /// The layers between it and the block.
+    pub fn gap(self) -> usize {
+        usize::from(self == Self::SecondUpwind)
+    }
+}
 
 /// The values that one component receives through one face of the block.
 pub struct GhostLayer {
@@ -51,9 +79,9 @@ impl GhostLayer {
     }
 }
 
-/// A component with no ghost layer along an axis has zero inflow there.
+/// Where a ghost layer is missing, the upwind value is zero and the others are extrapolated.
 pub struct Inflow {
-    ghost_layers: Vec<[Option<GhostLayer>; MAX_AXES]>,
+    ghost_layers: Vec<[[Option<GhostLayer>; 3]; MAX_AXES]>,
     block: Region,
     slots: usize,
     /// The slot of level 0.
@@ -76,18 +104,18 @@ impl Inflow {
         if slot < self.slots { slot } else { slot - self.slots }
     }
 
-    /// Ends a pass of `steps` steps.
-    pub fn finish(&mut self, steps: usize) {
-        self.first = self.slot(steps);
+    /// Ends a pass of so many stages.
+    pub fn finish(&mut self, levels: usize) {
+        self.first = self.slot(levels);
     }
 
-    pub fn layer(&self, component: usize, axis: usize) -> Option<&GhostLayer> {
-        self.ghost_layers[component][axis].as_ref()
+    pub fn layer(&self, component: usize, axis: usize, ghost: Ghost) -> Option<&GhostLayer> {
+        self.ghost_layers[component][axis][ghost as usize].as_ref()
     }
 
     /// The ghost layer, which starts as zeros on first use.
-    pub fn open(&mut self, component: usize, axis: usize) -> &mut GhostLayer {
-        self.ghost_layers[component][axis].get_or_insert_with(|| {
+    pub fn open(&mut self, component: usize, axis: usize, ghost: Ghost) -> &mut GhostLayer {
+        self.ghost_layers[component][axis][ghost as usize].get_or_insert_with(|| {
             let face = self.block.layer(Face { axis, upper: false });
             let mut stride = face.strides();
             stride[axis] = 0;

@@ -5,10 +5,14 @@
 //! where its neighbour's old value was, one row or plane back, and nothing has to be saved. Planes
 //! slide round a ring. Rows slide into some slack, and are moved back when it runs out. A component
 //! that only looks back along x slides by a row too, which keeps its stores aligned.
+//!
+//! At order 3 nothing slides. Each component has three arrays, which the stages read in turn.
 
+use super::inflow::Ghost;
 use crate::kernel::simd::instruction_set::WIDEST;
 use crate::problem::Problem;
 use crate::problem::grid::{Face, Index, MAX_AXES};
+use crate::problem::order::Order;
 
 /// How a field's storage axes lie in its rank's block.
 #[derive(Clone, Copy, Debug)]
@@ -78,8 +82,8 @@ pub struct Upwind {
     /// The neighbour has the lower index.
     pub behind: bool,
     pub courant: f64,
-    /// For z and w, the start of a plane that stands in for the neighbour beyond the block.
-    pub ghost_plane: usize,
+    /// For z and w, the start of a plane for each kind of ghost value.
+    pub ghost_planes: [usize; 3],
 }
 
 #[derive(Clone, Debug)]
@@ -92,15 +96,18 @@ pub struct Component {
     pub stride: Index,
     /// From `origin` to the end of the last plane.
     pub length: usize,
+    /// From the array that one stage reads to the next one's.
+    pub stage_stride: usize,
 }
 
 #[derive(Clone, Debug)]
 pub struct Layout {
     pub frame: Frame,
+    pub order: Order,
     pub components: Vec<Component>,
-    /// At least one more than the row's length: the padding holds the ghost value along x.
+    /// More than the row's length: the padding holds the ghost values along x.
     pub row_stride: usize,
-    /// The most steps in one pass.
+    /// The most stages in one pass.
     pub depth: usize,
     /// The rows that a component can slide before it is moved back.
     pub slack: usize,
@@ -114,7 +121,8 @@ const PAGE: usize = 512;
 impl Layout {
     pub fn new(problem: &Problem, frame: Frame, depth: usize) -> Self {
         let [nx, ny, nz, nw] = frame.extent;
-        let row_stride = (nx + 1).next_multiple_of(WIDEST);
+        let (order, ghosts) = (problem.order, Ghost::all(problem.order).len());
+        let row_stride = (nx + ghosts).next_multiple_of(WIDEST);
         let slack = (ny * nz * nw / 8).max(8 * PAGE / row_stride).min(512).max(2 * depth);
         let count = problem.model.components();
         let mut end = WIDEST;
@@ -122,27 +130,31 @@ impl Layout {
         for component in 0..count {
             let mut upwind = upwind_terms(problem, &frame, component);
             let mut slides = [false; MAX_AXES];
-            upwind.iter().for_each(|term| slides[term.axis] = term.behind);
+            upwind.iter().for_each(|term| slides[term.axis] = term.behind && order == Order::First);
             if slides == [true, false, false, false] {
                 slides[1] = true;
             }
             let spare = |axis: usize| if slides[axis] { depth } else { 0 };
-            let ghost_row = usize::from(upwind.iter().any(|term| term.axis == 1));
+            let ghost_rows = ghosts * usize::from(upwind.iter().any(|term| term.axis == 1));
             // An odd number of rows keeps successive planes out of each other's cache sets.
-            let plane = ((ny + spare(1) + ghost_row) | usize::from(nz > 1)) * row_stride;
+            let plane = ((ny + spare(1) + ghost_rows) | usize::from(nz > 1)) * row_stride;
             let stride = [1, row_stride, plane, plane * (nz + spare(2))];
             let length = stride[3] * (nw + spare(3));
             let stagger = component * (PAGE / WIDEST) / count * WIDEST;
-            let lead = if slides[1] { slack * row_stride } else { 0 };
+            let lead = row_stride * if slides[1] { slack } else { ghost_rows.saturating_sub(1) };
             let origin = (end + lead).next_multiple_of(PAGE) + stagger;
-            end = origin + length + WIDEST;
+            let stage_stride = (length + lead + WIDEST).next_multiple_of(PAGE)
+                + (PAGE / WIDEST).div_ceil(3 * count) * WIDEST;
+            end = origin + (order.stages() - 1) * stage_stride + length + WIDEST;
             for term in upwind.iter_mut().filter(|term| term.axis >= 2) {
-                term.ghost_plane = end;
-                end += ny * row_stride + WIDEST;
+                for plane in &mut term.ghost_planes[..ghosts] {
+                    *plane = end;
+                    end += ny * row_stride + WIDEST;
+                }
             }
-            components.push(Component { upwind, slides, origin, stride, length });
+            components.push(Component { upwind, slides, origin, stride, length, stage_stride });
         }
-        Self { frame, components, row_stride, depth, slack, length: end }
+        Self { frame, order, components, row_stride, depth, slack, length: end }
     }
 
     pub fn bytes(&self) -> usize {
@@ -157,7 +169,7 @@ fn upwind_terms(problem: &Problem, frame: &Frame, component: usize) -> Vec<Upwin
             axis: face.axis,
             behind: !face.upper,
             courant: problem.courant(component, block_axis),
-            ghost_plane: 0,
+            ghost_planes: [0; 3],
         })
     };
     (0..problem.grid.dimension()).filter_map(term).collect()

@@ -2,5 +2,6 @@
 
 pub mod copy;
 pub mod field;
+mod ghosts;
 pub mod inflow;
 pub mod layout;

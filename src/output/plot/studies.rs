@@ -132,11 +132,15 @@ fn stability_map(table: &Table) -> Option<Vec<Panel>> {
 fn convergence(table: &Table) -> Vec<Panel> {
     let (n, errors) = (table.numbers("n"), table.numbers("l2_error"));
     let measured = || n.iter().zip(&errors).filter(|(_, error)| error.is_finite());
-    let anchor = measured().next_back().map_or(f64::NAN, |(n, error)| 0.6 * n * error);
+    // The guide has the whole order that is nearest to the last observed one.
+    let observed = table.numbers("order").into_iter().rfind(|order| order.is_finite());
+    let order = observed.map_or(1.0, |order| order.round().max(1.0));
+    let anchor = measured().next_back().map_or(f64::NAN, |(n, error)| 0.6 * n.powf(order) * error);
+    let guide = measured().map(|(&n, _)| (n, anchor / n.powf(order)));
     let series = vec![
         Series::new("ℓ² error", points(&n, errors.clone()), LineWithDots, Some(0)),
         Series::new("ℓ∞ error", points(&n, table.numbers("linf_error")), LineWithDots, Some(1)),
-        Series::new("order 1", measured().map(|(&n, _)| (n, anchor / n)), Dashed, None),
+        Series::new(&format!("order {order}"), guide, Dashed, None),
     ];
     let rates = vec![
         Series::new("fitted slope", points(&n, table.numbers("decay_rate")), LineWithDots, Some(0)),

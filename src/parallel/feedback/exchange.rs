@@ -1,4 +1,4 @@
-//! One step's feedback: outgoing values along the links, into the blocks' inflow.
+//! One stage's feedback: outgoing values along the links, into the blocks' inflow.
 
 use std::time::{Duration, Instant};
 
@@ -7,12 +7,13 @@ use ndarray::{Array3, ArrayView3, ArrayViewMut3, Zip};
 use super::faces;
 use super::links::{Link, LinkPlan};
 use crate::error::Result;
-use crate::kernel::Inflow;
+use crate::kernel::{Ghost, Inflow};
 use crate::parallel::Team;
 use crate::parallel::mpi::messages::{MessageSize, Messages};
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
 use crate::problem::grid::Region;
+use crate::problem::order::{Order, extrapolate};
 
 /// Where a link's values travel: in a message, or else in the rank's own buffer.
 #[derive(Clone, Copy)]
@@ -55,6 +56,8 @@ const WHOLE: &str = "a buffer holds all the values of its links";
 pub struct Exchange {
     /// The outgoing values at each port that a link reads.
     faces: Vec<OutgoingFace>,
+    /// At order 3, room for the two layers behind any of them.
+    behind: Option<[Vec<f64>; 2]>,
     block: Region,
     pickups: Vec<Pickup>,
     deliveries: Vec<Delivery>,
@@ -85,7 +88,7 @@ impl Exchange {
             slot,
         };
         let delivery = |(&link, slot): (&Link, Slot)| {
-            inflow.open(link.to.component, link.to.face.axis);
+            inflow.open(link.to.component, link.to.face.axis, Ghost::Upwind);
             let gains = problem.feedback[link.term].gains(link.term, &problem.grid, link.target)?;
             Ok(Delivery { link, slot, gains })
         };
@@ -100,7 +103,9 @@ impl Exchange {
         fed.sort();
         fed.dedup();
         let own = plan.sent.iter().filter(|link| link.receiver == plan.rank);
+        let largest = ports.iter().map(|port| block.layer(port.face).count()).max().unwrap_or(0);
         Ok(Self {
+            behind: (problem.order == Order::Third).then(|| [0; 2].map(|_| vec![0.0; largest])),
             block,
             faces: ports.iter().map(face).collect(),
             pickups: sent.map(pickup).collect(),
@@ -113,14 +118,14 @@ impl Exchange {
         })
     }
 
-    /// Fills one level of `inflow`. `read` copies a port's outgoing values out of `state`, and
-    /// `meanwhile` works on `state` while the messages travel.
+    /// Fills one level of `inflow`. `read` copies out of `state` the layer that is so many
+    /// layers behind a port, and `meanwhile` works on `state` while the messages travel.
     pub fn run<State>(
         &mut self,
         inflow: &mut Inflow,
         level: usize,
         state: &mut State,
-        read: impl Fn(&State, Port, &mut [f64]),
+        read: impl Fn(&State, Port, usize, &mut [f64]),
         meanwhile: impl FnOnce(&mut State, &mut Inflow),
     ) {
         if self.pickups.is_empty() && self.deliveries.is_empty() {
@@ -128,7 +133,15 @@ impl Exchange {
         }
         let started = Instant::now();
         for OutgoingFace { port, values } in &mut self.faces {
-            read(state, *port, values.as_slice_mut().expect("a new array is dense"));
+            let values = values.as_slice_mut().expect("a new array is dense");
+            read(state, *port, 0, values);
+            if let Some([middle, far]) = &mut self.behind {
+                read(state, *port, 1, &mut middle[..values.len()]);
+                read(state, *port, 2, &mut far[..values.len()]);
+                for ((value, &middle), &far) in values.iter_mut().zip(&*middle).zip(&*far) {
+                    *value = extrapolate([*value, middle, far]);
+                }
+            }
         }
         for Pickup { link, face, slot } in &self.pickups {
             let buffer = slot.message.map_or(&mut self.own[..], |m| self.messages.outgoing(m));
@@ -151,11 +164,14 @@ impl Exchange {
     fn deliver(&self, inflow: &mut Inflow, level: usize) {
         let inflow_slot = inflow.slot(level);
         for port in &self.fed {
-            inflow.open(port.component, port.face.axis).face_mut(inflow_slot).fill(0.0);
+            inflow
+                .open(port.component, port.face.axis, Ghost::Upwind)
+                .face_mut(inflow_slot)
+                .fill(0.0);
         }
         for Delivery { link, slot, gains } in &self.deliveries {
             let Port { face, component } = link.to;
-            let layer = inflow.open(component, face.axis).face_mut(inflow_slot);
+            let layer = inflow.open(component, face.axis, Ghost::Upwind).face_mut(inflow_slot);
             let layer =
                 ArrayViewMut3::from_shape(faces::shape(self.block, face), layer).expect(WHOLE);
             let mut incoming = faces::part(layer, face, self.block, link.target);

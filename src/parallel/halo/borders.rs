@@ -1,8 +1,16 @@
 //! The faces between ranks, and the components that cross them. This is pure geometry.
 
+use crate::kernel::Ghost;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::Problem;
 use crate::problem::grid::Face;
+
+/// One layer of one component, named by what it is to the block that receives it.
+#[derive(Clone, Copy, Debug)]
+pub struct Crossing {
+    pub component: usize,
+    pub ghost: Ghost,
+}
 
 #[derive(Clone, Debug)]
 pub struct Border {
@@ -12,14 +20,19 @@ pub struct Border {
     pub peer: usize,
     /// The nodes next to it.
     pub nodes: usize,
-    pub outgoing: Vec<usize>,
-    pub incoming: Vec<usize>,
+    pub outgoing: Vec<Crossing>,
+    pub incoming: Vec<Crossing>,
 }
 
 pub fn borders(problem: &Problem, decomposition: &Decomposition, rank: usize) -> Vec<Border> {
     let entering = |face: Face| {
-        let components = 0..problem.model.components();
-        components.filter(|&k| problem.model.inflow_face(k, face.axis) == Some(face)).collect()
+        let of_component = |component: usize| {
+            let entry = problem.model.inflow_face(component, face.axis);
+            let is_beyond = move |ghost: &&Ghost| entry.is_some_and(|own| ghost.face(own) == face);
+            let ghosts = Ghost::all(problem.order).iter().filter(is_beyond);
+            ghosts.map(move |&ghost| Crossing { component, ghost })
+        };
+        (0..problem.model.components()).flat_map(of_component).collect()
     };
     let border = |face: Face| {
         Some(Border {

@@ -1,17 +1,18 @@
 //! The values that cross the faces between ranks, exchanged while a pass is under way.
 //!
-//! A span at such a face waits for its neighbour's patch of the step before, and then hands over
+//! A span at such a face waits for its neighbour's patch of the stage before, and then hands over
 //! its own. Neighbours go in mirror image, so each patch is made earlier in one rank's order
 //! than it is needed in the other's. A rank sends all that it has before it waits, so the rank that
 //! is furthest behind can always go on. It holds back only from a neighbour that has yet to take
 //! many earlier messages, and so is not waiting for this one.
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use super::arrivals::Arrivals;
-use super::borders::Border;
+use super::borders::{Border, Crossing};
 use super::channel::{Capacity, Channel};
-use crate::kernel::{Field, Frame, Inflow};
+use crate::kernel::{Field, Frame, Inflow, Layout};
 use crate::parallel::Team;
 use crate::problem::grid::{Face, Region};
 
@@ -30,22 +31,32 @@ struct Side {
     /// In storage axes.
     face: Face,
     layer: Region,
+    /// Along the normal, the layers whose stencil reads ghost values. They are also those sent.
+    near: Range<usize>,
     channel: Channel,
     /// The nodes in the unsent message, and the updates done before the span that began it.
     drafted: usize,
     drafted_at: usize,
-    /// The nodes whose values have yet to arrive, over all steps.
+    /// The nodes whose values have yet to arrive, over all levels.
     awaited: usize,
     /// For each slot of the inflow.
     arrivals: Vec<Arrivals>,
 }
 
 impl Side {
-    /// The part of `region` at this face, moved to index 0 along the normal, as both ranks know it.
+    /// The patch that `region` needs. A patch lies at index 0 along the normal, for both ranks.
     #[inline]
-    fn patch(&self, region: Region) -> Option<Region> {
+    fn needed_by(&self, region: Region) -> Option<Region> {
+        let range = region.range(self.face.axis);
+        (range.start < self.near.end && self.near.start < range.end)
+            .then(|| region.with_range(self.face.axis, 0..1))
+    }
+
+    /// The patch whose last layer lies in `region`.
+    #[inline]
+    fn completed_by(&self, region: Region) -> Option<Region> {
         let axis = self.face.axis;
-        region.range(axis).contains(&self.layer.start[axis]).then(|| region.with_range(axis, 0..1))
+        region.range(axis).contains(&(self.near.end - 1)).then(|| region.with_range(axis, 0..1))
     }
 
     fn pack(&mut self, field: &Field, patch: Region, level: usize, slot: usize) {
@@ -53,8 +64,10 @@ impl Side {
         let message = self.channel.extend(HEADER + count * self.border.outgoing.len());
         let (header, values) = message.split_at_mut(HEADER);
         header.copy_from_slice(&[slot, y, patch.extent[1], z, w].map(|index| index as f64));
-        let nodes = patch.with_range(self.face.axis, self.layer.range(self.face.axis));
-        for (position, &component) in self.border.outgoing.iter().enumerate() {
+        for (position, &Crossing { component, ghost }) in self.border.outgoing.iter().enumerate() {
+            let (near, gap) = (&self.near, ghost.gap());
+            let index = if self.face.upper { near.end - 1 - gap } else { near.start + gap };
+            let nodes = patch.with_range(self.face.axis, index..index + 1);
             field.read_patch(component, nodes, level, &mut values[position * count..]);
         }
         self.drafted += count;
@@ -81,9 +94,10 @@ impl Side {
                 let extent = [self.layer.extent[0], rows, 1, 1];
                 let patch = Region { start: [0, y, z, w], extent };
                 message = rest;
-                for &component in &self.border.incoming {
+                for &Crossing { component, ghost } in &self.border.incoming {
                     let (values, rest) = message.split_at(patch.count());
-                    inflow.open(component, self.border.face.axis).write(slot, frame, patch, values);
+                    let layer = inflow.open(component, self.border.face.axis, ghost);
+                    layer.write(slot, frame, patch, values);
                     message = rest;
                 }
                 self.arrivals[slot].note(patch);
@@ -114,21 +128,22 @@ impl Halos {
     /// it lies.
     pub fn new<'a>(
         borders: impl Iterator<Item = &'a Border>,
-        frame: Frame,
+        layout: &Layout,
         team: &Team,
         slab: Option<Face>,
         inflow: &mut Inflow,
     ) -> Self {
+        let (frame, reach) = (layout.frame, layout.order.reach());
         // Tag 0 is for feedback.
         let tag = slab.map_or(1, |face| 2 + 2 * face.axis + usize::from(face.upper));
         let side = |border: &Border| {
-            for &component in &border.incoming {
-                inflow.open(component, border.face.axis);
+            for &Crossing { component, ghost } in &border.incoming {
+                inflow.open(component, border.face.axis, ghost);
             }
             let face = frame.stored_face(border.face);
             let layer = Region::of_extent(frame.extent).layer(face);
             let rows = layer.count() / layer.extent[0];
-            let values = |components: &[usize]| match components.len() {
+            let values = |crossings: &[Crossing]| match crossings.len() {
                 0 => 0,
                 count => HEADER * rows + count * layer.count(),
             };
@@ -137,7 +152,9 @@ impl Halos {
                 messages: inflow.slots() * rows,
                 incoming: 2 * values(&border.incoming),
             };
+            let end = if face.upper { frame.extent[face.axis] } else { reach };
             Side {
+                near: end - reach..end,
                 border: border.clone(),
                 face,
                 layer,
@@ -193,7 +210,7 @@ impl Halos {
         let slot = inflow.slot(level);
         let lacks = |side: &Side| {
             side.awaited > 0
-                && side.patch(region).is_some_and(|patch| !side.arrivals[slot].cover(patch))
+                && side.needed_by(region).is_some_and(|patch| !side.arrivals[slot].cover(patch))
         };
         if !self.sides.iter().any(lacks) {
             return;
@@ -210,13 +227,13 @@ impl Halos {
         });
     }
 
-    /// Hands over the outflow of `region`, which has taken `steps` steps since [`Field::finish`],
+    /// Hands over the outflow of `region`, which has taken `stages` stages since [`Field::finish`],
     /// for a level of the neighbours' inflow.
     #[inline]
     pub fn send(
         &mut self,
         field: &Field,
-        (region, steps): (Region, usize),
+        (region, stages): (Region, usize),
         level: usize,
         inflow: &mut Inflow,
     ) {
@@ -226,11 +243,11 @@ impl Halos {
         let (before, slot) = (self.updates, inflow.slot(level));
         self.updates += region.count();
         for side in self.sides.iter_mut().filter(|side| !side.border.outgoing.is_empty()) {
-            if let Some(patch) = side.patch(region) {
+            if let Some(patch) = side.completed_by(region) {
                 if side.drafted == 0 {
                     side.drafted_at = before;
                 }
-                side.pack(field, patch, steps, slot);
+                side.pack(field, patch, stages, slot);
             }
         }
         let (updates, patience) = (self.updates, self.patience);

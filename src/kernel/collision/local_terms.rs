@@ -1,0 +1,76 @@
+//! The collision terms that a third-order stage treats explicitly, as it does transport.
+
+use pulp::Simd;
+
+use super::gas::ExplicitGas;
+use crate::kernel::rows::Chunk;
+use crate::kernel::simd::lanes::Values;
+use crate::problem::Problem;
+use crate::problem::algebra;
+use crate::problem::collision::Scheme;
+
+pub enum LocalTerms {
+    /// ΔtQ = Σ u vᵀ, as a list of the pairs u, v.
+    Linear(Vec<[Vec<f64>; 2]>),
+    /// A gas's whole collision term, or its quadratic part.
+    Gas(ExplicitGas),
+}
+
+impl LocalTerms {
+    pub fn new(problem: &Problem) -> Option<Self> {
+        let (model, explicit) = (&problem.model, problem.scheme == Scheme::Explicit);
+        if let Some(gas) = model.gas.as_ref().filter(|_| model.nonlinear) {
+            let whole = ExplicitGas::new(gas, problem.dt);
+            return Some(Self::Gas(if explicit { whole } else { whole.quadratic_part() }));
+        }
+        let (spread, rates) = algebra::rank_factors(&model.matrix);
+        let pair = |r: usize| {
+            let scaled = rates.row(r).iter().map(|rate| problem.dt * rate);
+            [spread.col_as_slice(r).to_vec(), scaled.collect()]
+        };
+        (explicit && spread.ncols() > 0)
+            .then(|| Self::Linear((0..spread.ncols()).map(pair).collect()))
+    }
+
+    pub fn work_size(&self) -> usize {
+        match self {
+            Self::Linear(_) => 0,
+            Self::Gas(gas) => gas.components() + gas.fluxes(),
+        }
+    }
+
+    /// Sets `changes` to Δt times these terms.
+    #[inline(always)]
+    pub fn evaluate<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        changes: &mut [Values<S, W>],
+        work: &mut [Values<S, W>],
+    ) {
+        let (lanes, zero) = (chunk.lanes, chunk.lanes.splat(0.0));
+        match self {
+            Self::Linear(pairs) => {
+                changes.fill(zero);
+                for [spread, rates] in pairs {
+                    let mut moment = zero;
+                    for (component, &rate) in chunk.components().zip(rates) {
+                        moment = lanes.add_multiple(moment, rate, component.source());
+                    }
+                    for (change, &share) in changes.iter_mut().zip(spread) {
+                        *change = lanes.add_multiple(*change, share, moment);
+                    }
+                }
+            }
+            Self::Gas(gas) => {
+                let (values, fluxes) = work.split_at_mut(changes.len());
+                for (component, values) in chunk.components().zip(&mut *values) {
+                    *values = component.source();
+                }
+                gas.evaluate_fluxes(lanes, values, fluxes);
+                for (component, change) in changes.iter_mut().enumerate() {
+                    *change = gas.add_change(lanes, zero, component, fluxes);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! The values beyond the block, which are written where the stencil looks for them just before a
+//! span needs them: along x into the rows' padding, along y into spare rows of the plane, and along
+//! z and w into planes of their own.
+
+use std::cell::Cell;
+
+use super::field::{Field, Span};
+use super::inflow::{Ghost, Inflow};
+use crate::problem::order::extrapolate;
+
+/// The size of a span's part of a layer: `rows` rows of `length` values.
+#[derive(Clone, Copy)]
+struct Patch {
+    rows: usize,
+    length: usize,
+}
+
+impl Field {
+    #[inline]
+    fn patch(&self, axis: usize, span: &Span) -> Patch {
+        Patch {
+            rows: if axis == 1 { 1 } else { span.rows.len() },
+            length: if axis == 0 { 1 } else { self.extent()[0] },
+        }
+    }
+
+    /// Copies a span's part of a ghost layer to `address`, and tells whether there is one.
+    #[inline]
+    fn copy_ghosts(
+        &mut self,
+        (component, axis, ghost): (usize, usize, Ghost),
+        address: usize,
+        inflow: &Inflow,
+        span: &Span,
+    ) -> bool {
+        let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
+        let Some(layer) = inflow.layer(component, frame.axes[axis], ghost) else {
+            return false;
+        };
+        let Patch { rows, length } = self.patch(axis, span);
+        let incoming = layer.face(inflow.slot(span.inflow_level));
+        let (mut start, along, across) = layer.walk(frame, [0, span.rows.start, span.z, span.w]);
+        let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.memory)[address..];
+        for ghosts in values.chunks_mut(stride).take(rows) {
+            match (length, along) {
+                (1, _) => ghosts[0] = incoming[start],
+                (_, 1) => ghosts[..length].copy_from_slice(&incoming[start..][..length]),
+                _ => (0..length).for_each(|x| ghosts[x] = incoming[start + x * along]),
+            }
+            start = start.wrapping_add_signed(across);
+        }
+        true
+    }
+
+    /// At order 1, writes the ghost values that one upwind term of a span needs, and returns the
+    /// address of the first node's neighbour.
+    #[inline]
+    pub(super) fn prepare_neighbour(
+        &mut self,
+        component: usize,
+        term: usize,
+        source: usize,
+        inflow: &Inflow,
+        span: &Span,
+    ) -> usize {
+        let term = &self.layout.components[component].upwind[term];
+        let (axis, extent, stride) = (term.axis, self.extent(), self.layout.row_stride);
+        let mut node = [0, span.rows.start, span.z, span.w];
+        let step =
+            |address: usize, by: usize| if term.behind { address - by } else { address + by };
+        let edge = if term.behind { 0 } else { extent[axis] - 1 };
+        let (neighbour, ghost) = match axis {
+            0 => (step(source, 1), step(source + edge, 1)),
+            1 if !span.rows.contains(&edge) => return step(source, stride),
+            1 => (step(source, stride), step(source + (edge - node[1]) * stride, stride)),
+            _ if node[axis] != edge => {
+                node[axis] = step(node[axis], 1);
+                return self.address(component, node, span.level);
+            }
+            _ => (term.ghost_planes[0], term.ghost_planes[0]),
+        };
+        // Padding and ghost planes stay zero, but a ghost row may lie where values were.
+        if !self.copy_ghosts((component, axis, Ghost::Upwind), ghost, inflow, span) && axis == 1 {
+            self.values_mut()[ghost..][..extent[0]].fill(0.0);
+        }
+        neighbour
+    }
+
+    /// The same at order 3, for the neighbours in the order of [`Ghost`].
+    #[inline]
+    pub(super) fn prepare_neighbours(
+        &mut self,
+        component: usize,
+        term: usize,
+        source: usize,
+        inflow: &Inflow,
+        span: &Span,
+    ) -> [usize; 3] {
+        let stored = &self.layout.components[component];
+        let (term, region) = (stored.upwind[term], span.region(self.extent()));
+        let (axis, stride) = (term.axis, stored.stride[term.axis] as isize);
+        let (count, first) = (self.extent()[axis] as isize, region.start[axis] as isize);
+        // A position counts along the velocity: the block's first layer is 0.
+        let flip = |index: isize| if term.behind { index } else { count - 1 - index };
+        let at = |position: isize| match position {
+            -2 | -1 if axis >= 2 => term.ghost_planes[(-1 - position) as usize],
+            _ if axis >= 2 && position == count => term.ghost_planes[Ghost::Downwind as usize],
+            _ => source.wrapping_add_signed((flip(position) - first) * stride),
+        };
+        let ends = [flip(first), flip(first + region.extent[axis] as isize - 1)];
+        let (lowest, highest) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
+        let mut fill = |ghost: Ghost, position: isize, inward: isize| {
+            let copied = self.copy_ghosts((component, axis, ghost), at(position), inflow, span);
+            // Nothing but zeros is ever written where a missing upwind layer would be.
+            if !copied && ghost != Ghost::Upwind {
+                let nearest = [1, 2, 3].map(|distance| at(position + inward * distance));
+                self.extrapolate(at(position), nearest, self.patch(axis, span));
+            }
+        };
+        if lowest <= 1 {
+            fill(Ghost::Upwind, -1, 1);
+        }
+        if lowest == 0 {
+            fill(Ghost::SecondUpwind, -2, 1);
+        }
+        if highest == count - 1 {
+            fill(Ghost::Downwind, count, -1);
+        }
+        [-1, -2, 1].map(|offset| at(ends[0] + offset))
+    }
+
+    #[inline]
+    fn extrapolate(&mut self, ghost: usize, nearest: [usize; 3], patch: Patch) {
+        let stride = self.layout.row_stride;
+        let values = Cell::from_mut(self.values_mut()).as_slice_of_cells();
+        for offset in (0..patch.rows).map(|row| row * stride) {
+            if patch.length == 1 {
+                let nearest = nearest.map(|address| values[address + offset].get());
+                values[ghost + offset].set(extrapolate(nearest));
+                continue;
+            }
+            let row = |address: usize| &values[address + offset..][..patch.length];
+            let (ghosts, [near, middle, far]) = (row(ghost), nearest.map(row));
+            for x in 0..patch.length {
+                ghosts[x].set(extrapolate([near[x].get(), middle[x].get(), far[x].get()]));
+            }
+        }
+    }
+}

@@ -1,0 +1,51 @@
+//! The exponential Heun method of Hochbruck and Ostermann, in the range of Q.
+//!
+//! With ΔtQ = U V and W = V U, φ_k(c ΔtQ) = I / k! + c U φ_{k+1}(c W) V. So each result of a stage is
+//! a plain Heun sum plus U times some *moments*. Let n be Δt times all terms but Q f, at this
+//! stage, and n₀ the same at the first:
+//!
+//! ```text
+//!   stage 1    a    = f + n/3    + U (moments of f and n)
+//!   stage 2    b    = f + 2n/3   + U (moments of f, n₀ and n)
+//!              p    = f + n₀/4   + U (moments of f and n₀)
+//!   stage 3    fⁿ⁺¹ = p + 3n/4   + U (moments of n)
+//! ```
+//!
+//! Forming p early lets three arrays hold all that a step needs.
+
+use super::algebra::{self, Matrix, product, scaled};
+
+/// The matrices, of rank Q × K, that give the moments of f, n₀ and n.
+pub type Moments = [Matrix; 3];
+
+pub struct Stages {
+    /// U.
+    pub spread: Matrix,
+    /// For each stage, those of its one or two results.
+    pub moments: [Vec<Moments>; 3],
+}
+
+impl Stages {
+    pub fn new(collision_matrix: &Matrix, dt: f64) -> Self {
+        let (spread, rates) = algebra::rank_factors(collision_matrix);
+        let rates = scaled(&rates, dt);
+        let reduced = product(&rates, &spread);
+        let [early, late, whole] = [1.0 / 3.0, 2.0 / 3.0, 1.0]
+            .map(|share| algebra::exponential(&scaled(&reduced, share)).1);
+        // Each row of `factors` combines φ₁, φ₂ and φ₃.
+        let moments = |phi: &[Matrix; 3], factors: [[f64; 3]; 3]| {
+            factors.map(|[a, b, c]| {
+                product(&(scaled(&phi[0], a) + scaled(&phi[1], b) + scaled(&phi[2], c)), &rates)
+            })
+        };
+        let none = [0.0; 3];
+        let a = moments(&early, [[1.0 / 3.0, 0.0, 0.0], none, [0.0, 1.0 / 9.0, 0.0]]);
+        let b = moments(
+            &late,
+            [[2.0 / 3.0, 0.0, 0.0], [0.0, 4.0 / 9.0, -8.0 / 9.0], [0.0, 0.0, 8.0 / 9.0]],
+        );
+        let partial = moments(&whole, [[1.0, 0.0, 0.0], [0.0, 1.0, -1.5], none]);
+        let last = moments(&whole, [none, none, [0.0, 0.0, 1.5]]);
+        Self { spread, moments: [vec![a], vec![b, partial], vec![last]] }
+    }
+}
