@@ -44,6 +44,10 @@ pub fn border(function: impl Fn(f64) -> Option<Sample>, mut ends: [Sample; 2]) -
             return Ok(zero.unwrap_or(if (low..=high).contains(&root) { root } else { middle }));
         }
         let margin = 0.4 * tolerance;
+        // Beside a zero, aim a little short, where a trial has a value to improve the secant.
+        let negative = if ends[0].is_negative() { low } else { high };
+        let short = if ends.iter().any(|end| end.value == 0.0) { 1.0 / 16.0 } else { 0.0 };
+        let root = root + short * (negative - root);
         let promising = (low - 0.5 * margin..=high + 0.5 * margin).contains(&root)
             && high - low <= 0.5 * widths[0];
         let sample = promising
