@@ -57,7 +57,10 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
 /// A run writes `case.toml`, which in a folder with no history is the user's own file.
 fn check_case_survives(case: &Path, folder: &Path) -> Result<()> {
     let resolve = |path: &Path| {
-        if_present(path.canonicalize()).map_err(|cause| Error::inaccessible(path, cause))
+        if_present(path.canonicalize()).map_err(|cause| match cause.kind() {
+            std::io::ErrorKind::NotADirectory => Error::writing(folder, cause),
+            _ => Error::inaccessible(path, cause),
+        })
     };
     if let Some(written) = resolve(&folder.join("case.toml"))?
         && resolve(case)? == Some(written)
