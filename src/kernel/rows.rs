@@ -134,8 +134,8 @@ impl Rows<'_> {
             }
             match last {
                 1 => visit!(1, offset, vector, Some(tail)),
-                2 if WIDTH > 2 => visit!(2, offset, vector, Some(tail)),
-                3 if WIDTH > 3 => visit!(3, offset, vector, Some(tail)),
+                2 if const { WIDTH > 2 } => visit!(2, offset, vector, Some(tail)),
+                3 if const { WIDTH > 3 } => visit!(3, offset, vector, Some(tail)),
                 _ => visit!(WIDTH, offset, vector, Some(tail)),
             }
             visitor.end_row(row);

@@ -51,8 +51,7 @@ impl InnerLoop {
         let (explicit, zero) = (problem.scheme == Scheme::Explicit, Matrix::zeros(size, size));
         let stages = Stages::new(if explicit { &zero } else { &model.matrix }, problem.dt);
         match stages.spread.ncols() {
-            0 => chain::<0>(problem, &stages, set),
-            1 => chain::<1>(problem, &stages, set),
+            0 | 1 => chain::<1>(problem, &stages, set),
             _ => chain::<2>(problem, &stages, set),
         }
     }

@@ -4,6 +4,7 @@ use pulp::Simd;
 
 use super::gas::ExplicitGas;
 use crate::kernel::rows::Chunk;
+use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::Values;
 use crate::problem::Problem;
 use crate::problem::algebra;
@@ -39,9 +40,23 @@ impl LocalTerms {
         }
     }
 
-    /// Sets `changes` to Δt times these terms.
-    #[inline(always)]
+    /// Sets `changes` to Δt times these terms. All stages share one copy of the code.
+    #[inline(never)]
     pub fn evaluate<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        changes: &mut [Values<S, W>],
+        work: &mut [Values<S, W>],
+    ) {
+        vectorized(
+            chunk.lanes.0,
+            #[inline(always)]
+            || self.evaluate_inline(chunk, changes, work),
+        );
+    }
+
+    #[inline(always)]
+    fn evaluate_inline<S: Simd, const W: usize>(
         &self,
         chunk: Chunk<S, W>,
         changes: &mut [Values<S, W>],

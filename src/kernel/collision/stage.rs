@@ -57,7 +57,7 @@ impl<const STAGE: usize, const RANK: usize> Stage<STAGE, RANK> {
         let band = |first| (0..model.components()).map(|k| share(first, k)).collect();
         let watched = model.gas.as_ref().filter(|_| model.nonlinear);
         Self {
-            bands: (0..rank.max(1)).step_by(RANK.max(1)).map(band).collect(),
+            bands: (0..rank.max(1)).step_by(RANK).map(band).collect(),
             local: LocalTerms::new(problem),
             steady: watched.map_or(Vec::new(), |gas| gas.steady_state.clone()),
         }
@@ -181,7 +181,7 @@ impl<const STAGE: usize, const RANK: usize> Collide for Stage<STAGE, RANK> {
     fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
         let (streams, mut visitor) = (rows.streams, Colliding::new(simd, self, work));
         // The second stage holds four moments and three terms for each vector.
-        if const { has_spare_registers::<S>() } {
+        if const { has_spare_registers::<S>() && S::F64_LANES > 1 } {
             rows.for_each_chunk::<S, CHUNK>(simd, streams, &mut visitor);
         } else {
             rows.for_each_chunk::<S, 2>(simd, streams, &mut visitor);

@@ -81,6 +81,21 @@ impl InstructionSet {
     }
 }
 
+/// Compiles `work`, which must be inlined, for an instruction set, in a function that is not.
+#[inline(always)]
+pub fn vectorized<S: Simd, T>(simd: S, work: impl FnOnce() -> T) -> T {
+    struct Work<F>(F);
+    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(self, _: S) -> T {
+            self.0()
+        }
+    }
+    simd.vectorize(Work(work))
+}
+
 pub const fn has_spare_registers<S: Simd>() -> bool {
     S::REGISTER_COUNT >= 32
 }
