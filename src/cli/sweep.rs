@@ -24,7 +24,10 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     let sweep = Sweep { source: &source, variations, team };
     let case = sweep.check()?;
     super::certify::note_linearisation(&case);
-    if let Some(feature) = sweep.valid_cases().find_map(|case| scope::beyond_both(&case.problem)) {
+    let last = sweep.valid_cases().next_back();
+    if let Some(feature) =
+        last.iter().chain([&case]).find_map(|end| scope::beyond_both(&end.problem))
+    {
         log::info!("no nu is given where no proof applies: {}", feature.reason);
     }
     super::rate::note_small_step(&case.problem);

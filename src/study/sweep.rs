@@ -113,7 +113,7 @@ impl Sweep<'_> {
         })
     }
 
-    pub fn valid_cases(&self) -> impl Iterator<Item = Case> {
+    pub fn valid_cases(&self) -> impl DoubleEndedIterator<Item = Case> {
         self.combinations().into_iter().filter_map(|values| self.case_at(&values).ok())
     }
 
