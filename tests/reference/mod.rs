@@ -1,117 +1,30 @@
 //! Random cases and a plain, slow stepper for them, which shares no code with the solver.
 
+mod boundary;
+mod check;
+mod collisions;
+mod diagnostics;
+mod grid;
+mod initial;
 mod random;
+mod spec;
 mod stepper;
+mod transport;
 
 pub use random::{Limits, random_case, random_paired_gas};
-pub use stepper::Reference;
+pub use spec::{Collisions, Spec, Term};
 
-pub enum Collisions {
-    /// Q before division by σ, with Λ₀ if it has one.
-    Matrix(Vec<Vec<f64>>, Option<Vec<f64>>),
-    /// The steady state, and i, j, k, l and A of each collision.
-    Gas(Vec<f64>, Vec<([usize; 4], f64)>),
+/// The field as `values[node][component]`, x fastest. A node is its index j, from 1 to N − 1.
+pub struct Reference<'a> {
+    spec: &'a Spec,
+    pub nodes: Vec<Vec<usize>>,
+    pub values: Vec<Vec<f64>>,
 }
 
-/// An axis, whether the face is the upper one, and a component.
-pub type End = (usize, bool, usize);
-
-pub struct Term {
-    pub to: End,
-    pub from: End,
-    /// For each tangential axis of `to`, the axis of `from` and whether it is reversed.
-    pub axes: Vec<(usize, bool)>,
-    /// The gain is `gain[0] + gain[1] x + ...`.
-    pub gain: Vec<f64>,
-}
-
-pub struct Spec {
-    pub intervals: Vec<usize>,
-    pub length: Vec<f64>,
-    pub velocities: Vec<Vec<f64>>,
-    pub collisions: Collisions,
-    pub sigma: f64,
-    pub nonlinear: bool,
-    pub scheme: &'static str,
-    pub dt: f64,
-    pub steps: u64,
-    pub terms: Vec<Term>,
-    /// Component k starts as `0.2 sin(initial[k][0] + initial[k][1] x + ...)`.
-    pub initial: Vec<Vec<f64>>,
-    pub alpha: f64,
-    pub beta: f64,
-}
-
-const AXES: [&str; 4] = ["x", "y", "z", "w"];
-
-fn affine(coefficients: &[f64]) -> String {
-    let slopes =
-        coefficients[1..].iter().zip(AXES).map(|(slope, axis)| format!(" + {slope:?}*{axis}"));
-    format!("{:?}{}", coefficients[0], slopes.collect::<String>())
-}
-
-impl Spec {
-    pub fn toml(&self) -> String {
-        let Self {
-            intervals,
-            length,
-            velocities,
-            sigma,
-            nonlinear,
-            scheme,
-            dt,
-            steps,
-            alpha,
-            beta,
-            ..
-        } = self;
-        let mut text = format!(
-            "[model]\nvelocities = {velocities:?}\nsigma = {sigma:?}\nnonlinear = {nonlinear}\n"
-        );
-        match &self.collisions {
-            Collisions::Matrix(matrix, symmetrizer) => {
-                text += &format!("matrix = {matrix:?}\n");
-                symmetrizer
-                    .iter()
-                    .for_each(|diagonal| text += &format!("symmetrizer = {diagonal:?}\n"));
-            }
-            Collisions::Gas(steady, collisions) => {
-                text += &format!("steady_state = {steady:?}\ncollisions = [\n");
-                for (partners, rate) in collisions {
-                    let [i, j, k, l] = partners.map(|k| k + 1);
-                    text += &format!(
-                        "{{ before = [{i}, {j}], after = [{k}, {l}], rate = {rate:?} }},\n"
-                    );
-                }
-                text += "]\n";
-            }
-        }
-        let initial: Vec<String> =
-            self.initial.iter().map(|phase| format!("0.2*sin({})", affine(phase))).collect();
-        text += &format!(
-            "[grid]\nn = {intervals:?}\nlength = {length:?}\n[time]\nsteps = {steps}\ndt = {dt:?}\ncollision = {scheme:?}\n\
-             [initial]\nvalue = {initial:?}\n[lyapunov]\nalpha = {alpha:?}\nbeta = {beta:?}\n"
-        );
-        for term in &self.terms {
-            let end = |(axis, upper, k): End| {
-                format!(
-                    "{{ face = \"{}{}\", component = {} }}",
-                    AXES[axis],
-                    if upper { "+" } else { "-" },
-                    k + 1
-                )
-            };
-            let axis = |&(axis, reversed): &(usize, bool)| {
-                format!("{}{}", if reversed { "-" } else { "" }, AXES[axis])
-            };
-            let axes: Vec<String> = term.axes.iter().map(axis).collect();
-            text += &format!(
-                "[[feedback]]\nto = {}\nfrom = {}\ngain = {:?}\naxes = {axes:?}\n",
-                end(term.to),
-                end(term.from),
-                affine(&term.gain)
-            );
-        }
-        text
+impl<'a> Reference<'a> {
+    pub fn new(spec: &'a Spec) -> Self {
+        let mut reference = Self { spec, nodes: grid::interior_nodes(spec), values: Vec::new() };
+        reference.values = reference.nodes.iter().map(|node| reference.initial(node)).collect();
+        reference
     }
 }
