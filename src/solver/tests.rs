@@ -55,7 +55,12 @@ fn check_passes(spec: &Spec, seed: u64, random: &mut fastrand::Rng) {
     Reference::check(spec, &rows, &field(&plain));
 
     for instructions in InstructionSet::available().repeat(2) {
-        let tiling = Tiling { depth: random.usize(1..14), rows: random.usize(1..12) };
+        // A depth counts stages, and a pass takes one stage or whole steps.
+        let depth = match spec.order {
+            1 => random.usize(1..14),
+            _ => (3 * random.usize(..=10)).max(1),
+        };
+        let tiling = Tiling { depth, rows: random.usize(1..12) };
         let mut solver = start(&case, tiling, instructions);
         let (every, pause) = (random.u64(1..5), random.u64(..=spec.steps));
         let mut found = solver.advance_measuring(pause, |step| step % every == 0);
@@ -86,8 +91,20 @@ fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits()
     for seed in 0..400 {
         let mut random = fastrand::Rng::with_seed(seed);
         let limits = match seed % 20 {
-            0 => Limits { intervals: [40, 6, 4, 3], components: 64, gain: 0.8, nonlinear: true },
-            _ => Limits { intervals: [90, 40, 11, 6], components: 9, gain: 0.8, nonlinear: true },
+            0 => Limits {
+                order: 1,
+                intervals: [40, 6, 4, 3],
+                components: 64,
+                gain: 0.8,
+                nonlinear: true,
+            },
+            _ => Limits {
+                order: 1,
+                intervals: [90, 40, 11, 6],
+                components: 9,
+                gain: 0.8,
+                nonlinear: true,
+            },
         };
         check_passes(&random_case(&mut random, &limits), seed, &mut random);
     }
@@ -97,9 +114,26 @@ fn every_depth_tile_and_instruction_set_gives_the_reference_with_the_same_bits()
 fn gases_of_fixed_pairs_give_the_reference_with_the_same_bits() {
     for seed in 0..100 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let limits =
-            Limits { intervals: [90, 40, 11, 6], components: 1, gain: 0.8, nonlinear: true };
+        let limits = Limits {
+            order: 1,
+            intervals: [90, 40, 11, 6],
+            components: 1,
+            gain: 0.8,
+            nonlinear: true,
+        };
         check_passes(&random_paired_gas(&mut random, &limits), seed, &mut random);
+    }
+}
+
+#[test]
+fn at_order_three_every_pass_gives_the_reference_with_the_same_bits() {
+    for seed in (0..30).chain(100..108) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (intervals, components) =
+            if seed % 20 == 0 { ([40, 12, 10, 10], 30) } else { ([90, 40, 19, 11], 9) };
+        let limits = Limits { order: 3, intervals, components, gain: 0.8, nonlinear: true };
+        let draw = if seed < 100 { random_case } else { random_paired_gas };
+        check_passes(&draw(&mut random, &limits), seed, &mut random);
     }
 }
 
@@ -133,8 +167,13 @@ fn breaks_between_passes_do_not_change_a_digit_of_the_history() {
 fn a_mirrored_or_nearly_mirrored_gas_gives_the_reference_with_the_same_bits() {
     for seed in 0..60 {
         let mut random = fastrand::Rng::with_seed(seed);
-        let limits =
-            Limits { intervals: [70, 36, 7, 4], components: 12, gain: 0.8, nonlinear: false };
+        let limits = Limits {
+            order: 1,
+            intervals: [70, 36, 7, 4],
+            components: 12,
+            gain: 0.8,
+            nonlinear: false,
+        };
         let mut spec = random_case(&mut random, &limits);
         let half = spec.velocities.len();
         for k in 0..half {
@@ -186,13 +225,15 @@ fn sums_taken_in_the_inner_loop_are_those_of_the_stored_field() {
 #[test]
 fn long_runs_keep_their_bits_when_sliding_rows_are_moved_back() {
     for (name, n) in [("box-3d", "grid.n=[14,14,11]"), ("oblique-2d", "grid.n=[70,33]")] {
-        let case = example(name, &[n, "time.cfl=0.02"]);
-        let [plain, skewed] = [PLAIN, Tiling { depth: 7, rows: 3 }].map(|tiling| {
-            let mut solver = start(&case, tiling, InstructionSet::available()[0]);
-            solver.advance(3000);
-            solver
-        });
-        assert!(bits(&plain) == bits(&skewed), "{name}");
+        for (order, depth, steps) in [("scheme.order=1", 7, 3000), ("scheme.order=3", 9, 1000)] {
+            let case = example(name, &[n, order, "time.cfl=0.02"]);
+            let [plain, skewed] = [PLAIN, Tiling { depth, rows: 3 }].map(|tiling| {
+                let mut solver = start(&case, tiling, InstructionSet::available()[0]);
+                solver.advance(steps);
+                solver
+            });
+            assert!(bits(&plain) == bits(&skewed), "{name}, {order}");
+        }
     }
 }
 
@@ -238,8 +279,13 @@ static ALLOCATOR: CountingAllocator = CountingAllocator;
 
 #[test]
 fn a_step_allocates_nothing() {
-    for case in [example("box-3d", &[]), example("nonlinear-2d", &["time.collision=implicit"])] {
-        let mut solver = start(&case, Tiling { depth: 4, rows: 3 }, InstructionSet::available()[0]);
+    let cases = |(order, depth)| {
+        let settings = [order, "time.collision=implicit"];
+        ["box-3d", "nonlinear-2d"].map(|name| (example(name, &settings), depth))
+    };
+    let passes = [("scheme.order=1", 4), ("scheme.order=3", 1), ("scheme.order=3", 6)];
+    for (case, depth) in passes.into_iter().flat_map(cases) {
+        let mut solver = start(&case, Tiling { depth, rows: 3 }, InstructionSet::available()[0]);
         let mut allocations = |steps: u64, measured: bool| {
             let before = ALLOCATIONS.get();
             solver.advance_measuring(steps, |_| measured);

@@ -115,7 +115,7 @@ pub fn true_rate(step: &Mat<f64>, dt: f64) -> (f64, f64) {
 }
 
 pub const SMALL: Limits =
-    Limits { intervals: [12, 6, 4, 3], components: 4, gain: 1.6, nonlinear: false };
+    Limits { order: 1, intervals: [12, 6, 4, 3], components: 4, gain: 1.6, nonlinear: false };
 
 #[test]
 fn whatever_is_certified_contracts_the_dense_step_matrix() {

@@ -124,8 +124,9 @@ fn snapshots_and_rows_in_the_middle_of_a_pass_are_those_of_single_steps() {
     }
 }
 
-#[test]
-fn random_cases_on_random_rank_grids_match_the_reference_on_every_instruction_set() {
+/// Holds `cases` random cases and `gases` paired ones against the reference, with a random rank grid
+/// and depth for each instruction set.
+fn check_random_rank_grids(limits: &Limits, cases: u64, gases: u64) {
     let sandbox = Sandbox::new();
     let version = sandbox.dvstab("--version").succeeds().out;
     let available: Vec<&str> = version
@@ -137,19 +138,19 @@ fn random_cases_on_random_rank_grids_match_the_reference_on_every_instruction_se
         .split(", ")
         .collect();
     assert!(available.contains(&"portable"));
-    for seed in 0..46 {
+    let thinnest = if limits.order == 1 { 1 } else { 3 };
+    for seed in 0..cases + gases {
         let mut random = fastrand::Rng::with_seed(1000 + seed);
-        let limits =
-            Limits { intervals: [60, 24, 10, 6], components: 7, gain: 0.8, nonlinear: true };
-        let draw = if seed < 40 { random_case } else { random_paired_gas };
-        let spec = draw(&mut random, &limits);
+        let draw = if seed < cases { random_case } else { random_paired_gas };
+        let spec = draw(&mut random, limits);
         sandbox.write("random.toml", spec.toml());
         let mut first = None;
         for instructions in &available {
             let mut ranks = vec![1; spec.intervals.len()];
             for _ in 0..4 {
                 let (axis, size) = (random.usize(..ranks.len()), ranks.iter().product::<usize>());
-                ranks[axis] += usize::from(ranks[axis] + 1 < spec.intervals[axis] && size <= 4);
+                let fits = thinnest * (ranks[axis] + 1) < spec.intervals[axis];
+                ranks[axis] += usize::from(fits && size <= 4);
             }
             let grid = ranks.iter().map(usize::to_string).collect::<Vec<_>>().join("x");
             let job = sandbox.mpirun(
@@ -171,6 +172,28 @@ fn random_cases_on_random_rank_grids_match_the_reference_on_every_instruction_se
             );
         }
     }
+}
+
+#[test]
+fn random_cases_on_random_rank_grids_match_the_reference_on_every_instruction_set() {
+    let limits =
+        Limits { order: 1, intervals: [60, 24, 10, 6], components: 7, gain: 0.8, nonlinear: true };
+    check_random_rank_grids(&limits, 40, 6);
+}
+
+#[test]
+fn at_order_three_random_cases_on_random_rank_grids_match_the_reference() {
+    let limits =
+        Limits { order: 3, intervals: [60, 24, 14, 10], components: 6, gain: 0.8, nonlinear: true };
+    check_random_rank_grids(&limits, 7, 2);
+}
+
+#[test]
+fn at_order_three_blocks_three_nodes_thick_give_the_same_bits() {
+    let deep = |job: Job| job.env("DVSTAB_DEPTH", 4);
+    compare("box-3d.toml --set scheme.order=3", &["4x1x1", "1x4x1", "1x1x3"], deep);
+    compare("oblique-2d.toml --set scheme.order=3 --set grid.n=10", &["3x3"], deep);
+    compare("unsymmetric-1d.toml --set scheme.order=3 --set grid.n=10", &["3"], |job| job);
 }
 
 #[test]

@@ -15,7 +15,8 @@ impl Reference<'_> {
         alpha * symmetrizer + (-self.spec.beta * along).exp()
     }
 
-    /// ‖f‖, L, and the incoming and outgoing parts of B.
+    /// ‖f‖, L, and the incoming and outgoing parts of B. At either order, the outgoing part takes
+    /// the value at the last interior node.
     pub fn diagnostics(&self) -> [f64; 4] {
         let mut sums = [0.0; 4];
         for (node, values) in self.nodes.iter().zip(&self.values) {

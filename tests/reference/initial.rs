@@ -7,7 +7,10 @@ impl Reference<'_> {
     pub(super) fn initial(&self, node: &[usize]) -> Vec<f64> {
         let component = |phase: &Vec<f64>| {
             let function = |point: &[f64]| 0.2 * affine(phase, point).sin();
-            self.cell_average(node, function)
+            match self.spec.order {
+                1 => self.cell_average(node, function),
+                _ => function(&self.point(node)),
+            }
         };
         self.spec.initial.iter().map(component).collect()
     }

@@ -3,6 +3,7 @@ use fastrand::Rng;
 use super::{Collisions, Spec, Term};
 
 pub struct Limits {
+    pub order: usize,
     /// The most intervals along an axis, for each dimension.
     pub intervals: [usize; 4],
     pub components: usize,
@@ -21,10 +22,11 @@ fn numbers(random: &mut Rng, count: usize, low: f64, high: f64) -> Vec<f64> {
 pub fn random_case(random: &mut Rng, limits: &Limits) -> Spec {
     let dimension = [1, 2, 2, 2, 3, 3, 3, 4][random.usize(..8)];
     let most = limits.intervals[dimension - 1];
+    let fewest = if limits.order == 1 { 2 } else { 10 };
     // Equal axes are common, so that feedback can pair them.
-    let common = random.usize(2..=most);
+    let common = random.usize(fewest..=most);
     let intervals: Vec<usize> = (0..dimension)
-        .map(|_| if random.bool() { common } else { random.usize(2..=most) })
+        .map(|_| if random.bool() { common } else { random.usize(fewest..=most) })
         .collect();
     let length = numbers(random, dimension, 0.5, 1.5);
     let count = random.usize(1..=limits.components);
@@ -40,14 +42,17 @@ pub fn random_case(random: &mut Rng, limits: &Limits) -> Spec {
 
     let collisions = random_collisions(random, count);
     let nonlinear = limits.nonlinear && matches!(collisions, Collisions::Gas(..)) && random.bool();
-    let scheme =
-        ["explicit", "implicit", "exponential"][random.usize(..if nonlinear { 2 } else { 3 })];
+    let schemes = if nonlinear && limits.order == 1 { 2 } else { 3 };
+    let scheme = ["explicit", "implicit", "exponential"][random.usize(..schemes)];
+    // The least grids of order 3 are large in three and four dimensions.
+    let steps = if limits.order == 1 { 40 } else { [40, 30, 14, 5][dimension - 1] };
     let terms = (0..random.usize(..12))
         .filter_map(|_| random_term(random, &velocities, &intervals, limits.gain))
         .collect();
     Spec {
+        order: limits.order,
         sigma: dt * between(random, 8.0, 30.0),
-        steps: random.u64(1..40),
+        steps: random.u64(1..steps),
         initial: (0..count).map(|_| numbers(random, dimension + 1, -4.0, 4.0)).collect(),
         alpha: between(random, 0.0, 2.0),
         beta: between(random, 0.2, 1.5),
@@ -87,7 +92,8 @@ pub fn random_paired_gas(random: &mut Rng, limits: &Limits) -> Spec {
         (partners, between(random, 0.2, 1.0))
     };
     spec.collisions = Collisions::Gas(steady, (0..pairs).map(collision).collect());
-    spec.nonlinear = limits.nonlinear && spec.scheme != "exponential" && random.bool();
+    let linear_only = spec.order == 1 && spec.scheme == "exponential";
+    spec.nonlinear = limits.nonlinear && !linear_only && random.bool();
     spec.initial = order.iter().map(|_| numbers(random, dimension + 1, -4.0, 4.0)).collect();
     // The weight must stay moderate at these speeds.
     spec.beta /= spec.velocities.concat().iter().fold(1.0, |most: f64, v| most.max(v.abs()));

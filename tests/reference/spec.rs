@@ -20,6 +20,8 @@ pub struct Term {
 }
 
 pub struct Spec {
+    /// 1 or 3.
+    pub order: usize,
     pub intervals: Vec<usize>,
     pub length: Vec<f64>,
     pub velocities: Vec<Vec<f64>>,
@@ -91,6 +93,9 @@ impl Spec {
             "[grid]\nn = {intervals:?}\nlength = {length:?}\n[time]\nsteps = {steps}\ndt = {dt:?}\ncollision = {scheme:?}\n\
              [initial]\nvalue = {initial:?}\n[lyapunov]\nalpha = {alpha:?}\nbeta = {beta:?}\n"
         );
+        if self.order != 1 {
+            text += &format!("[scheme]\norder = {}\n", self.order);
+        }
         for term in &self.terms {
             let end = |(axis, upper, k): End| {
                 format!(
