@@ -23,6 +23,7 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "sim3-explicit",
     "sim3-implicit",
     "slab-1d",
+    "smooth-2d",
     "smooth-3d",
     "transport-4d",
     "unsymmetric-1d",
