@@ -1,9 +1,27 @@
 //! Results against those of an independent NumPy solver, and against exact identities.
 
+use std::path::Path;
+
 use dvstab::{Case, Simulation};
 
-use crate::harness::Sandbox;
+use crate::harness::{Sandbox, project};
 use crate::results::*;
+
+/// The run's last field has these values at the node with the indices j.
+#[track_caller]
+fn assert_last_values(folder: &Path, j: &[f64], values: &[f64]) {
+    let case: toml::Table =
+        std::fs::read_to_string(folder.join("case.toml")).unwrap().parse().unwrap();
+    let intervals = case["grid"]["n"].as_array().unwrap().iter();
+    let nodes = intervals.map(|n| n.as_integer().unwrap() as usize - 1);
+    let offset =
+        j.iter().zip(nodes).rev().fold(0, |offset, (&j, nodes)| offset * nodes + j as usize - 1);
+    let field = last_field(folder);
+    assert_eq!(field.len(), values.len());
+    for (component, &value) in field.iter().zip(values) {
+        assert_close(component[offset], value, 1e-9);
+    }
+}
 
 #[test]
 fn every_case_matches_the_independent_solver() {
@@ -20,24 +38,31 @@ fn every_case_matches_the_independent_solver() {
                 assert_close(found, number(&row[column]), 1e-9);
             }
         }
-        let resolved: toml::Table = sandbox.read(&format!("out/{name}/case.toml")).parse().unwrap();
-        let nodes = resolved["grid"]["n"]
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|n| n.as_integer().unwrap() as usize - 1);
         let probe = &expected["last_field_at_node"];
-        let offset = numbers(&probe["j"])
-            .into_iter()
-            .zip(nodes)
-            .rev()
-            .fold(0, |offset, (j, nodes)| offset * nodes + j as usize - 1);
-        let (field, values) = (last_field(&folder), numbers(&probe["f"]));
-        assert_eq!(field.len(), values.len());
-        field
-            .iter()
-            .zip(values)
-            .for_each(|(component, value)| assert_close(component[offset], value, 1e-9));
+        assert_last_values(&folder, &numbers(&probe["j"]), &numbers(&probe["f"]));
+    }
+}
+
+#[test]
+fn at_order_three_every_case_matches_the_independent_solver_alone_and_on_three_ranks() {
+    let (sandbox, cases) = (Sandbox::new(), json(project("tests/data/third-order.json")));
+    for (name, expected) in cases.as_object().unwrap() {
+        let settings = expected["set"].as_object().unwrap().iter();
+        let settings: String =
+            settings.map(|(key, value)| format!(" --set {key}={value}")).collect();
+        let run = format!("run {name}.toml --overwrite {settings}");
+        for job in [sandbox.dvstab(&run), sandbox.mpirun(3, &run)] {
+            job.succeeds();
+            let folder = sandbox.path(&format!("out/{name}"));
+            let (rows, summary) = (history(&folder), json(folder.join("summary.json")));
+            assert_eq!(summary["steps"], expected["steps"], "{name}");
+            assert_close(number(&summary["dt"]), number(&expected["dt"]), 1e-14);
+            assert_close(rows[0][2], number(&expected["first_l2_norm"]), 1e-9);
+            assert_close(rows[rows.len() - 1][2], number(&expected["last_l2_norm"]), 1e-9);
+            let [node, values] =
+                ["node_j", "last_values_at_node"].map(|key| numbers(&expected[key]));
+            assert_last_values(&folder, &node, &values);
+        }
     }
 }
 
