@@ -17,3 +17,4 @@ mod restart;
 mod results;
 mod studies;
 mod system_errors;
+mod third_order;
