@@ -1,0 +1,1 @@
+"""The jobs and the groups of scripts/bench.py."""

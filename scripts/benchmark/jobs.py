@@ -1,0 +1,101 @@
+"""A job is one timed run of dvstab or of a peer."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = os.environ.get("DVSTAB") or "dvstab"
+DEFAULT_CASE = "bench-broadwell-3d"
+
+
+@dataclass
+class Sample:
+    mlups: float
+    l2_norm: float
+    stepping_seconds: float
+    setup_seconds: float = 0.0
+    peak_bytes: float = 0.0
+
+
+Job = Callable[[], Sample]
+
+
+def case_file(case: str) -> str:
+    return str(ROOT / "configs" / f"{case}.toml")
+
+
+def overrides(settings: Sequence[str]) -> list[str]:
+    return [word for setting in settings for word in ("--set", setting)]
+
+
+def run_dvstab(folder: Path, case: str, settings: Sequence[str], ranks: str) -> Sample:
+    """`ranks` is "1", "2" or a grid of two ranks."""
+    command = [PROGRAM, "run", case_file(case), "--quiet"]
+    if ranks != "1":
+        command = ["mpirun", "-n", "2", *command, *(["--ranks", ranks] * ("x" in ranks))]
+    command += overrides(["output.history_every=1e9", *settings])
+    process = subprocess.Popen([*command, "--out", folder], stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        sys.exit(f"{' '.join(command)} failed")
+    summary = json.loads((folder / "summary.json").read_text())
+    stepping, setup = summary["seconds"]["stepping"], summary["seconds"]["setup"]
+    return Sample(summary["mlups"], summary["l2_norm"], stepping, setup, 1024.0 * usage.ru_maxrss)
+
+
+def with_steps(steps: int | None, settings: Sequence[str]) -> list[str]:
+    """`None` runs to the case's own end."""
+    return list(settings) if steps is None else [f"time.steps={steps}", *settings]
+
+
+def dvstab(steps: int | None, *settings: str, ranks: str = "1", case: str = DEFAULT_CASE) -> Job:
+    def job() -> Sample:
+        with tempfile.TemporaryDirectory() as folder:
+            return run_dvstab(Path(folder), case, with_steps(steps, settings), ranks)
+
+    return job
+
+
+def peer(
+    name: str,
+    steps: int | None,
+    *settings: str,
+    threads: int = 1,
+    case: str = DEFAULT_CASE,
+    form: str | None = None,
+) -> Job:
+    """Without a `form` of the collision, the peer builds each and keeps the faster."""
+
+    def job() -> Sample:
+        command = [sys.executable, str(ROOT / "scripts" / "peers.py"), name]
+        command += ["--case", case_file(case), *overrides(with_steps(steps, settings))]
+        command += ["--form", form] if form else []
+        environment = {**os.environ, "OMP_NUM_THREADS": str(threads), "OMP_PROC_BIND": "true"}
+        output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
+        result = json.loads(output.splitlines()[-1])
+        return Sample(result["mlups"], result["l2_norm"], result["seconds"])
+
+    return job
+
+
+def side_by_side(single: Job) -> Job:
+    """Two copies at once that exchange nothing, at the pace of the slower, as ranks must go."""
+
+    def job() -> Sample:
+        with ThreadPoolExecutor(2) as pool:
+            slower = min(pool.map(lambda _: single(), range(2)), key=lambda sample: sample.mlups)
+        return Sample(2 * slower.mlups, slower.l2_norm, slower.stepping_seconds)
+
+    return job
+
+
+def median_of_five(single: Job) -> Job:
+    """For a run so short that one interruption would spoil its round."""
+    return lambda: sorted((single() for _ in range(5)), key=lambda sample: sample.mlups)[2]
