@@ -91,7 +91,13 @@ fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
 fn report(summary: &Summary, folder: &Path) -> String {
     let stopped = summary.status == Status::Stopped;
     let slope = summary.decay_rate.map_or("-".into(), |slope| {
-        let growth = if slope < 0.0 { "the field grows; " } else { "" };
+        let growth = match slope * summary.time {
+            change if change.abs() <= 1e-11 + 1e-15 * summary.steps as f64 => {
+                "zero to within rounding; "
+            }
+            change if change < 0.0 => "the field grows; ",
+            _ => "",
+        };
         let meaning = match summary.slope_settled {
             Some(true) => "settled, so an estimate of the decay rate",
             Some(false) => "not settled, so not the decay rate",
