@@ -6,6 +6,7 @@ use super::record::{Record, table};
 use crate::error::Result;
 use crate::problem::algebra::{self, Matrix};
 use crate::problem::grid::{MAX_AXES, Point};
+use crate::problem::lost_rate;
 use crate::problem::model::{BinaryCollision, Gas, Model, find_symmetrizer, symmetrizes};
 use crate::problem::presets::{self, Preset};
 use crate::text;
@@ -29,16 +30,23 @@ pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
     if nonlinear && collisions.is_empty() {
         return section.require("nonlinear")?.fail("needs a preset or a list of collisions");
     }
-    let (matrix, symmetrizer, gas) = match section.get("matrix") {
+    let (matrix, lost_rate, symmetrizer, gas) = match section.get("matrix") {
         Some(rows) => {
             let (matrix, symmetrizer) = read_matrix(section, &rows, velocities.len(), record)?;
-            (algebra::scaled(&matrix, 1.0 / sigma), symmetrizer, None)
+            (
+                algebra::scaled(&matrix, 1.0 / sigma),
+                lost_rate::of_matrix(&matrix, sigma),
+                symmetrizer,
+                None,
+            )
         }
         None => {
             let steady_state = read_steady_state(section, velocities.len(), &collisions)?;
             record.put("steady_state", steady_state.clone());
             let gas = Gas { steady_state, collisions, sigma };
-            (gas.linearisation(), Some(gas.symmetrizer()), Some(gas))
+            let matrix = gas.linearisation();
+            let lost_rate = lost_rate::of_gas(&gas, &matrix);
+            (matrix, lost_rate, Some(gas.symmetrizer()), Some(gas))
         }
     };
     if !matrix.is_all_finite() {
@@ -46,7 +54,7 @@ pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
     }
     record.put("sigma", sigma);
     record.put("nonlinear", nonlinear);
-    Ok(Model { dimension, velocities, matrix, symmetrizer, gas, nonlinear })
+    Ok(Model { dimension, velocities, matrix, lost_rate, symmetrizer, gas, nonlinear })
 }
 
 fn read_preset(section: &Item, name: &Item, record: &mut Record) -> Result<Preset> {

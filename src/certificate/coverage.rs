@@ -13,6 +13,9 @@ use crate::text::{self, number};
 
 /// How far rounding may carry the norm of a collision step past 1.
 const STEP_ROUNDING: f64 = 1e-12;
+/// The largest feedback norm that is surely at most 1. Under a large α, that of a lossless loop
+/// exceeds 1 by less than its rounding.
+const LARGEST_NORM: f64 = 1.0 - 1e-12;
 
 pub struct Condition {
     pub name: &'static str,
@@ -52,7 +55,7 @@ impl Coverage {
 
     /// The largest factor on all the gains at which the feedback norm is at most 1.
     pub fn gain_factor(&self) -> Option<f64> {
-        self.feedback_norm.filter(|&norm| norm > 0.0).map(f64::recip)
+        self.feedback_norm.filter(|&norm| norm > 0.0).map(|norm| LARGEST_NORM / norm)
     }
 
     fn add(&mut self, name: &'static str, holds: bool, finding: impl Into<String>) {
@@ -73,7 +76,8 @@ impl Coverage {
             format!("component {} has zero velocity", k + 1)
         });
         self.add("no zero velocity", resting.is_none(), finding);
-        if structured && !(resolved && implicit_step_contracts(problem)) {
+        if structured && (!resolved || problem.loses_a_rate() || !implicit_step_contracts(problem))
+        {
             let finding = "the collision rates are so far apart that rounding blurs the slow ones";
             self.add("resolved rates", false, finding);
         }
@@ -123,18 +127,21 @@ impl Coverage {
         };
         let norm = feedback_norm(problem, &log_weight)?;
         self.feedback_norm = Some(norm);
-        let finding = match (self.gain_factor().map(text::limit), norm <= 1.0) {
+        let finding = match (self.gain_factor().map(text::limit), norm <= LARGEST_NORM) {
             (None, _) => "the inflow is zero".into(),
             (Some(factor), true) => format!(
                 "the feedback norm is {}; the gains could be {factor} times as large",
                 text::bound(norm)
+            ),
+            (Some(factor), false) if norm <= 1.0 + 1e-12 => format!(
+                "the feedback norm is 1 to within rounding; the gains would pass if multiplied by {factor} or less"
             ),
             (Some(factor), false) => format!(
                 "the feedback norm is {}, above 1; the gains would pass if multiplied by {factor} or less",
                 text::bound(norm)
             ),
         };
-        self.add("feedback norm", norm <= 1.0, finding);
+        self.add("feedback norm", norm <= LARGEST_NORM, finding);
         Ok(())
     }
 }

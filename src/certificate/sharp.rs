@@ -160,9 +160,14 @@ impl<'a> Search<'a> {
 
     /// ln ρ, raised by the most that rounding can have hidden.
     fn log_contraction(&self, unknowns: &[f64]) -> f64 {
-        let norms =
-            self.corners.iter().map(|&x| algebra::spectral_norm(&self.weighted_step(unknowns, x)));
-        norms.fold(0.0, f64::max).ln() + 64.0 * f64::EPSILON * self.components().len() as f64
+        let lost = 2.0 * self.problem.dt * self.problem.model.lost_rate;
+        let norm = |&x: &Point| {
+            let logs = || self.components().map(|k| self.log_weight(unknowns)(k, x));
+            let spread = logs().fold(f64::MIN, f64::max) - logs().fold(f64::MAX, f64::min);
+            algebra::spectral_norm(&self.weighted_step(unknowns, x)) + lost * (0.5 * spread).exp()
+        };
+        let rounding = 64.0 * f64::EPSILON * self.components().len() as f64;
+        self.corners.iter().map(norm).fold(0.0, f64::max).ln() + rounding
     }
 
     /// The log of every singular value at every corner. For M = diag(eᵖ) C diag(e⁻ᵠ),

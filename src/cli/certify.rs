@@ -17,7 +17,7 @@ use crate::text::{self, exact, number, optional};
 
 pub fn main(arguments: &Certify) -> Result<()> {
     let case = Case::with_any_step(&arguments.case.source(&Team::alone())?)?;
-    note_linearisation(&case);
+    note_omissions(&case);
     let coverage = Coverage::new(&case.problem, case.theorem.as_ref())?;
     let sharp = sharp::find(&case.problem)?;
     if let Some((beta, nu)) = beta::better(&case.problem, case.theorem.as_ref())? {
@@ -34,7 +34,9 @@ pub fn main(arguments: &Certify) -> Result<()> {
     print(theorem_report(&case, &coverage) + "\n" + &sharp_report(&case, sharp.as_ref()))
 }
 
-pub fn note_linearisation(case: &Case) {
+/// Warns of what an analysis of the step leaves out.
+pub fn note_omissions(case: &Case) {
+    crate::run::warn_of_lost_rate(&case.problem);
     if case.problem.model.nonlinear {
         log::warn!("the model is nonlinear; these results speak of its linearisation");
     }

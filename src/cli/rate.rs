@@ -25,7 +25,7 @@ pub fn note_small_step(problem: &Problem) {
 
 pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
     let case = Case::new(&arguments.case.source(team)?)?;
-    super::certify::note_linearisation(&case);
+    super::certify::note_omissions(&case);
     let problem = &case.problem;
     note_small_step(problem);
     let plan = Plan::new(problem, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;

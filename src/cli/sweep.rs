@@ -23,7 +23,7 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
     let sweep = Sweep { source: &source, variations, team };
     let case = sweep.check()?;
-    super::certify::note_linearisation(&case);
+    super::certify::note_omissions(&case);
     let last = sweep.valid_cases().next_back();
     if let Some(feature) =
         last.iter().chain([&case]).find_map(|end| scope::beyond_both(&end.problem))

@@ -135,9 +135,26 @@ pub fn exponential(matrix: &Matrix) -> (Matrix, [Matrix; 3]) {
     (exp, phi)
 }
 
-/// Factors a square matrix as U V, with as few columns in U as its rank, by elimination with full
-/// pivoting. An entry that cancels to rounding counts as zero; one that is merely small does not.
+/// Factors a square matrix as U V, with as few columns in U as its rank.
 pub fn rank_factors(matrix: &Matrix) -> (Matrix, Matrix) {
+    eliminate(matrix).factors
+}
+
+/// An entry counts as zero if it is this small beside the sizes of its terms.
+pub const CANCELLED: f64 = 8.0 * f64::EPSILON;
+
+pub struct Elimination {
+    pub factors: (Matrix, Matrix),
+    /// The row and the column of each.
+    pub pivots: Vec<(usize, usize)>,
+    /// For each entry, the sum of the sizes of its terms.
+    pub magnitude: Matrix,
+}
+
+/// With full pivoting. An entry that cancels to rounding counts as zero; one that is merely small
+/// does not.
+pub fn eliminate(matrix: &Matrix) -> Elimination {
+    let mut pivots = Vec::new();
     let size = matrix.nrows();
     let mut rest = matrix.clone();
     let mut magnitude = Mat::from_fn(size, size, |i, j| matrix[(i, j)].abs());
@@ -153,13 +170,19 @@ pub fn rank_factors(matrix: &Matrix) -> (Matrix, Matrix) {
         for (i, j) in entries() {
             rest[(i, j)] -= column[i] * row[j];
             magnitude[(i, j)] += (column[i] * row[j]).abs();
-            if rest[(i, j)].abs() <= 8.0 * f64::EPSILON * magnitude[(i, j)] {
+            if rest[(i, j)].abs() <= CANCELLED * magnitude[(i, j)] {
                 rest[(i, j)] = 0.0;
             }
         }
         columns.push(column);
         rows.push(row);
+        pivots.push(pivot);
     }
     let rank = columns.len();
-    (Mat::from_fn(size, rank, |i, r| columns[r][i]), Mat::from_fn(rank, size, |r, j| rows[r][j]))
+    let spread = Mat::from_fn(size, rank, |i, r| columns[r][i]);
+    Elimination {
+        factors: (spread, Mat::from_fn(rank, size, |r, j| rows[r][j])),
+        pivots,
+        magnitude,
+    }
 }

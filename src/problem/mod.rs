@@ -7,6 +7,7 @@ mod elementary;
 pub mod expression;
 pub mod feedback;
 pub mod grid;
+pub mod lost_rate;
 pub mod model;
 pub mod order;
 pub mod presets;
@@ -55,6 +56,13 @@ impl Problem {
     /// The left side of (3.5): max over k of Σ_i c_ki.
     pub fn courant_number(&self) -> f64 {
         self.dt / self.model.transport_limit(&self.grid)
+    }
+
+    /// Whether the model's lost rate could show beside the slowest decay, which is that of diffusion
+    /// across the box.
+    pub fn loses_a_rate(&self) -> bool {
+        let (model, crossing) = (&self.model, self.model.crossing_time(&self.grid));
+        model.lost_rate * crossing * (1.0 + model.matrix.norm_max() * crossing) > 1e-9
     }
 
     /// The largest Lyapunov weight on the closed box.

@@ -9,6 +9,8 @@ pub struct Model {
     pub velocities: Vec<Point>,
     /// Q, with the factor 1/σ.
     pub matrix: Matrix,
+    /// A bound on the part of Q that rounding takes from the collision step.
+    pub lost_rate: f64,
     /// The diagonal of Λ₀ in the Lyapunov weight, if one [`symmetrizes`] Q.
     pub symmetrizer: Option<Vec<f64>>,
     /// The collisions of which Q is the linearisation, unless it was given as a matrix.

@@ -13,6 +13,7 @@ use crate::output::history;
 use crate::output::snapshot::{self, Fault};
 use crate::output::summary::{self, Status, Summary};
 use crate::parallel::Team;
+use crate::problem::Problem;
 use crate::solver::{Diagnostics, Plan, Solver};
 use crate::text;
 
@@ -63,10 +64,20 @@ pub fn describe(case: &Case, plan: &Plan) {
             text::exact(problem.dt)
         );
     }
+    warn_of_lost_rate(problem);
     if case.lowered_beta {
         log::info!(
             "lyapunov.beta lowered to {} to keep the weight within e^10",
             text::number(problem.weight.beta)
+        );
+    }
+}
+
+pub fn warn_of_lost_rate(problem: &Problem) {
+    if problem.loses_a_rate() {
+        log::warn!(
+            "a collision rate of up to {} is lost in the rounding of far faster ones",
+            text::significant(problem.model.lost_rate, 2)
         );
     }
 }

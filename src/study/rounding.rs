@@ -4,12 +4,14 @@ use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix, product, scaled};
 use crate::problem::collision::{CollisionStep, Scheme};
 
-/// The relative error of one step: a rounding for each term of a node's sums, and those in C.
+/// The relative error of one step: a rounding for each term of a node's sums, those in C, and
+/// any rate that C has lost.
 pub fn per_step(problem: &Problem) -> f64 {
     // The stencil has as many neighbours along an axis as its order.
     let stencil = problem.order.number() * problem.grid.dimension() + 1;
     let terms = problem.order.stages() * (problem.model.components() + stencil);
     f64::EPSILON * (terms as f64 + collision_condition(problem))
+        + problem.dt * problem.model.lost_rate
 }
 
 /// By how much C magnifies a rounding of the entries of Q, when a slow rate is what is left over

@@ -26,6 +26,39 @@ fn a_stiff_rate_does_not_hide_a_slow_production() {
 }
 
 #[test]
+fn a_rate_that_rounding_takes_from_the_step_gets_no_certificate_and_no_verdict() {
+    let sandbox = Sandbox::new();
+    for corner in ["0.25-1e14", "0-1e14-0.25"] {
+        let matrix = format!("[['{corner}', 1e14], [1e14, -1e14]]");
+        let walls = "feedback = [\n\
+            { to = { face = 'x-', component = 1 }, from = { face = 'x-', component = 2 }, gain = 0.9 },\n\
+            { to = { face = 'x+', component = 2 }, from = { face = 'x+', component = 1 }, gain = 0.9 }]";
+        let model = format!("model = {{ velocities = [[1], [-1]], matrix = {matrix} }}");
+        let rest = "grid.n = 20\ntime.end = 5\ninitial.value = [1, 1]";
+        sandbox.write("lost.toml", [&model, walls, rest].join("\n"));
+        let report = sandbox.dvstab("certify lost.toml").json();
+        assert_eq!(report["theorem"]["applies"], false, "{report}");
+        assert_eq!(report["sharp"]["certified"], false, "{report}");
+        let rate = sandbox.dvstab("rate lost.toml --json").run();
+        assert!(rate.out.contains(r#""verdict": "unknown""#), "{rate:?}");
+        assert!(rate.err.contains("lost in the rounding"), "{rate:?}");
+    }
+}
+
+#[test]
+fn a_loop_without_losses_does_not_pass_by_rounding() {
+    let sandbox = Sandbox::new();
+    let case = "model = { velocities = [[5.4], [-3.4]], matrix = [[-1, 1], [1, -1]] }\n\
+        grid.n = 20\ntime.end = 5\ninitial.value = [1, 1]\nlyapunov.beta = 4\nfeedback = [\n\
+        { to = { face = 'x-', component = 1 }, from = { face = 'x+', component = 1 }, gain = 1 },\n\
+        { to = { face = 'x+', component = 2 }, from = { face = 'x-', component = 2 }, gain = 1 }]";
+    sandbox.write("ring.toml", case);
+    let theorem = &sandbox.dvstab("certify ring.toml").json()["theorem"];
+    assert_eq!(theorem["applies"], false, "{theorem}");
+    assert!(theorem["reasons"].to_string().contains("feedback norm"), "{theorem}");
+}
+
+#[test]
 fn every_preset_passes_at_any_sigma() {
     let sandbox = Sandbox::new();
     let presets = [
