@@ -85,6 +85,16 @@ pub struct Rows<'a> {
 }
 
 impl Rows<'_> {
+    /// Copies, which the compiler knows that no store to the field can change.
+    #[inline(always)]
+    pub fn streams_in_pairs<const N: usize>(&self, pairs: [[usize; 2]; N]) -> [[Stream; 2]; N] {
+        let mut streams = [[self.streams[0]; 2]; N];
+        for (pair, [first, second]) in streams.iter_mut().zip(pairs) {
+            *pair = [self.streams[first], self.streams[second]];
+        }
+        streams
+    }
+
     /// Visits `streams`, `WIDTH` vectors at a time.
     #[inline(always)]
     pub fn for_each_chunk<S: Simd, const WIDTH: usize>(
@@ -215,13 +225,31 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
         unsafe { self.pointer(address).read_unaligned() }
     }
 
+    #[inline(always)]
+    fn prefetch(self, address: usize) {
+        prefetch::<FIRST_LEVEL, _>(self.pointer(address.wrapping_add(VECTORS_AHEAD)));
+    }
+
     /// Asks for the values of a later chunk, for a component that moves along one axis.
     #[inline(always)]
     pub fn prefetch_along_one_axis(self, neighbour: bool) {
-        let ahead = |address: usize| self.pointer(address.wrapping_add(VECTORS_AHEAD));
-        prefetch::<FIRST_LEVEL, _>(ahead(self.stream.source));
+        self.prefetch(self.stream.source);
         if neighbour {
-            prefetch::<FIRST_LEVEL, _>(ahead(self.stream.upwind[0].address));
+            self.prefetch(self.stream.upwind[0].address);
+        }
+    }
+
+    /// The same at order 3.
+    #[inline(always)]
+    pub fn prefetch_stage(self, spare: bool, neighbours: bool) {
+        self.prefetch_along_one_axis(neighbours);
+        self.prefetch(self.stream.target);
+        if spare {
+            self.prefetch(self.stream.spare);
+        }
+        if neighbours {
+            self.prefetch(self.stream.further[0][0].address);
+            self.prefetch(self.stream.further[0][1].address);
         }
     }
 
@@ -260,6 +288,17 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
             change = lanes.add_multiple(change, downwind.weight, self.load(downwind.address));
         }
         [change, own]
+    }
+
+    /// The same with one factor c, so that the stencil's weights stay in registers.
+    #[inline(always)]
+    pub fn third_order_change_along_one_axis(self) -> [Values<S, W>; 2] {
+        let (lanes, own) = (self.chunk.lanes, self.source());
+        let (upwind, [second, downwind]) = (self.stream.upwind[0], self.stream.further[0]);
+        let mut sum = lanes.add_multiple(self.load(upwind.address), -0.5, own);
+        sum = lanes.add_multiple(sum, -1.0 / 6.0, self.load(second.address));
+        sum = lanes.add_multiple(sum, -1.0 / 3.0, self.load(downwind.address));
+        [lanes.mul(lanes.splat(upwind.weight), sum), own]
     }
 
     #[inline(always)]

@@ -7,6 +7,7 @@ use super::gas::ExplicitGas;
 use super::linear::{Dense, LowRank};
 use super::newton::ImplicitGas;
 use super::paired::{self, Paired};
+use super::paired_stage::PairedStage;
 use super::reversible::{self, Reversible};
 use super::stage::Stage;
 use crate::kernel::rows::{CHUNK, Rows};
@@ -37,22 +38,24 @@ impl InnerLoop {
     }
 
     fn third_order(problem: &Problem, set: InstructionSet) -> Self {
-        fn chain<const RANK: usize>(
-            problem: &Problem,
-            stages: &Stages,
-            set: InstructionSet,
-        ) -> InnerLoop {
-            let mut all = erase(Stage::<0, RANK>::new(problem, stages), set);
-            all.stages.extend(erase(Stage::<1, RANK>::new(problem, stages), set).stages);
-            all.stages.extend(erase(Stage::<2, RANK>::new(problem, stages), set).stages);
-            all
+        macro_rules! three_stages {
+            ($kind:ident<$size:literal>, $($argument:expr),*) => {{
+                let mut all = erase($kind::<0, $size>::new($($argument),*), set);
+                all.stages.extend(erase($kind::<1, $size>::new($($argument),*), set).stages);
+                all.stages.extend(erase($kind::<2, $size>::new($($argument),*), set).stages);
+                all
+            }};
         }
         let (model, size) = (&problem.model, problem.model.components());
         let (explicit, zero) = (problem.scheme == Scheme::Explicit, Matrix::zeros(size, size));
         let stages = Stages::new(if explicit { &zero } else { &model.matrix }, problem.dt);
-        match stages.spread.ncols() {
-            0 | 1 => chain::<1>(problem, &stages, set),
-            _ => chain::<2>(problem, &stages, set),
+        let gas = model.gas.as_ref().filter(|_| !explicit && !model.nonlinear);
+        let pairs = gas.and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
+        match (gas, &pairs[..], stages.spread.ncols()) {
+            (Some(gas), &[a, b], _) => three_stages!(PairedStage<2>, gas, &stages, [a, b]),
+            (Some(gas), &[a, b, c], _) => three_stages!(PairedStage<3>, gas, &stages, [a, b, c]),
+            (_, _, 0 | 1) => three_stages!(Stage<1>, problem, &stages),
+            _ => three_stages!(Stage<2>, problem, &stages),
         }
     }
 

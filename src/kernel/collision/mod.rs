@@ -8,5 +8,6 @@ mod local_terms;
 pub mod newton;
 pub mod paired;
 mod paired_rows;
+mod paired_stage;
 pub mod reversible;
 mod stage;

@@ -26,11 +26,7 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLIN
 
     #[inline(always)]
     fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
-        // Copies, which the compiler knows that no store to the field can change.
-        let (step, mut streams) = (*self, [[rows.streams[0]; 2]; PAIRS]);
-        for (pair, [first, second]) in streams.iter_mut().zip(self.pairs) {
-            *pair = [rows.streams[first], rows.streams[second]];
-        }
+        let (step, streams) = (*self, rows.streams_in_pairs(self.pairs));
         let (streams, lowest) = (streams.as_flattened(), simd.splat_f64s(0.0));
         if let Some(fused_sums) = rows.fused_sums.take() {
             let sums = PairSums::new(simd, fused_sums, self.pairs, rows);
