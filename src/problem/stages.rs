@@ -48,4 +48,31 @@ impl Stages {
         let last = moments(&whole, [none, none, [0.0, 0.0, 1.5]]);
         Self { spread, moments: [vec![a], vec![b, partial], vec![last]] }
     }
+
+    /// The same stages with n₀ solved for from f and a, which needs real eigenvalues of Q:
+    ///
+    /// ```text
+    ///   a = f + n/3 + …      b = f + 2n/3 + …      fⁿ⁺¹ = f + 3 (a − f + n)/4 + …
+    /// ```
+    ///
+    /// Returns, for each stage, the K × K matrices on f, a and n that complete these sums. Their
+    /// rounding grows like ‖ΔtQ‖.
+    pub fn without_first_change(&self) -> [[Matrix; 3]; 3] {
+        let whole = |stage: usize, result: usize| {
+            self.moments[stage][result].each_ref().map(|moments| product(&self.spread, moments))
+        };
+        let [[a_f, none, a_n], [b_f, b_first, b_n], [p_f, p_first, _], [_, _, last_n]] =
+            [whole(0, 0), whole(1, 0), whole(1, 1), whole(2, 0)];
+        // n₀ = 3 (a − f) + on_a · a + on_f · f
+        let identity = algebra::identity(none.nrows());
+        let on_a = algebra::solve(&(scaled(&identity, 1.0 / 3.0) + &a_n), &scaled(&a_n, -3.0));
+        let on_f = -(&on_a + product(&(scaled(&identity, 3.0) + &on_a), &a_f));
+        let through = |first: &Matrix, share: f64, sign: f64, on: &Matrix| {
+            scaled(first, 3.0 * sign) + product(first, on) + scaled(on, share)
+        };
+        let stage = |f: Matrix, first: &Matrix, share: f64, n: Matrix| {
+            [f + through(first, share, -1.0, &on_f), through(first, share, 1.0, &on_a), n]
+        };
+        [[a_f, none, a_n], stage(b_f, &b_first, 0.0, b_n), stage(p_f, &p_first, 0.25, last_n)]
+    }
 }

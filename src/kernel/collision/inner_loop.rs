@@ -18,6 +18,9 @@ use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::order::Order;
 use crate::problem::stages::Stages;
 
+/// Up to this Δt Q, the rounding of a [`PairedStage`]'s matrices stays out of sight.
+const STIFFEST_PAIRED_STAGE: f64 = 100.0;
+
 /// Updates some rows, and returns the lowest density that was noted, or 0.
 type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
 
@@ -49,11 +52,13 @@ impl InnerLoop {
         let (model, size) = (&problem.model, problem.model.components());
         let (explicit, zero) = (problem.scheme == Scheme::Explicit, Matrix::zeros(size, size));
         let stages = Stages::new(if explicit { &zero } else { &model.matrix }, problem.dt);
-        let gas = model.gas.as_ref().filter(|_| !explicit && !model.nonlinear);
+        let moderate = problem.dt * model.matrix.norm_max() <= STIFFEST_PAIRED_STAGE;
+        let gas = model.gas.as_ref().filter(|_| moderate && !explicit && !model.nonlinear);
         let pairs = gas.and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
+        let changes = || stages.without_first_change();
         match (gas, &pairs[..], stages.spread.ncols()) {
-            (Some(gas), &[a, b], _) => three_stages!(PairedStage<2>, gas, &stages, [a, b]),
-            (Some(gas), &[a, b, c], _) => three_stages!(PairedStage<3>, gas, &stages, [a, b, c]),
+            (Some(gas), &[a, b], _) => three_stages!(PairedStage<2>, gas, &changes(), [a, b]),
+            (Some(gas), &[a, b, c], _) => three_stages!(PairedStage<3>, gas, &changes(), [a, b, c]),
             (_, _, 0 | 1) => three_stages!(Stage<1>, problem, &stages),
             _ => three_stages!(Stage<2>, problem, &stages),
         }

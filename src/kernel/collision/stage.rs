@@ -18,7 +18,7 @@ use crate::problem::Problem;
 use crate::problem::stages::Stages;
 
 /// For each stage and each of its results, which of f, n₀ and n have moments in it.
-pub const TERMS: [&[[bool; 3]]; 3] =
+const TERMS: [&[[bool; 3]]; 3] =
     [&[[true, false, true]], &[[true, true, true], [true, true, false]], &[[false, false, true]]];
 
 /// One component's part in `RANK` of the moments.
