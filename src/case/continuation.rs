@@ -40,17 +40,38 @@ impl Case {
                 (now != before).then(|| format!("scheme.order (from {before} to {now})"))
             })
             .or_else(|| differs("time", "collision"))
+            .or_else(|| self.medium_difference(earlier))
             .or_else(|| self.feedback_difference(earlier))
             .or_else(|| differs("lyapunov", "beta"))
             .or_else(|| differs("lyapunov", "alpha").filter(|_| !self.default_alpha))
     }
 
+    fn medium_difference(&self, earlier: &Self) -> Option<String> {
+        let (now, before) = (&self.problem.medium, &earlier.problem.medium);
+        let changes = [
+            ("medium.strength", now.strength != before.strength),
+            ("medium.absorption", now.absorption != before.absorption),
+            ("model.matrix", now.entries != before.entries),
+            ("medium.source", now.source != before.source),
+            ("medium.inside", now.inside != before.inside),
+        ];
+        let arrays = now.arrays.iter().zip(&before.arrays);
+        let arrays =
+            arrays.map(|(now, before)| (now.key.as_str(), now.expression != before.expression));
+        let (key, _) = changes.into_iter().chain(arrays).find(|change| change.1)?;
+        Some(format!("{key}, or a parameter in it"))
+    }
+
     fn feedback_difference(&self, earlier: &Self) -> Option<String> {
         let (now, before) = (&self.problem.feedback, &earlier.problem.feedback);
         if now.len() != before.len() {
-            return Some(format!("feedback (from {} terms to {})", before.len(), now.len()));
+            return Some(format!(
+                "feedback or walls (from {} terms to {})",
+                before.len(),
+                now.len()
+            ));
         }
-        now.iter().zip(before).zip(1..).find_map(|((now, before), number)| {
+        now.iter().zip(before).find_map(|(now, before)| {
             let same_constant = now.gain.variables() | before.gain.variables() == 0
                 && now.gain.evaluate([0.0; 4], 0.0) == before.gain.evaluate([0.0; 4], 0.0);
             let changes = [
@@ -59,10 +80,7 @@ impl Case {
                 ("axes", now.pairing != before.pairing),
                 ("gain, or a parameter in it", now.gain != before.gain && !same_constant),
             ];
-            changes
-                .iter()
-                .find(|change| change.1)
-                .map(|change| format!("feedback.{number}.{}", change.0))
+            changes.iter().find(|change| change.1).map(|change| format!("{}.{}", now.key, change.0))
         })
     }
 

@@ -5,6 +5,7 @@ use super::limits;
 use super::record::{Record, table};
 use super::syntax::Variables;
 use crate::error::Result;
+use crate::problem::expression::Expression;
 use crate::problem::feedback::{FeedbackTerm, Pairing, Port};
 use crate::problem::grid::{AXIS_NAMES, Face, Grid};
 use crate::problem::model::Model;
@@ -16,23 +17,42 @@ pub fn read(
     grid: &Grid,
     record: &mut Record,
 ) -> Result<Vec<FeedbackTerm>> {
-    let terms = match root.get("feedback") {
-        Some(list) if list.is_list() => list.list(limits::FEEDBACK_TERMS)?,
-        Some(other) => return other.fail("must be a list of terms, each under [[feedback]]"),
-        None => Vec::new(),
-    };
-    terms.iter().map(|term| read_term(term, model, grid, record)).collect()
+    let mut terms = Vec::new();
+    for item in root.tables("feedback", limits::FEEDBACK_TERMS)? {
+        terms.push(read_term(&item, model, grid, record)?);
+    }
+    for item in root.tables("wall", limits::WALLS)? {
+        terms.extend(super::wall::read(&item, model, grid, record)?);
+    }
+    Ok(terms)
+}
+
+/// A gain, which is 1 if it is left out.
+pub fn read_gain(item: Option<Item>, model: &Model, record: &mut Record) -> Result<Expression> {
+    let Some(item) = item else { return Ok(Expression::constant(1.0)) };
+    let gain = item.expression(Variables { axes: model.dimension, time: false })?;
+    if gain.variables() == 0 {
+        item.number()?;
+    }
+    record.put("gain", item.as_typed());
+    Ok(gain)
+}
+
+pub fn read_face(item: &Item, grid: &Grid) -> Result<Face> {
+    let faces = ["x-", "x+", "y-", "y+", "z-", "z+", "w-", "w+"];
+    let position = item.choice(&faces[..2 * grid.dimension()])?;
+    let face = Face { axis: position / 2, upper: position % 2 == 1 };
+    if grid.periodic[face.axis] {
+        return item
+            .fail(format!("{} is periodic, so there is no face {face}", AXIS_NAMES[face.axis]));
+    }
+    Ok(face)
 }
 
 fn read_term(item: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Result<FeedbackTerm> {
     item.allow(&["to", "from", "gain", "axes"])?;
-    let to = read_port(&item.require("to")?, model, true)?;
-    let from = read_port(&item.require("from")?, model, false)?;
-    let typed_gain = item.require("gain")?;
-    let gain = typed_gain.expression(Variables { axes: model.dimension, time: false })?;
-    if gain.variables() == 0 {
-        typed_gain.number()?;
-    }
+    let to = read_port(&item.require("to")?, model, grid, true)?;
+    let from = read_port(&item.require("from")?, model, grid, false)?;
     let pairing = read_pairing(item, to.face, from.face, grid)?;
 
     record.open("[[feedback]]");
@@ -45,7 +65,7 @@ fn read_term(item: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Re
             ]),
         );
     }
-    record.put("gain", typed_gain.as_typed());
+    let gain = read_gain(Some(item.require("gain")?), model, record)?;
     let name = |axis: usize| {
         format!(
             "{}{}",
@@ -54,14 +74,12 @@ fn read_term(item: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Re
         )
     };
     record.put("axes", to.face.tangential_axes(model.dimension).map(name).collect::<Vec<_>>());
-    Ok(FeedbackTerm { to, from, gain, pairing })
+    Ok(FeedbackTerm { to, from, gain, pairing, key: item.key.clone() })
 }
 
-fn read_port(item: &Item, model: &Model, incoming: bool) -> Result<Port> {
+fn read_port(item: &Item, model: &Model, grid: &Grid, incoming: bool) -> Result<Port> {
     item.allow(&["face", "component"])?;
-    let faces = ["x-", "x+", "y-", "y+", "z-", "z+", "w-", "w+"];
-    let position = item.require("face")?.choice(&faces[..2 * model.dimension])?;
-    let face = Face { axis: position / 2, upper: position % 2 == 1 };
+    let face = read_face(&item.require("face")?, grid)?;
     let component = item.require("component")?.whole(1..=model.components() as u64)? as usize - 1;
     let entry = if incoming { face } else { face.opposite() };
     let fits = |component: &usize| model.inflow_face(*component, face.axis) == Some(entry);
@@ -101,6 +119,12 @@ fn read_pairing(term: &Item, to: Face, from: Face, grid: &Grid) -> Result<Pairin
     pairing.axis[to.axis] = from.axis;
     let nodes = grid.nodes();
     for (axis, (other, reversed)) in to.tangential_axes(dimension).zip(paired) {
+        if grid.periodic[axis] != grid.periodic[other] || (reversed && grid.periodic[axis]) {
+            return given.as_ref().unwrap_or(term).fail(format!(
+                "pairs {} on face {to} with {} on face {from}; a periodic axis can only be paired with a periodic one, and not reversed",
+                AXIS_NAMES[axis], AXIS_NAMES[other]
+            ));
+        }
         if nodes[axis] != nodes[other] {
             return given.as_ref().unwrap_or(term).fail(format!(
                 "pairs {} on face {to} ({} nodes) with {} on face {from} ({} nodes); paired axes need the same grid.n",

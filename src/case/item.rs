@@ -121,6 +121,20 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// The entries of a list, or else this value alone.
+    pub fn one_or_more(&self) -> Result<Vec<Self>> {
+        if self.is_list() { self.list(usize::MAX) } else { Ok(vec![self.clone()]) }
+    }
+
+    /// The tables under `[[key]]`.
+    pub fn tables(&self, key: &str, most: usize) -> Result<Vec<Self>> {
+        match self.get(key) {
+            Some(list) if list.is_list() => list.list(most),
+            Some(other) => other.fail(format!("must be a list of terms, each under [[{key}]]")),
+            None => Ok(Vec::new()),
+        }
+    }
+
     /// A list with one entry for each of `length` things that `each` names.
     pub fn list_of(&self, length: usize, each: &str) -> Result<Vec<Self>> {
         let items = self.list(usize::MAX)?;

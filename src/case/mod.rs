@@ -5,6 +5,7 @@ pub mod examples;
 mod feedback;
 mod item;
 mod limits;
+mod medium;
 mod model;
 mod node;
 mod overrides;
@@ -17,6 +18,7 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 mod time;
+mod wall;
 
 use std::path::Path;
 
@@ -27,6 +29,7 @@ pub use source::Source;
 use syntax::Variables;
 pub use time::steps_to_reach;
 
+use crate::certificate::scope;
 use crate::certificate::theorem::Constants;
 use crate::error::{Error, Result};
 use crate::problem::collision::CollisionStep;
@@ -35,7 +38,7 @@ use crate::problem::order::Order;
 use crate::problem::{Problem, Weight};
 
 /// The plain tables of a case, with their keys.
-const SECTIONS: [(&str, &[&str]); 8] = [
+const SECTIONS: [(&str, &[&str]); 9] = [
     (
         "model",
         &[
@@ -50,7 +53,8 @@ const SECTIONS: [(&str, &[&str]); 8] = [
             "symmetrizer",
         ],
     ),
-    ("grid", &["n", "length"]),
+    ("grid", &["n", "length", "periodic"]),
+    ("medium", &["strength", "absorption", "source", "inside"]),
     ("scheme", &["order"]),
     ("time", &["end", "steps", "dt", "cfl", "collision"]),
     ("initial", &["value", "file"]),
@@ -67,7 +71,7 @@ pub struct Case {
     pub(crate) initial: Initial,
     pub(crate) exact: Option<Vec<Expression>>,
     pub(crate) output: sections::Output,
-    /// The theorem's constants, if the model has them and the order is 1.
+    /// The theorem's constants, if the model has them and the theorem is about such a case.
     pub(crate) theorem: Option<Constants>,
     /// β is below the paper's 1 although the case did not ask for that.
     pub(crate) lowered_beta: bool,
@@ -107,31 +111,35 @@ impl Case {
         let scope = parameters::read(source, &mut record)?;
         let root = Item::root(source, &scope);
         root.allow(
-            &[&SECTIONS.map(|section| section.0)[..], &["parameters", "feedback"]].concat(),
+            &[&SECTIONS.map(|section| section.0)[..], &["parameters", "feedback", "wall"]].concat(),
         )?;
         for (name, keys) in SECTIONS {
             root.section(name).allow(keys)?;
         }
         let (time, lyapunov) = (root.section("time"), root.section("lyapunov"));
 
-        let model = model::read(&root.section("model"), &mut record)?;
+        let (model, entries) = model::read(&root.section("model"), &mut record)?;
         let order = sections::read_order(&root.section("scheme"), &mut record)?;
         let grid = sections::read_grid(&root.section("grid"), &model, order, &mut record)?;
+        let medium = medium::read(&root.section("medium"), &model, entries, &mut record)?;
         let scheme = time::read_scheme(&time, &model, order)?;
         let beta = sections::read_beta(&lyapunov, model.exponent_range(&grid))?;
         let constants = Constants::new(&model, &grid, beta, scheme);
-        // Its α gives L the same weight at both orders.
+        // Its α gives L the same weight in cases that the theorem is not about.
         let usual_alpha = constants.as_ref().map_or(1.0, |constants| constants.alpha);
-        let theorem = constants.filter(|_| order == Order::First);
+        let uncovered = scope::beyond_theorem(order, &grid, &medium);
+        let theorem = constants.filter(|_| uncovered.is_none());
         let limits = time::StepLimits {
             transport: model.transport_limit(&grid),
             enforced,
-            order,
+            uncovered,
             theorem: theorem.as_ref(),
         };
         let (dt, schedule) = time::read(&time, &limits, &mut record)?;
         record.put("collision", scheme.name());
-        if !CollisionStep::new(&model.matrix, dt, scheme).matrix.is_all_finite() {
+        if !medium.changes_collisions()
+            && !CollisionStep::new(&model.matrix, dt, scheme).matrix.is_all_finite()
+        {
             return time.fail(format!(
                 "the {} collision step is singular or overflows at this dt",
                 scheme.name()
@@ -152,12 +160,23 @@ impl Case {
         record.put("alpha", alpha);
         record.put("beta", beta);
         let output = sections::read_output(&root.section("output"), schedule.steps, &mut record)?;
-        let variables = Variables { axes: model.dimension, time: exact.is_some() };
+        let variables = Variables {
+            axes: model.dimension,
+            time: exact.is_some() || root.section("medium").get("source").is_some(),
+        };
         parameters::check(source, &scope, variables)?;
         record.keep_parameters_acting(&root);
 
-        let problem =
-            Problem { model, grid, dt, order, scheme, feedback, weight: Weight { alpha, beta } };
+        let problem = Problem {
+            model,
+            grid,
+            medium,
+            dt,
+            order,
+            scheme,
+            feedback,
+            weight: Weight { alpha, beta },
+        };
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
         let default_alpha = lyapunov.get("alpha").is_none();
         Ok(Self {

@@ -3,15 +3,26 @@
 use super::item::Item;
 use super::limits;
 use super::record::{Record, table};
+use super::syntax::Variables;
 use crate::error::Result;
 use crate::problem::algebra::{self, Matrix};
+use crate::problem::expression::{Binary, Expression};
 use crate::problem::grid::{MAX_AXES, Point};
 use crate::problem::lost_rate;
 use crate::problem::model::{BinaryCollision, Gas, Model, find_symmetrizer, symmetrizes};
 use crate::problem::presets::{self, Preset};
 use crate::text;
 
-pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
+/// An entry of `model.matrix` that uses the coordinates.
+pub struct VaryingEntry<'a> {
+    pub row: usize,
+    pub column: usize,
+    pub item: Item<'a>,
+    /// With the factor 1/σ.
+    pub expression: Expression,
+}
+
+pub fn read<'a>(section: &Item<'a>, record: &mut Record) -> Result<(Model, Vec<VaryingEntry<'a>>)> {
     section.exclude("preset", &["velocities", "collisions", "matrix", "symmetrizer"])?;
     section.exclude("velocities", &["speed"])?;
     section.exclude("matrix", &["collisions", "steady_state"])?;
@@ -30,15 +41,14 @@ pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
     if nonlinear && collisions.is_empty() {
         return section.require("nonlinear")?.fail("needs a preset or a list of collisions");
     }
+    let mut varying = Vec::new();
     let (matrix, lost_rate, symmetrizer, gas) = match section.get("matrix") {
         Some(rows) => {
-            let (matrix, symmetrizer) = read_matrix(section, &rows, velocities.len(), record)?;
-            (
-                algebra::scaled(&matrix, 1.0 / sigma),
-                lost_rate::of_matrix(&matrix, sigma),
-                symmetrizer,
-                None,
-            )
+            let matrix;
+            (matrix, varying) = read_matrix(&rows, velocities.len(), dimension, sigma, record)?;
+            let symmetrizer = read_symmetrizer(section, &matrix, varying.is_empty(), record)?;
+            let lost_rate = lost_rate::of_matrix(&matrix, sigma);
+            (algebra::scaled(&matrix, 1.0 / sigma), lost_rate, symmetrizer, None)
         }
         None => {
             let steady_state = read_steady_state(section, velocities.len(), &collisions)?;
@@ -54,7 +64,7 @@ pub fn read(section: &Item, record: &mut Record) -> Result<Model> {
     }
     record.put("sigma", sigma);
     record.put("nonlinear", nonlinear);
-    Ok(Model { dimension, velocities, matrix, lost_rate, symmetrizer, gas, nonlinear })
+    Ok((Model { dimension, velocities, matrix, lost_rate, symmetrizer, gas, nonlinear }, varying))
 }
 
 fn read_preset(section: &Item, name: &Item, record: &mut Record) -> Result<Preset> {
@@ -132,26 +142,48 @@ fn read_steady_state(
     Ok(steady)
 }
 
-fn read_matrix(
-    section: &Item,
-    list: &Item,
+/// The matrix before division by σ, with zeros for the entries that vary.
+fn read_matrix<'a>(
+    list: &Item<'a>,
     size: usize,
+    axes: usize,
+    sigma: f64,
     record: &mut Record,
-) -> Result<(Matrix, Option<Vec<f64>>)> {
-    let rows = list.list_of(size, "component")?;
-    let rows: Vec<Vec<f64>> =
-        rows.iter().map(|row| numbers(row, size, "component")).collect::<Result<_>>()?;
-    let matrix = Matrix::from_fn(size, size, |i, j| rows[i][j]);
-    record.put("matrix", rows);
+) -> Result<(Matrix, Vec<VaryingEntry<'a>>)> {
+    let (mut matrix, mut varying) = (Matrix::zeros(size, size), Vec::new());
+    let mut recorded: Vec<Vec<toml::Value>> = vec![Vec::new(); size];
+    for (row, entries) in list.list_of(size, "component")?.iter().enumerate() {
+        for (column, item) in entries.list_of(size, "component")?.into_iter().enumerate() {
+            let expression = item.expression(Variables { axes, time: false })?;
+            if expression.variables() == 0 {
+                matrix[(row, column)] = item.number()?;
+                recorded[row].push(matrix[(row, column)].into());
+            } else {
+                recorded[row].push(item.as_typed());
+                let expression = expression.combined(Binary::Multiply, 1.0 / sigma);
+                varying.push(VaryingEntry { row, column, item, expression });
+            }
+        }
+    }
+    record.put("matrix", recorded);
+    Ok((matrix, varying))
+}
+
+/// For a matrix that is not uniform, a symmetrizer is only the weight of L.
+fn read_symmetrizer(
+    section: &Item,
+    matrix: &Matrix,
+    is_uniform: bool,
+    record: &mut Record,
+) -> Result<Option<Vec<f64>>> {
     let Some(given) = section.get("symmetrizer") else {
-        let symmetrizer = find_symmetrizer(&matrix);
-        return Ok((matrix, symmetrizer));
+        return Ok(find_symmetrizer(matrix).filter(|_| is_uniform));
     };
-    let diagonal: Vec<f64> =
-        given.list_of(size, "component")?.iter().map(Item::positive).collect::<Result<_>>()?;
-    if !symmetrizes(&matrix, &diagonal) {
+    let items = given.list_of(matrix.nrows(), "component")?;
+    let diagonal: Vec<f64> = items.iter().map(Item::positive).collect::<Result<_>>()?;
+    if is_uniform && !symmetrizes(matrix, &diagonal) {
         return given.fail("does not make the matrix symmetric and negative semi-definite; leave it out to have one found");
     }
     record.put("symmetrizer", diagonal.clone());
-    Ok((matrix, Some(diagonal)))
+    Ok(Some(diagonal))
 }

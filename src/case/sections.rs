@@ -9,7 +9,7 @@ use super::record::Record;
 use super::syntax::Variables;
 use crate::error::Result;
 use crate::problem::expression::Expression;
-use crate::problem::grid::Grid;
+use crate::problem::grid::{AXIS_NAMES, Grid, MAX_AXES};
 use crate::problem::model::Model;
 use crate::problem::order::Order;
 use crate::text;
@@ -46,18 +46,24 @@ const FEWEST_AT_THIRD_ORDER: usize = 10;
 pub fn read_grid(section: &Item, model: &Model, order: Order, record: &mut Record) -> Result<Grid> {
     let (dimension, n) = (model.dimension, section.require("n")?);
     let intervals = per_axis(&n, dimension, |n| Ok(n.whole(2..=limits::INTERVALS)? as usize))?;
-    if let Some(few) = intervals.iter().find(|&&n| n < FEWEST_AT_THIRD_ORDER)
+    let mut periodic = [false; MAX_AXES];
+    for name in section.get("periodic").map_or(Ok(Vec::new()), |axes| axes.one_or_more())? {
+        periodic[name.choice(&AXIS_NAMES[..dimension])?] = true;
+    }
+    let mut bounded = (0..dimension).filter(|&axis| !periodic[axis]).map(|axis| intervals[axis]);
+    if let Some(few) = bounded.find(|&n| n < FEWEST_AT_THIRD_ORDER)
         && order == Order::Third
     {
         return n.fail(format!(
-            "scheme.order = 3 needs at least {FEWEST_AT_THIRD_ORDER} intervals along each axis, not {few}"
+            "scheme.order = 3 needs at least {FEWEST_AT_THIRD_ORDER} intervals along each axis that is not periodic, not {few}"
         ));
     }
     let length = section.get("length").map_or(Ok(vec![1.0; dimension]), |item| {
         per_axis(&item, dimension, |length| length.positive())
     })?;
+    let grid = Grid { intervals, length, periodic };
     let values =
-        intervals.iter().fold(model.components() as f64, |values, &n| values * (n - 1) as f64);
+        grid.nodes().iter().fold(model.components() as f64, |values, &n| values * n as f64);
     if values > limits::VALUES {
         return n.fail(format!(
             "the field would need {} of memory; the limit of the index is {}",
@@ -65,7 +71,6 @@ pub fn read_grid(section: &Item, model: &Model, order: Order, record: &mut Recor
             text::bytes(8.0 * limits::VALUES)
         ));
     }
-    let grid = Grid { intervals, length };
     if !grid.cell_volume().is_normal() || !model.exponent_range(&grid).is_finite() {
         return section
             .fail("the lengths are too large or too small to compute with; change the units");
@@ -73,6 +78,10 @@ pub fn read_grid(section: &Item, model: &Model, order: Order, record: &mut Recor
     record.open("[grid]");
     record.put("n", grid.intervals.iter().map(|&n| n as i64).collect::<Vec<_>>());
     record.put("length", grid.length.clone());
+    if grid.has_periodic_axis() {
+        let axes = (0..dimension).filter(|&axis| periodic[axis]);
+        record.put("periodic", axes.map(|axis| AXIS_NAMES[axis]).collect::<Vec<_>>());
+    }
     Ok(grid)
 }
 

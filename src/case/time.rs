@@ -3,6 +3,7 @@
 use super::item::Item;
 use super::limits;
 use super::record::Record;
+use crate::certificate::scope::Uncovered;
 use crate::certificate::theorem::Constants;
 use crate::error::Result;
 use crate::problem::COURANT_SLACK;
@@ -45,7 +46,8 @@ pub struct StepLimits<'a> {
     pub transport: f64,
     /// Whether a Δt past `transport` is refused.
     pub enforced: bool,
-    pub order: Order,
+    /// A feature that the theorem does not cover.
+    pub uncovered: Option<Uncovered>,
     pub theorem: Option<&'a Constants>,
 }
 
@@ -89,12 +91,9 @@ fn read_step(section: &Item, limits: &StepLimits, record: &mut Record) -> Result
     match (section.get("dt"), section.get("cfl")) {
         (Some(item), _) if item.is_word("theorem") => {
             record.put("dt", "theorem");
-            let absent = match limits.order {
-                Order::First => {
-                    "the theorem gives no time step here: it needs a symmetrizer and no zero velocity"
-                }
-                Order::Third => "the theorem is about order 1, and gives no time step at order 3",
-            };
+            let usual = "it needs a symmetrizer and no zero velocity";
+            let cause = limits.uncovered.map_or(usual, |feature| feature.reason);
+            let absent = format!("the theorem gives no time step here: {cause}");
             Ok(limits.theorem.ok_or_else(|| item.error(absent))?.dt_max)
         }
         (Some(item), _) => {

@@ -77,12 +77,9 @@ impl Block {
             if skip_repeats && port == start.port && node < start.node {
                 return Ok(false);
             }
-            for (number, term) in
-                problem.feedback.iter().enumerate().filter(|(_, term)| term.to == port)
-            {
-                let gain = term
-                    .gains(number, &problem.grid, Region { start: node, extent: [1; MAX_AXES] })?
-                    .at(0);
+            for term in problem.feedback.iter().filter(|term| term.to == port) {
+                let gain =
+                    term.gains(&problem.grid, Region { start: node, extent: [1; MAX_AXES] })?.at(0);
                 let node = term.pairing.map_node(node, term.from.face, nodes);
                 let source = position(
                     &mut self.outgoing,

@@ -4,6 +4,8 @@ pub mod beta;
 mod bfgs;
 pub mod coverage;
 mod feedback_norm;
+mod materials;
 pub mod scope;
 pub mod sharp;
+mod strength_range;
 pub mod theorem;

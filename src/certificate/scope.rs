@@ -1,6 +1,10 @@
 //! What the proofs behind the two Lyapunov certificates leave out.
 
+use super::materials::Materials;
+use crate::error::Result;
 use crate::problem::Problem;
+use crate::problem::grid::Grid;
+use crate::problem::medium::Medium;
 use crate::problem::order::Order;
 
 /// A feature of a problem about which a proof says nothing.
@@ -10,10 +14,41 @@ pub struct Uncovered {
     pub reason: &'static str,
 }
 
+const THIRD_ORDER: Uncovered = Uncovered {
+    name: "order 1",
+    reason: "the Lyapunov certificates are about order 1, and scheme.order is 3",
+};
+const PERIODIC: Uncovered = Uncovered {
+    name: "no periodic axis",
+    reason: "the theorem's weight must fall along every axis, and grid.periodic rules that out",
+};
+const MEDIUM: Uncovered = Uncovered {
+    name: "uniform medium",
+    reason: "the theorem does not cover medium.strength, medium.absorption, or entries of model.matrix that vary",
+};
+const MANY_MATRICES: Uncovered = Uncovered {
+    name: "few materials",
+    reason: "the entries of model.matrix vary over more than 32 distinct matrices, which it does not cover",
+};
+
 /// The first feature that neither certificate covers.
 pub fn beyond_both(problem: &Problem) -> Option<Uncovered> {
-    (problem.order != Order::First).then_some(Uncovered {
-        name: "order 1",
-        reason: "the Lyapunov certificates are about order 1, and scheme.order is 3",
-    })
+    (problem.order != Order::First).then_some(THIRD_ORDER)
+}
+
+pub fn beyond_theorem(order: Order, grid: &Grid, medium: &Medium) -> Option<Uncovered> {
+    let features = [
+        (order != Order::First, THIRD_ORDER),
+        (grid.has_periodic_axis(), PERIODIC),
+        (medium.changes_collisions(), MEDIUM),
+    ];
+    features.into_iter().find_map(|(present, feature)| present.then_some(feature))
+}
+
+/// This may visit every node.
+pub fn beyond_sharp(problem: &Problem) -> Result<Option<Uncovered>> {
+    if beyond_both(problem).is_some() || problem.medium.entries.is_empty() {
+        return Ok(beyond_both(problem));
+    }
+    Ok(Materials::survey(problem)?.is_none().then_some(MANY_MATRICES))
 }

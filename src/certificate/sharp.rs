@@ -4,17 +4,20 @@
 //! step, where ρ = max ‖diag(√(r w)) C diag(1/√w)‖₂, if the feedback norm is at most 1. Both ln ρ
 //! and the log of that norm are convex in (a, b). Their maxima are smoothed, less and less, for the
 //! optimiser. Its answer is then checked on its own, since any weights that pass are a proof.
+//!
+//! Along a periodic axis b is zero. Holding nodes at zero only lowers the sum, and a source drops out
+//! of the difference of two solutions.
 
 use serde::Serialize;
 
 use super::bfgs::Minimiser;
 use super::feedback_norm::{Block, Terminal, largest, worst_blocks};
+use super::materials::{self, Materials};
 use super::scope;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
-use crate::problem::collision::CollisionStep;
-use crate::problem::grid::{Point, Region};
+use crate::problem::grid::Point;
 
 /// ‖fⁿ‖ ≤ `constant` · exp(−`nu` t) ‖f⁰‖.
 #[derive(Clone, Debug, Serialize)]
@@ -43,7 +46,8 @@ pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
     if scope::beyond_both(problem).is_some() {
         return Ok(None);
     }
-    let search = Search::new(problem);
+    let Some(materials) = Materials::survey(problem)? else { return Ok(None) };
+    let search = Search::new(problem, materials);
     if !problem.satisfies_courant_condition() || !search.rate_unit.is_normal() {
         return Ok(None);
     }
@@ -80,7 +84,7 @@ pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
 /// along each axis.
 struct Search<'a> {
     problem: &'a Problem,
-    collision: Matrix,
+    materials: Materials,
     corners: Vec<Point>,
     /// Unknowns for each component.
     width: usize,
@@ -92,15 +96,12 @@ struct Search<'a> {
 type Term = (f64, Vec<f64>);
 
 impl<'a> Search<'a> {
-    fn new(problem: &'a Problem) -> Self {
-        let (grid, nodes) = (&problem.grid, problem.grid.nodes());
-        let sides = Region::of_extent(nodes.map(|count| count.min(2))).nodes();
+    fn new(problem: &'a Problem, materials: Materials) -> Self {
+        let grid = &problem.grid;
         Self {
             problem,
-            collision: CollisionStep::new(&problem.model.matrix, problem.dt, problem.scheme).matrix,
-            corners: sides
-                .map(|side| grid.point(std::array::from_fn(|axis| side[axis] * (nodes[axis] - 1))))
-                .collect(),
+            materials,
+            corners: materials::corners(problem),
             width: grid.dimension() + 1,
             rate_unit: problem.dt / problem.model.crossing_time(grid),
         }
@@ -120,8 +121,11 @@ impl<'a> Search<'a> {
 
     /// The derivatives of ln w_k(x) in component k's unknowns.
     fn basis(&self, x: Point) -> impl Iterator<Item = f64> {
-        std::iter::once(1.0)
-            .chain(self.problem.grid.length.iter().zip(x).map(|(length, x)| x / length - 0.5))
+        let grid = &self.problem.grid;
+        let rise = move |axis: usize| {
+            if grid.periodic[axis] { 0.0 } else { x[axis] / grid.length[axis] - 0.5 }
+        };
+        std::iter::once(1.0).chain((0..grid.dimension()).map(rise))
     }
 
     fn log_weight(&self, unknowns: &[f64]) -> impl Fn(usize, Point) -> f64 {
@@ -138,7 +142,10 @@ impl<'a> Search<'a> {
     /// ln r_k, with its derivatives in the rises.
     fn log_transport(&self, unknowns: &[f64], k: usize) -> (f64, Point) {
         let (mut change, mut slopes) = (0.0, Point::default());
-        for (axis, &intervals) in self.problem.grid.intervals.iter().enumerate() {
+        let grid = &self.problem.grid;
+        for (axis, &intervals) in
+            grid.intervals.iter().enumerate().filter(|axis| !grid.periodic[axis.0])
+        {
             let step = self.problem.model.velocities[k][axis].signum() / intervals as f64;
             let growth = (step * unknowns[k * self.width + 1 + axis]).exp_m1();
             change += self.problem.courant(k, axis) * growth;
@@ -148,26 +155,67 @@ impl<'a> Search<'a> {
     }
 
     /// diag(√(r w)) C diag(1/√w) at `x`.
-    fn weighted_step(&self, unknowns: &[f64], x: Point) -> Matrix {
+    fn weighted_step(&self, unknowns: &[f64], step: &Matrix, x: Point) -> Matrix {
         let weights: Vec<f64> =
             self.components().map(|k| self.log_weight(unknowns)(k, x)).collect();
         let transport: Vec<f64> =
             self.components().map(|k| self.log_transport(unknowns, k).0).collect();
         Matrix::from_fn(weights.len(), weights.len(), |i, j| {
-            self.collision[(i, j)] * (0.5 * (transport[i] + (weights[i] - weights[j]))).exp()
+            step[(i, j)] * (0.5 * (transport[i] + (weights[i] - weights[j]))).exp()
         })
     }
 
-    /// ln ρ, raised by the most that rounding can have hidden.
+    /// Each collision step with each of its corners.
+    fn samples(&self) -> impl Iterator<Item = (&Matrix, Point)> {
+        let materials = self.materials.samples.iter();
+        materials.flat_map(|material| material.corners.iter().map(|&x| (&material.step, x)))
+    }
+
+    fn norm(&self, unknowns: &[f64], step: &Matrix, x: Point) -> f64 {
+        algebra::spectral_norm(&self.weighted_step(unknowns, step, x))
+    }
+
+    /// ln ρ over the samples, raised by the most that rounding can have hidden.
     fn log_contraction(&self, unknowns: &[f64]) -> f64 {
-        let lost = 2.0 * self.problem.dt * self.problem.model.lost_rate;
-        let norm = |&x: &Point| {
+        let norms = self.samples().map(|(step, x)| self.norm(unknowns, step, x));
+        self.log_with_rounding(unknowns, norms.fold(0.0, f64::max))
+    }
+
+    /// The log of a norm, raised by the rounding of the step and by any rate that it has lost. In a
+    /// medium, the solver forms each node's step in another way, and stiffness magnifies that.
+    fn log_with_rounding(&self, unknowns: &[f64], norm: f64) -> f64 {
+        let (model, stiffness) = (&self.problem.model, self.materials.stiffness);
+        let spread = |&x: &Point| {
             let logs = || self.components().map(|k| self.log_weight(unknowns)(k, x));
-            let spread = logs().fold(f64::MIN, f64::max) - logs().fold(f64::MAX, f64::min);
-            algebra::spectral_norm(&self.weighted_step(unknowns, x)) + lost * (0.5 * spread).exp()
+            (0.5 * (logs().fold(f64::MIN, f64::max) - logs().fold(f64::MAX, f64::min))).exp()
         };
-        let rounding = 64.0 * f64::EPSILON * self.components().len() as f64;
-        self.corners.iter().map(norm).fold(0.0, f64::max).ln() + rounding
+        let mut lost = 2.0 * model.lost_rate;
+        if lost > 0.0 {
+            lost *= self.problem.dt.max(stiffness / model.matrix.norm_max());
+            lost *= self.corners.iter().map(spread).fold(0.0, f64::max);
+        }
+        (norm + lost).ln() + 64.0 * f64::EPSILON * model.components() as f64 * (1.0 + stiffness)
+    }
+
+    /// The same over all steps that occur.
+    fn proved_log_contraction(&self, unknowns: &[f64]) -> f64 {
+        let Some(range) = &self.materials.range else { return self.log_contraction(unknowns) };
+        let at_corners = |value: &dyn Fn(Point) -> f64| {
+            self.corners.iter().map(|&x| value(x)).fold(0.0, f64::max)
+        };
+        // max √(r w / Λ₀) × max √(Λ₀ / w), which is log-convex in x too.
+        let condition = |x: Point| {
+            let (mut left, mut right) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
+            for k in self.components() {
+                let excess =
+                    self.log_weight(unknowns)(k, x) - self.problem.model.symmetrizer_entry(k).ln();
+                (left, right) =
+                    (left.max(excess + self.log_transport(unknowns, k).0), right.max(-excess));
+            }
+            (0.5 * (left + right)).exp()
+        };
+        let norm = |step: &Matrix| at_corners(&|x| self.norm(unknowns, step, x));
+        self.log_with_rounding(unknowns, range.bound(norm, at_corners(&condition)))
     }
 
     /// The log of every singular value at every corner. For M = diag(eᵖ) C diag(e⁻ᵠ),
@@ -176,9 +224,9 @@ impl<'a> Search<'a> {
         let slopes: Vec<Point> =
             self.components().map(|k| self.log_transport(unknowns, k).1).collect();
         let mut terms = Vec::new();
-        for &x in &self.corners {
+        for (step, x) in self.samples() {
             let (left, values, right) =
-                algebra::singular_triplets(&self.weighted_step(unknowns, x))?;
+                algebra::singular_triplets(&self.weighted_step(unknowns, step, x))?;
             for (index, value) in values.iter().enumerate().filter(|(_, value)| **value > 0.0) {
                 let mut gradient = vec![0.0; unknowns.len()];
                 for k in self.components() {
@@ -240,7 +288,8 @@ impl<'a> Search<'a> {
     }
 
     fn certificate(&self, unknowns: &[f64], feedback_norm: f64) -> Option<Certificate> {
-        let (log_rho, log_weight) = (self.log_contraction(unknowns), self.log_weight(unknowns));
+        let (log_rho, log_weight) =
+            (self.proved_log_contraction(unknowns), self.log_weight(unknowns));
         let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
         for k in self.components() {
             for &x in &self.corners {
@@ -249,11 +298,11 @@ impl<'a> Search<'a> {
             }
         }
         let slopes = |own: &[f64]| {
-            own[1..]
-                .iter()
-                .zip(&self.problem.grid.length)
-                .map(|(rise, length)| rise / length)
-                .collect()
+            let grid = &self.problem.grid;
+            let slope = |axis: usize| {
+                if grid.periodic[axis] { 0.0 } else { own[1 + axis] / grid.length[axis] }
+            };
+            (0..grid.dimension()).map(slope).collect()
         };
         let certificate = Certificate {
             nu: -log_rho / self.problem.dt,
@@ -263,7 +312,8 @@ impl<'a> Search<'a> {
             a: self.components().map(|k| log_weight(k, Point::default())).collect(),
             b: unknowns.chunks(self.width).map(slopes).collect(),
         };
-        (certificate.nu.is_finite() && certificate.constant.is_finite()).then_some(certificate)
+        (certificate.nu > 0.0 && certificate.nu.is_finite() && certificate.constant.is_finite())
+            .then_some(certificate)
     }
 }
 

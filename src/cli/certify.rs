@@ -7,7 +7,7 @@ use super::console::{aligned, print};
 use crate::case::Case;
 use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;
-use crate::certificate::scope;
+use crate::certificate::scope::{self, Uncovered};
 use crate::certificate::sharp::{self, Certificate};
 use crate::certificate::theorem::Constants;
 use crate::error::Result;
@@ -28,10 +28,17 @@ pub fn main(arguments: &Certify) -> Result<()> {
             text::limit(nu)
         );
     }
+    let uncovered = if sharp.is_some() { None } else { scope::beyond_sharp(&case.problem)? };
     if arguments.json {
-        return print(to_json(&object(&case, &coverage, sharp.as_ref())));
+        return print(to_json(&object(&case, &coverage, sharp.as_ref(), uncovered)));
     }
-    print(theorem_report(&case, &coverage) + "\n" + &sharp_report(&case, sharp.as_ref()))
+    let subject = if case.problem.medium.has_source() {
+        "The case has a source, so f below is the difference of two solutions.\n\n"
+    } else {
+        ""
+    };
+    let sharp = sharp_report(&case, sharp.as_ref(), uncovered);
+    print(format!("{subject}{}\n{sharp}", theorem_report(&case, &coverage)))
 }
 
 /// Warns of what an analysis of the step leaves out.
@@ -40,13 +47,22 @@ pub fn note_omissions(case: &Case) {
     if case.problem.model.nonlinear {
         log::warn!("the model is nonlinear; these results speak of its linearisation");
     }
+    if case.problem.medium.has_source() {
+        log::warn!("the case has a source; these results speak of the difference of two solutions");
+    }
 }
 
-fn object(case: &Case, coverage: &Coverage, sharp: Option<&Certificate>) -> serde_json::Value {
+fn object(
+    case: &Case,
+    coverage: &Coverage,
+    sharp: Option<&Certificate>,
+    uncovered: Option<Uncovered>,
+) -> serde_json::Value {
     let constant = |part: fn(&Constants) -> f64| case.theorem.as_ref().map(part);
     json!({
         "dt": case.problem.dt,
         "linearised": case.problem.model.nonlinear,
+        "difference_of_solutions": case.problem.medium.has_source(),
         "theorem": {
             "applies": coverage.applies(),
             "reasons": coverage.failures().map(|c| format!("{}: {}", c.name, c.finding)).collect::<Vec<_>>(),
@@ -63,7 +79,7 @@ fn object(case: &Case, coverage: &Coverage, sharp: Option<&Certificate>) -> serd
         },
         "sharp": {
             "certified": sharp.is_some(),
-            "not_covered": scope::beyond_both(&case.problem).map(|feature| feature.reason),
+            "not_covered": uncovered.map(|feature| feature.reason),
             "nu": sharp.map(|c| c.nu),
             "constant": sharp.map(|c| c.constant),
             "rho": sharp.map(|c| c.rho),
@@ -107,9 +123,9 @@ fn theorem_report(case: &Case, coverage: &Coverage) -> String {
     report
 }
 
-fn sharp_report(case: &Case, sharp: Option<&Certificate>) -> String {
+fn sharp_report(case: &Case, sharp: Option<&Certificate>, uncovered: Option<Uncovered>) -> String {
     let Some(sharp) = sharp else {
-        let cause = if let Some(feature) = scope::beyond_both(&case.problem) {
+        let cause = if let Some(feature) = uncovered {
             feature.reason
         } else if case.problem.satisfies_courant_condition() {
             "no weights of its form were found"

@@ -122,6 +122,13 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
         );
         return Ok(Vec::new());
     }
+    if problem.medium.has_source() {
+        log::warn!(
+            "no bound is drawn for {}: with a source, certificates speak of the difference of two solutions",
+            history.display()
+        );
+        return Ok(Vec::new());
+    }
     if let Some(feature) = scope::beyond_both(problem) {
         log::warn!("no bound is drawn for {}: {}", history.display(), feature.reason);
         return Ok(Vec::new());

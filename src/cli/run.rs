@@ -9,6 +9,7 @@ use crate::error::{Error, Result, refuse};
 use crate::output::folder::{Existing, if_present};
 use crate::output::history;
 use crate::output::provenance::Job;
+use crate::output::snapshot;
 use crate::output::summary::{Status, Summary};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
@@ -158,7 +159,8 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
         };
         // An old snapshot goes only after the new one is safe.
         let stored = snapshots.min(case.output.keep.map_or(u64::MAX, |keep| keep as u64 + 1));
-        let snapshot = 8.0 * problem.model.components() as f64 * problem.grid.node_count() as f64;
+        let snapshot =
+            8.0 * snapshot::field_names(problem).len() as f64 * problem.grid.node_count() as f64;
         let history = 90.0 * (steps / case.output.history_every + 2) as f64;
         let dimension = problem.grid.dimension();
         print(aligned(&[

@@ -13,6 +13,7 @@ use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};
 use super::storage::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
+use crate::problem::medium::Coefficient;
 use crate::problem::order::Order;
 
 /// The most vectors in a chunk.
@@ -75,6 +76,8 @@ pub struct Rows<'a> {
     pub rows: Range<usize>,
     pub length: usize,
     pub stride: usize,
+    /// The address of each of the medium's arrays.
+    pub coefficients: &'a [usize],
     /// The addresses that the streams read and the rows before have not brought into cache. Only
     /// for a collision step that asks for them.
     pub uncached: &'a [usize],
@@ -107,6 +110,8 @@ impl Rows<'_> {
         let reach = self.rows.end * self.stride;
         assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
         assert!(streams.iter().all(|stream| stream.furthest() <= self.values.len() - reach));
+        let coefficients = self.coefficients;
+        assert!(coefficients.iter().all(|&address| address <= self.values.len() - reach));
         let (base, stride, uncached) = (self.values.as_mut_ptr(), self.stride, self.uncached);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
         let last = (vectors - 1) % WIDTH + 1;
@@ -118,6 +123,7 @@ impl Rows<'_> {
                 let chunk = Chunk::<S, { $width }> {
                     lanes: Lanes(simd),
                     streams,
+                    coefficients,
                     uncached,
                     base,
                     offset: $offset,
@@ -167,6 +173,7 @@ pub trait Visit<S: Simd> {
 pub struct Chunk<'a, S: Simd, const W: usize> {
     pub lanes: Lanes<S, W>,
     streams: &'a [Stream],
+    coefficients: &'a [usize],
     uncached: &'a [usize],
     base: *mut f64,
     /// From the streams' places.
@@ -191,6 +198,20 @@ impl<'a, S: Simd, const W: usize> Chunk<'a, S, W> {
     #[inline(always)]
     pub fn component(self, position: usize) -> ComponentChunk<'a, S, W> {
         ComponentChunk { chunk: self, stream: &self.streams[position] }
+    }
+
+    #[inline(always)]
+    pub fn coefficient(self, coefficient: Coefficient) -> Values<S, W> {
+        match coefficient {
+            Coefficient::Uniform(value) => self.lanes.splat(value),
+            Coefficient::Varying(position) => {
+                let values = self.base.wrapping_add(self.coefficients[position] + self.offset);
+                prefetch::<FIRST_LEVEL, Values<S, W>>(values.wrapping_add(VECTORS_AHEAD).cast());
+                // SAFETY: `for_each_chunk` checked that all the rows from that address lie in the
+                // field, and the chunk lies in those rows.
+                unsafe { values.cast::<Values<S, W>>().read_unaligned() }
+            }
+        }
     }
 
     /// Each item asks for a later chunk's values in one uncached address. A large model has more streams

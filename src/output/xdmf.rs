@@ -26,14 +26,15 @@ pub fn series(problem: &Problem, snapshots: impl Iterator<Item = (u64, f64)>) ->
         let axis = |(count, name): (&usize, &str)| {
             format!("          {}\n", data(&count.to_string(), name))
         };
-        let attribute = |k: usize| {
-            let item = data(&shape, &format!("f{k}"));
+        let attribute = |name: String| {
+            let item = data(&shape, &name);
             format!(
-                "        <Attribute Name=\"f{k}\" AttributeType=\"Scalar\" Center=\"Node\">\n          {item}\n        </Attribute>\n"
+                "        <Attribute Name=\"{name}\" AttributeType=\"Scalar\" Center=\"Node\">\n          {item}\n        </Attribute>\n"
             )
         };
         let axes: String = nodes.iter().zip(AXIS_NAMES).map(axis).collect();
-        let attributes: String = (1..=problem.model.components()).map(attribute).collect();
+        let attributes: String =
+            snapshot::field_names(problem).into_iter().map(attribute).collect();
         format!(
             r#"      <Grid Name="step {step}" GridType="Uniform">
         <Time Value="{time:?}"/>

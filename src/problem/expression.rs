@@ -135,6 +135,35 @@ impl Expression {
         Self { operations: vec![Operation::Constant(value)] }
     }
 
+    /// This expression and a number, under an operator.
+    pub fn combined(mut self, operator: Binary, number: f64) -> Self {
+        let last = self.operations.len() - 1;
+        self.operations.push(Operation::Constant(number));
+        self.operations.push(Operation::Binary(operator, last, last + 1));
+        self
+    }
+
+    /// Whether its form rules out a jump, a kink or a pole in space.
+    pub fn is_smooth(&self) -> bool {
+        use {Binary::*, Unary::*};
+        let mut varies: Vec<bool> = Vec::new();
+        self.operations.iter().all(|operation| {
+            let (spatial, smooth) = match *operation {
+                Operation::Constant(_) => (false, true),
+                Operation::Variable(variable) => (variable < MAX_AXES, true),
+                Operation::Unary(function, a) => {
+                    (varies[a], matches!(function, Negate | Square | Sin | Cos | Exp))
+                }
+                Operation::Binary(Divide, a, b) => (varies[a] || varies[b], !varies[b]),
+                Operation::Binary(function, a, b) => {
+                    (varies[a] || varies[b], matches!(function, Add | Subtract | Multiply))
+                }
+            };
+            varies.push(spatial);
+            smooth || !spatial
+        })
+    }
+
     /// One bit for each variable that occurs.
     pub fn variables(&self) -> u8 {
         self.operations.iter().fold(0, |bits, operation| match operation {

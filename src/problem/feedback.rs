@@ -1,9 +1,8 @@
 //! Boundary feedback: incoming += gain × outgoing, between two faces (4.5, 4.6).
 
 use super::expression::Expression;
-use super::grid::{AXIS_NAMES, Face, Grid, Index, MAX_AXES, Region};
+use super::grid::{Face, Grid, Index, MAX_AXES, Region};
 use crate::error::{Error, Result};
-use crate::text;
 
 /// One component on one face.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -60,6 +59,8 @@ pub struct FeedbackTerm {
     pub gain: Expression,
     /// From the `to` face to the `from` face.
     pub pairing: Pairing,
+    /// The entry of the case that it comes from, such as `feedback.2` or `wall.1`.
+    pub key: String,
 }
 
 /// A term's gain over part of its `to` face.
@@ -80,18 +81,14 @@ impl Gains {
 }
 
 impl FeedbackTerm {
-    /// The gains of the term at position `term` in the file, over `region`.
-    pub fn gains(&self, term: usize, grid: &Grid, region: Region) -> Result<Gains> {
+    pub fn gains(&self, grid: &Grid, region: Region) -> Result<Gains> {
         let gain_at = |node| {
             let point = grid.boundary_point(self.to.face, node);
             let gain = self.gain.evaluate(point, 0.0);
             if gain.is_finite() {
                 return Ok(gain);
             }
-            let place = (0..grid.dimension())
-                .map(|axis| format!("{} = {}", AXIS_NAMES[axis], text::number(point[axis])));
-            let place = text::join(place, ", ");
-            Err(Error::Input(format!("feedback.{}.gain is {gain} at {place}", term + 1)))
+            Err(Error::Input(format!("{}.gain is {gain} at {}", self.key, grid.describe(point))))
         };
         if self.gain.variables() == 0 {
             gain_at(region.start).map(Gains::Uniform)

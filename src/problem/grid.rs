@@ -1,11 +1,13 @@
 //! The box, its nodes and its faces.
 //!
 //! Conventions for the whole crate: axes are x, y, z, w in that order; a node's index counts the
-//! interior nodes from 0, so index j lies at (j + 1) Δx; x varies fastest; and the axes beyond the
-//! dimension have one node.
+//! interior nodes from 0, so index j lies at (j + 1) Δx, or on a periodic axis at j Δx; x varies
+//! fastest; and the axes beyond the dimension have one node.
 
 use std::fmt;
 use std::ops::Range;
+
+use crate::text;
 
 pub const MAX_AXES: usize = 4;
 pub const AXIS_NAMES: [&str; MAX_AXES] = ["x", "y", "z", "w"];
@@ -15,9 +17,10 @@ pub type Point = [f64; MAX_AXES];
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Grid {
-    /// N_i, which gives N_i − 1 interior nodes.
+    /// N_i, which gives N_i − 1 interior nodes, or N_i on a periodic axis.
     pub intervals: Vec<usize>,
     pub length: Vec<f64>,
+    pub periodic: [bool; MAX_AXES],
 }
 
 impl Grid {
@@ -25,8 +28,26 @@ impl Grid {
         self.intervals.len()
     }
 
+    /// The number of intervals from the origin to the first node.
+    pub fn first_node(&self, axis: usize) -> usize {
+        usize::from(!self.periodic[axis])
+    }
+
+    pub fn has_periodic_axis(&self) -> bool {
+        self.periodic.contains(&true)
+    }
+
     pub fn nodes(&self) -> Index {
-        std::array::from_fn(|axis| self.intervals.get(axis).map_or(1, |n| n - 1))
+        std::array::from_fn(|axis| {
+            self.intervals.get(axis).map_or(1, |n| n - self.first_node(axis))
+        })
+    }
+
+    /// A point for a message, as in "x = 1, y = 0.5".
+    pub fn describe(&self, point: Point) -> String {
+        let coordinate =
+            |axis: usize| format!("{} = {}", AXIS_NAMES[axis], text::number(point[axis]));
+        text::join((0..self.dimension()).map(coordinate), ", ")
     }
 
     pub fn node_count(&self) -> usize {
@@ -47,7 +68,7 @@ impl Grid {
 
     pub fn coordinate(&self, axis: usize, index: usize) -> f64 {
         match self.intervals.get(axis) {
-            Some(&n) => (index + 1) as f64 * self.length[axis] / n as f64,
+            Some(&n) => (index + self.first_node(axis)) as f64 * self.length[axis] / n as f64,
             None => 0.0,
         }
     }
@@ -72,6 +93,11 @@ pub struct Face {
 }
 
 impl Face {
+    /// x-, x+, y-, and so on.
+    pub fn all(dimension: usize) -> impl Iterator<Item = Self> {
+        (0..dimension).flat_map(|axis| [false, true].map(|upper| Self { axis, upper }))
+    }
+
     pub fn opposite(self) -> Self {
         Self { upper: !self.upper, ..self }
     }

@@ -8,15 +8,19 @@ pub mod expression;
 pub mod feedback;
 pub mod grid;
 pub mod lost_rate;
+pub mod medium;
 pub mod model;
+pub mod modes;
 pub mod order;
 pub mod presets;
 pub mod sampling;
 pub mod stages;
+pub mod wall;
 
 use collision::Scheme;
 use feedback::FeedbackTerm;
 use grid::Grid;
+use medium::Medium;
 use model::Model;
 use order::Order;
 
@@ -25,6 +29,7 @@ use order::Order;
 pub struct Problem {
     pub model: Model,
     pub grid: Grid,
+    pub medium: Medium,
     pub dt: f64,
     pub order: Order,
     pub scheme: Scheme,
@@ -63,6 +68,17 @@ impl Problem {
     pub fn loses_a_rate(&self) -> bool {
         let (model, crossing) = (&self.model, self.model.crossing_time(&self.grid));
         model.lost_rate * crossing * (1.0 + model.matrix.norm_max() * crossing) > 1e-9
+    }
+
+    /// The time at which a stage of a step, both counted from 0, takes the source.
+    pub fn source_time(&self, step: u64, stage: usize) -> f64 {
+        let share = match (self.order, self.scheme) {
+            (Order::Third, _) => stage as f64 / 3.0,
+            (_, Scheme::Explicit) => 0.0,
+            (_, Scheme::Exponential) => 0.5,
+            (_, Scheme::Implicit) => 1.0,
+        };
+        (step as f64 + share) * self.dt
     }
 
     /// The largest Lyapunov weight on the closed box.

@@ -1,7 +1,9 @@
-//! An expression's values on the grid, a piece of an x row at a time.
+//! An expression's values on the grid, a row at a time.
 //!
-//! Parts that do not depend on x are computed once a row, and parts that depend on x alone once
-//! for all rows, so a product of sines costs one multiplication a point.
+//! Parts that do not vary along the row are computed once a row, and parts that vary along it alone
+//! once for all rows, so a product of sines costs one multiplication a point.
+
+use std::ops::Range;
 
 use super::elementary::{SINE_RANGE, exponential, sine};
 use super::expression::{Binary, Expression, Operation, TIME, Unary};
@@ -14,78 +16,108 @@ const PIECE: usize = 256;
 pub enum Sampling {
     /// The average over the cell centred on the node, by the 2-point Gauss rule along each axis.
     CellAverage,
-    /// The value at the node, at this time.
-    Node { time: f64 },
+    Node,
+    /// The mean at x ± 10⁻⁶ Δx, which is that of both sides where a jump lies on the node.
+    Coefficient,
 }
 
 /// Calls `take` with the first node and the values of each piece of each row of `region`.
-/// A node's value does not depend on the region.
 pub fn sample(
     expression: &Expression,
     grid: &Grid,
     region: Region,
-    sampling: Sampling,
-    mut take: impl FnMut(Index, &[f64]),
+    (sampling, time): (Sampling, f64),
+    mut take: impl FnMut(Index, &mut [f64]),
 ) {
-    let (offsets, time) = match sampling {
-        Sampling::CellAverage => (gauss_offsets(expression, grid), 0.0),
-        Sampling::Node { time } => (vec![Point::default()], time),
-    };
-    let weight = 1.0 / offsets.len() as f64;
-    let mut sum = [0.0; PIECE];
+    let mut values = [0.0; PIECE];
     for first in region.range(0).step_by(PIECE) {
         let piece = first..(first + PIECE).min(region.range(0).end);
-        let evaluator = |offset: &Point| {
-            let x: Vec<f64> = piece.clone().map(|j| grid.coordinate(0, j) + offset[0]).collect();
-            RowEvaluator::new(expression, &x)
-        };
-        // The x offset alternates, so two evaluators serve all the Gauss points.
-        let mut evaluators: Vec<_> = offsets.iter().take(2).map(evaluator).collect();
-        let sum = &mut sum[..piece.len()];
+        let mut sampler = RowSampler::new(expression, grid, 0, piece.clone(), sampling);
+        let values = &mut values[..piece.len()];
         for node in region.with_range(0, piece.clone()).rows() {
-            let centre = grid.point(node);
-            sum.fill(0.0);
-            for (position, offset) in offsets.iter().enumerate() {
-                let point = std::array::from_fn(|axis| centre[axis] + offset[axis]);
-                let values = evaluators[position % 2].evaluate(point, time);
-                sum.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
-            }
-            take(node, sum);
+            sampler.fill(grid.point(node), time, values);
+            take(node, values);
         }
     }
 }
 
-/// The Gauss points, x alternating fastest, along the axes on which the expression depends.
-fn gauss_offsets(expression: &Expression, grid: &Grid) -> Vec<Point> {
+/// An expression along parallel rows. A node's value does not depend on the row that it lies in.
+pub struct RowSampler {
+    axis: usize,
+    offsets: Vec<Point>,
+    /// For the offsets that go down the row, and those that go up.
+    evaluators: [RowEvaluator; 2],
+}
+
+impl RowSampler {
+    pub fn new(
+        expression: &Expression,
+        grid: &Grid,
+        axis: usize,
+        range: Range<usize>,
+        sampling: Sampling,
+    ) -> Self {
+        let offsets = match sampling {
+            Sampling::CellAverage => corners(expression, grid, 3f64.sqrt()),
+            Sampling::Coefficient if !expression.is_smooth() => corners(expression, grid, 5e5),
+            _ => vec![Point::default()],
+        };
+        let evaluators = [offsets[0], offsets[offsets.len() - 1]].map(|offset| {
+            let along = range.clone().map(|j| grid.coordinate(axis, j) + offset[axis]);
+            RowEvaluator::new(expression, axis, &along.collect::<Vec<_>>())
+        });
+        Self { axis, offsets, evaluators }
+    }
+
+    /// The values of the row through `centre`.
+    pub fn fill(&mut self, centre: Point, time: f64, row: &mut [f64]) {
+        let weight = 1.0 / self.offsets.len() as f64;
+        row.fill(0.0);
+        for offset in &self.offsets {
+            let point = std::array::from_fn(|axis| centre[axis] + offset[axis]);
+            let values =
+                self.evaluators[usize::from(offset[self.axis] > 0.0)].evaluate(point, time);
+            row.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
+        }
+    }
+}
+
+/// The corners of a cell that is shrunk by `divisor`, along the axes on which the expression depends.
+fn corners(expression: &Expression, grid: &Grid, divisor: f64) -> Vec<Point> {
     let varies = |axis: usize| expression.variables() & 1 << axis != 0;
     let points = Region::of_extent(std::array::from_fn(|axis| 1 + usize::from(varies(axis))));
     let offset = |sides: Index| {
         let mut offset = Point::default();
         for axis in (0..MAX_AXES).filter(|&axis| varies(axis)) {
-            offset[axis] = (sides[axis] as f64 - 0.5) * grid.spacing(axis) / 3f64.sqrt();
+            offset[axis] = (sides[axis] as f64 - 0.5) * grid.spacing(axis) / divisor;
         }
         offset
     };
     points.nodes().map(offset).collect()
 }
 
-struct RowEvaluator<'a> {
-    operations: &'a [Operation],
-    /// For each operation, one value, or one an x if it depends on x.
+struct RowEvaluator {
+    operations: Vec<Operation>,
+    axis: usize,
+    /// For each operation, one value, or one a node if it varies along the row.
     values: Vec<Vec<f64>>,
-    /// The operations that depend on more than x.
+    /// The operations that differ between rows.
     changing: Vec<usize>,
-    /// A result that does not depend on x, repeated along the row.
+    /// A result that does not vary along the row, repeated.
     repeated: Vec<f64>,
 }
 
-impl<'a> RowEvaluator<'a> {
-    fn new(expression: &'a Expression, x: &[f64]) -> Self {
-        let operations = &expression.operations[..];
-        let mut evaluator =
-            Self { operations, values: Vec::new(), changing: Vec::new(), repeated: x.to_vec() };
+impl RowEvaluator {
+    fn new(expression: &Expression, axis: usize, along: &[f64]) -> Self {
+        let mut evaluator = Self {
+            operations: expression.operations.clone(),
+            axis,
+            values: Vec::new(),
+            changing: Vec::new(),
+            repeated: along.to_vec(),
+        };
         let mut variables: Vec<u8> = Vec::new();
-        for (position, operation) in operations.iter().enumerate() {
+        for (position, operation) in expression.operations.iter().enumerate() {
             let bits = match *operation {
                 Operation::Constant(_) => 0,
                 Operation::Variable(variable) => 1 << variable,
@@ -93,8 +125,8 @@ impl<'a> RowEvaluator<'a> {
                 Operation::Binary(_, a, b) => variables[a] | variables[b],
             };
             variables.push(bits);
-            evaluator.values.push(if bits & 1 == 1 { x.to_vec() } else { vec![0.0] });
-            if bits > 1 {
+            evaluator.values.push(if bits & 1 << axis != 0 { along.to_vec() } else { vec![0.0] });
+            if bits & !(1 << axis) != 0 {
                 evaluator.changing.push(position);
             } else {
                 evaluator.compute(position, Point::default(), 0.0);
@@ -120,7 +152,7 @@ impl<'a> RowEvaluator<'a> {
         let result = &mut later[0][..];
         match self.operations[position] {
             Operation::Constant(value) => result[0] = value,
-            Operation::Variable(0) => {}
+            Operation::Variable(axis) if axis == self.axis => {}
             Operation::Variable(TIME) => result[0] = time,
             Operation::Variable(axis) => result[0] = point[axis],
             Operation::Unary(function, a) => unary_row(function, &earlier[a], result),
@@ -132,13 +164,13 @@ impl<'a> RowEvaluator<'a> {
 }
 
 /// The changing operations, compiled for each instruction set.
-struct Evaluation<'a, 'b> {
-    evaluator: &'a mut RowEvaluator<'b>,
+struct Evaluation<'a> {
+    evaluator: &'a mut RowEvaluator,
     point: Point,
     time: f64,
 }
 
-impl pulp::WithSimd for Evaluation<'_, '_> {
+impl pulp::WithSimd for Evaluation<'_> {
     type Output = ();
 
     #[inline(always)]

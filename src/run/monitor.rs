@@ -60,13 +60,17 @@ fn announce_coverage(case: &Case) -> bool {
         log::info!("L is not checked: {}", feature.reason);
         return false;
     }
-    let nonlinear = case.problem.model.nonlinear;
-    let subject = if nonlinear { "the linearisation of this case" } else { "this case" };
+    let (nonlinear, forced) = (case.problem.model.nonlinear, case.problem.medium.has_source());
+    let subject = match (nonlinear, forced) {
+        (true, _) => "the linearisation of this case",
+        (_, true) => "the difference of two solutions of this case",
+        _ => "this case",
+    };
     match (Coverage::new(&case.problem, case.theorem.as_ref()), &case.theorem) {
         (Ok(coverage), Some(theorem)) if coverage.applies() => {
             let own_weight =
                 (case.problem.weight.alpha - theorem.alpha).abs() <= 1e-9 * theorem.alpha;
-            let check = match (nonlinear, own_weight) {
+            let check = match (nonlinear || forced, own_weight) {
                 (true, _) => "",
                 (_, true) => "; checking that L never grows",
                 (_, false) => "; L is not checked, since lyapunov.alpha is not the theorem's",
@@ -75,7 +79,7 @@ fn announce_coverage(case: &Case) -> bool {
                 "the theorem covers {subject}, with nu = {}{check}",
                 text::limit(theorem.nu)
             );
-            return own_weight && !nonlinear;
+            return own_weight && !nonlinear && !forced;
         }
         (Ok(coverage), _) => {
             let failures = text::join(coverage.failures().map(|condition| condition.name), ", ");

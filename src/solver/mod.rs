@@ -21,6 +21,7 @@ use crate::parallel::halo::halos::Halos;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
 use crate::problem::grid::Region;
+use crate::problem::medium::Extremes;
 
 /// The norm, the Lyapunov value and the boundary term at one step: a row of `history.csv`.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -55,6 +56,7 @@ pub struct Solver {
     plan: Plan,
     team: Team,
     block: Region,
+    extremes: Extremes,
     field: Field,
     inner_loop: InnerLoop,
     meter: Meter,
@@ -85,24 +87,29 @@ impl Solver {
         (problem.dt, problem.weight.alpha) =
             team.on_root(|| Ok((problem.dt, problem.weight.alpha)))?;
         let problem = &problem;
+        let (block, layout) = (plan.decomposition.block(rank), plan.layout(problem, rank));
+        let field = team.agree(Field::new(layout.clone(), problem, block))?;
+        let extremes = Self::extremes(field.extremes, team);
+        if team.size() == plan.decomposition.size() {
+            extremes.check_domain()?;
+        }
         let build = || {
-            let (block, links) = (plan.decomposition.block(rank), plan.links(problem, rank));
-            let depth = plan.tiling.depth;
+            let (links, depth) = (plan.links(problem, rank), plan.tiling.depth);
             let mut inflow = Inflow::new(problem.model.components(), block.extent, depth);
-            let (layout, borders) =
-                (plan.layout(problem, rank), borders(problem, &plan.decomposition, rank));
+            let borders = borders(problem, &plan.decomposition, rank);
             let slabs = Slabs::layouts(problem, &links, block.extent, depth);
             Ok(Self {
                 problem: problem.clone(),
                 plan,
                 team: team.clone(),
                 block,
-                inner_loop: InnerLoop::new(problem, plan.instructions),
+                extremes,
+                inner_loop: InnerLoop::new(problem, &extremes, plan.instructions),
                 meter: Meter::new(problem, block, &layout.frame, plan.instructions),
                 exchange: Exchange::new(problem, &links, block, team, &mut inflow)?,
                 halos: Halos::new(borders.iter(), &layout, team, None, &mut inflow),
-                field: Field::new(layout)?,
-                slabs: Slabs::new(slabs, problem, &borders, team, &mut inflow)?,
+                field,
+                slabs: Slabs::new(slabs, problem, block, &borders, team, &mut inflow)?,
                 inflow,
                 step: 0,
                 underflow: Underflow::Flush,
@@ -112,6 +119,13 @@ impl Solver {
             })
         };
         team.agree(build())
+    }
+
+    /// Those of the whole grid, so that every rank takes the same operations.
+    fn extremes(own: Extremes, team: &Team) -> Extremes {
+        let [strength, absorption, entry, has_nodes] =
+            team.max([own.strength, own.absorption, own.entry, own.has_nodes.into()]);
+        Extremes { strength, absorption, entry, has_nodes: has_nodes > 0.0 }
     }
 
     pub fn problem(&self) -> &Problem {

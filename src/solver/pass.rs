@@ -17,6 +17,8 @@ impl Solver {
         let mut step = self.step;
         self.level_totals.clear();
         self.level_totals.extend((1..=levels).map(|level| {
+            self.inflow.source_times[level - 1] =
+                self.problem.source_time(step, self.field.stage(level - 1));
             let ends_step = self.field.stage(level) == 0;
             step += u64::from(ends_step);
             (ends_step && wanted(step)).then(|| (step, ScaledSums::default()))

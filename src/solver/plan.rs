@@ -9,6 +9,8 @@ use crate::parallel::feedback::links::LinkPlan;
 use crate::parallel::halo::borders::borders;
 use crate::parallel::machine::Caches;
 use crate::problem::Problem;
+use crate::problem::feedback::Port;
+use crate::problem::grid::Region;
 
 /// No choice here changes a bit of the field.
 #[derive(Clone, Copy, Debug)]
@@ -67,20 +69,24 @@ impl Plan {
         let slabs = Slabs::layouts(problem, &links, block, depth);
         let fields = slabs.iter().map(|slab| slab.1.bytes() as f64).sum::<f64>()
             + self.layout(problem, rank).bytes() as f64;
-        // A sent value lies in layers of a face and a message; a received one in a message, gains and ghost layers.
-        let sent = links
-            .sent
-            .iter()
-            .map(|link| (1 + problem.order.outflow_layers()) as f64 * link.target.count() as f64);
-        let received =
-            links.received.iter().map(|link| (3.0 + depth as f64) * link.target.count() as f64);
+        let face = |port: Port| Region::of_extent(block).layer(port.face).count() as f64;
+        let layers = problem.order.outflow_layers() as f64;
+        let outlets = links.outlets().into_iter().map(|outlet| layers * face(outlet.port));
+        let inlets = links.inlets().into_iter().map(|inlet| (depth + 1) as f64 * face(inlet.port));
+        // A link's values may lie in a message, and a received one's gains beside them.
+        let linked = links.sent.iter().chain(&links.received).map(|link| {
+            let varies = link.term.is_some_and(|term| problem.feedback[term].gain.variables() != 0);
+            (f64::from(link.sender != link.receiver) + f64::from(varies))
+                * link.target.count() as f64
+        });
         // A halo's values lie in ghost layers and, while the neighbour is slow to take them, messages.
         let halos = borders(problem, &self.decomposition, rank).into_iter().map(|border| {
             ((depth + 3) * (border.incoming.len() + border.outgoing.len()) * border.nodes) as f64
         });
         let weights =
             problem.model.components() as f64 * (block[0] + block.iter().sum::<usize>()) as f64;
-        fields + 8.0 * (sent.chain(received).chain(halos).sum::<f64>() + 2.0 * weights)
+        fields
+            + 8.0 * (outlets.chain(inlets).chain(linked).chain(halos).sum::<f64>() + 2.0 * weights)
     }
 }
 

@@ -67,7 +67,7 @@ impl Slabs {
         block: Index,
         depth: usize,
     ) -> Vec<(Face, Layout)> {
-        let mut faces: Vec<Face> = links.source_ports().iter().map(|port| port.face).collect();
+        let mut faces: Vec<Face> = links.outlets().iter().map(|outlet| outlet.port.face).collect();
         faces.dedup();
         let layers = problem.order.layers_behind_face(depth);
         let frame = |face| Frame::slab(block, problem.grid.dimension(), face, layers);
@@ -78,6 +78,7 @@ impl Slabs {
     pub fn new(
         layouts: Vec<(Face, Layout)>,
         problem: &Problem,
+        block: Region,
         borders: &[Border],
         team: &Team,
         inflow: &mut Inflow,
@@ -87,7 +88,7 @@ impl Slabs {
             let halos = Halos::new(borders, &layout, team, Some(face), inflow);
             Ok(Slab {
                 face,
-                field: Field::new(layout)?,
+                field: Field::new(layout, problem, block)?,
                 halos,
                 normal: problem.grid.dimension() - 1,
             })

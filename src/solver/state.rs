@@ -4,10 +4,9 @@ use super::{Solver, UpToDate};
 use crate::error::{Error, Result};
 use crate::kernel::{Underflow, raised_density};
 use crate::problem::expression::Expression;
-use crate::problem::grid::{AXIS_NAMES, Index, Region};
+use crate::problem::grid::{Index, Region};
 use crate::problem::order::Order;
 use crate::problem::sampling::{Sampling, sample};
-use crate::text;
 
 impl Solver {
     fn stored(&self, node: Index) -> Index {
@@ -30,7 +29,29 @@ impl Solver {
         self.up_to_date = UpToDate::default();
         for (node, values) in region.rows().zip(dense.chunks_exact(region.extent[0])) {
             let node = self.stored(node);
-            self.field.row_mut(component, node)[..values.len()].copy_from_slice(values);
+            self.field.set_row(component, node, values);
+        }
+    }
+
+    /// Zeroes those of the values, of a row from `node` on, that lie outside the domain.
+    pub fn clear_outside(&self, node: Index, values: &mut [f64]) {
+        self.field.clear_outside(self.stored(node), values);
+    }
+
+    /// Sets a dense array over part of the block to 1 in the domain, and 0 elsewhere.
+    pub fn read_domain(&self, region: Region, dense: &mut [f64]) {
+        dense.fill(1.0);
+        for (node, row) in region.rows().zip(dense.chunks_exact_mut(region.extent[0])) {
+            self.clear_outside(node, row);
+        }
+    }
+
+    /// A bound on ‖Δt (strength · Q − absorption)‖ at any node, or 0 without such coefficients.
+    pub fn medium_stiffness(&self) -> f64 {
+        if self.problem.medium.changes_collisions() {
+            self.extremes.norm(&self.problem)
+        } else {
+            0.0
         }
     }
 
@@ -39,10 +60,10 @@ impl Solver {
         let grid = self.problem.grid.clone();
         let sampling = match self.problem.order {
             Order::First => Sampling::CellAverage,
-            Order::Third => Sampling::Node { time: 0.0 },
+            Order::Third => Sampling::Node,
         };
         for (component, expression) in expressions.iter().enumerate() {
-            sample(expression, &grid, self.block, sampling, |start, values| {
+            sample(expression, &grid, self.block, (sampling, 0.0), |start, values| {
                 self.write(component, Region { start, extent: [values.len(), 1, 1, 1] }, values);
             });
         }
@@ -55,14 +76,7 @@ impl Solver {
         let grid = &self.problem.grid;
         let outcome =
             self.find(|_, value| !value.is_finite()).map_or(Ok(()), |(component, node)| {
-                let coordinate = |axis: usize| {
-                    format!(
-                        "{} = {}",
-                        AXIS_NAMES[axis],
-                        text::number(grid.coordinate(axis, node[axis]))
-                    )
-                };
-                let place = text::join((0..grid.dimension()).map(coordinate), ", ");
+                let place = grid.describe(grid.point(node));
                 Err(Error::Input(format!("{} is not finite near {place}", source(component + 1))))
             });
         self.team.agree(outcome)

@@ -5,6 +5,7 @@
 
 use crate::kernel::Tiling;
 use crate::parallel::decomposition::Decomposition;
+use crate::parallel::feedback::links::read_faces;
 use crate::parallel::machine::Caches;
 use crate::problem::Problem;
 use crate::problem::order::Order;
@@ -42,7 +43,7 @@ pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     }
     // A slab must not reach into the next rank's block.
     let (nodes, ranks) = (decomposition.nodes, decomposition.ranks);
-    let read = problem.feedback.iter().map(|term| term.from.face.axis);
+    let read = read_faces(problem).into_iter().map(|face| face.axis);
     let thickness = read.filter(|&axis| ranks[axis] > 1).map(|axis| nodes[axis] / ranks[axis]);
     let (order, thinnest) = (problem.order, thickness.min().unwrap_or(usize::MAX));
     let whole_steps = (order.stages()..=Tiling::DEEPEST).step_by(order.stages());
@@ -68,16 +69,13 @@ impl CostModel {
         let extent = decomposition.largest_block().map(|extent| extent as f64);
         let (velocities, components) =
             (&problem.model.velocities, problem.model.components() as f64);
+        let read = read_faces(problem);
         let faces = |axis: usize| {
-            let read = |upper| {
-                problem
-                    .feedback
-                    .iter()
-                    .any(|term| (term.from.face.axis, term.from.face.upper) == (axis, upper))
-            };
-            let fed_back = usize::from(read(false)) + usize::from(read(true));
+            let fed_back = read.iter().filter(|face| face.axis == axis).count();
             fed_back.min(if decomposition.ranks[axis] > 1 { 1 } else { 2 }) as f64
         };
+        let arrays =
+            components * problem.order.stages() as f64 + problem.medium.arrays.len() as f64;
         let kept = |axis: usize| {
             let moving = velocities.iter().filter(|v| v[axis] != 0.0).count();
             let sliding = velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count();
@@ -89,10 +87,7 @@ impl CostModel {
             dimension: problem.grid.dimension(),
             reach: problem.order.reach() as f64,
             extent,
-            bytes: 8.0
-                * components
-                * problem.order.stages() as f64
-                * extent.iter().product::<f64>(),
+            bytes: 8.0 * arrays * extent.iter().product::<f64>(),
             cache: caches.private as f64 / 2.0 + caches.shared as f64 / 3.0,
             faces: std::array::from_fn(faces),
             kept: std::array::from_fn(kept),

@@ -59,8 +59,11 @@ pub fn steps_per_vector(problem: &Problem) -> u64 {
 pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<Rate> {
     let mut linear = problem.clone();
     linear.model.nonlinear = false;
+    linear.medium.drop_source();
     machine::check_memory(team, bytes(problem, &plan, team.rank(), basis))?;
     let solver = Solver::new(&linear, plan, team)?;
+    // A medium's step is formed anew at each node, from rates that carry their rounding.
+    let medium_rounding = 4.0 * f64::EPSILON * solver.medium_stiffness();
     let length = solver.block().count() * problem.model.components();
     let arnoldi = Arnoldi::new(team, length, basis);
     let mut search = Search {
@@ -70,11 +73,12 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
         team: team.clone(),
     };
 
-    let rounding = team.on_root(|| Ok(rounding::per_step(problem)))? / problem.dt;
+    let rounding =
+        (team.on_root(|| Ok(rounding::per_step(problem)))? + medium_rounding) / problem.dt;
     let first = search.leading(steps_per_vector(problem), 1);
     let frequency = first.as_ref().and_then(|first| search.frequency(first));
     let checked: Result<(f64, f64), String> = match &first {
-        _ if problem.model.matrix.norm_max() == 0.0 && problem.feedback.is_empty() => {
+        _ if is_pure_transport(problem) => {
             Err("pure transport with zero inflow is, or is near, one Jordan block, where Krylov values mislead"
                 .into())
         }
@@ -117,6 +121,12 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
         error: checked.ok().map(|(_, error)| error),
         verdict,
     })
+}
+
+/// Whether each component only leaves the box, with nothing to turn it into another.
+fn is_pure_transport(problem: &Problem) -> bool {
+    let uncoupled = problem.model.matrix.norm_max() == 0.0 && problem.medium.entries.is_empty();
+    uncoupled && problem.feedback.is_empty() && !problem.grid.has_periodic_axis()
 }
 
 /// The crossing time, or Δt if nothing moves.

@@ -61,8 +61,9 @@ impl Solution {
                 expression,
                 &self.grid,
                 solver.block(),
-                Sampling::Node { time },
+                (Sampling::Node, time),
                 |node, values| {
+                    solver.clear_outside(node, values);
                     differences.add(solver.row(component, node), values);
                 },
             );
@@ -79,13 +80,16 @@ impl Solution {
         let ratio = fine.grid.intervals[0] / self.grid.intervals[0];
         let ratios: Index =
             std::array::from_fn(|axis| if axis < self.grid.dimension() { ratio } else { 1 });
+        let first = |axis: usize| self.grid.first_node(axis);
         let refined = |node: Index| -> Index {
-            std::array::from_fn(|axis| (node[axis] + 1) * ratios[axis] - 1)
+            std::array::from_fn(|axis| (node[axis] + first(axis)) * ratios[axis] - first(axis))
         };
         // The coarse nodes that lie in a region of the fine grid.
         let shared = |region: Region| {
             let range = |axis: usize| {
-                region.start[axis] / ratios[axis]..region.range(axis).end / ratios[axis]
+                let coarse =
+                    |fine: usize| (fine + first(axis)).div_ceil(ratios[axis]) - first(axis);
+                coarse(region.start[axis])..coarse(region.range(axis).end)
             };
             Some((0..MAX_AXES).fold(region, |shared, axis| shared.with_range(axis, range(axis))))
                 .filter(|r| r.count() > 0)

@@ -5,8 +5,9 @@ use pulp::{Simd, WithSimd};
 use super::collide::Collide;
 use super::gas::ExplicitGas;
 use super::linear::{Dense, LowRank};
+use super::medium::InMedium;
 use super::newton::ImplicitGas;
-use super::paired::{self, Paired};
+use super::paired::{self, LINEAR, NONLINEAR, Paired, VARYING};
 use super::paired_stage::PairedStage;
 use super::reversible::{self, Reversible};
 use super::stage::Stage;
@@ -15,6 +16,7 @@ use crate::kernel::simd::instruction_set::{InstructionSet, Line};
 use crate::problem::Problem;
 use crate::problem::algebra::Matrix;
 use crate::problem::collision::{CollisionStep, Scheme};
+use crate::problem::medium::{Coefficient, Extremes};
 use crate::problem::order::Order;
 use crate::problem::stages::Stages;
 
@@ -33,21 +35,48 @@ pub struct InnerLoop {
 }
 
 impl InnerLoop {
-    pub fn new(problem: &Problem, set: InstructionSet) -> Self {
+    pub fn new(problem: &Problem, extremes: &Extremes, set: InstructionSet) -> Self {
         match problem.order {
+            _ if problem.medium.changes_collisions() || problem.medium.has_source() => {
+                Self::in_medium(problem, extremes, set)
+            }
             Order::First => Self::first_order(problem, set),
             Order::Third => Self::third_order(problem, set),
         }
     }
 
+    fn in_medium(problem: &Problem, extremes: &Extremes, set: InstructionSet) -> Self {
+        let (model, medium) = (&problem.model, &problem.medium);
+        let only_strength = medium
+            .collision_coefficients()
+            .eq([Coefficient::Varying(0), Coefficient::Uniform(0.0)])
+            && !medium.has_source();
+        let is_rational = problem.order == Order::First && problem.scheme != Scheme::Exponential;
+        if let Some(gas) =
+            model.gas.as_ref().filter(|_| only_strength && is_rational && !model.nonlinear)
+        {
+            match paired::pairs(problem, gas).unwrap_or_default()[..] {
+                [a, b] => return erase(Paired::<2, VARYING>::new(problem, gas, [a, b]), set),
+                [a, b, c] => return erase(Paired::<3, VARYING>::new(problem, gas, [a, b, c]), set),
+                _ => {}
+            }
+        }
+        let stage = |stage: usize| erase(InMedium::new(problem, extremes, stage), set);
+        (1..problem.order.stages()).map(stage).fold(stage(0), Self::then)
+    }
+
+    fn then(mut self, next: Self) -> Self {
+        self.stages.extend(next.stages);
+        self
+    }
+
     fn third_order(problem: &Problem, set: InstructionSet) -> Self {
         macro_rules! three_stages {
-            ($kind:ident<$size:literal>, $($argument:expr),*) => {{
-                let mut all = erase($kind::<0, $size>::new($($argument),*), set);
-                all.stages.extend(erase($kind::<1, $size>::new($($argument),*), set).stages);
-                all.stages.extend(erase($kind::<2, $size>::new($($argument),*), set).stages);
-                all
-            }};
+            ($kind:ident<$size:literal>, $($argument:expr),*) => {
+                erase($kind::<0, $size>::new($($argument),*), set)
+                    .then(erase($kind::<1, $size>::new($($argument),*), set))
+                    .then(erase($kind::<2, $size>::new($($argument),*), set))
+            };
         }
         let (model, size) = (&problem.model, problem.model.components());
         let (explicit, zero) = (problem.scheme == Scheme::Explicit, Matrix::zeros(size, size));
@@ -72,16 +101,18 @@ impl InnerLoop {
             (Some(gas), true, _) if problem.scheme != Scheme::Explicit => {
                 erase(ImplicitGas::new(gas, dt), set)
             }
-            (Some(gas), true, &[a, b]) => erase(Paired::<2, true>::new(problem, gas, [a, b]), set),
+            (Some(gas), true, &[a, b]) => {
+                erase(Paired::<2, NONLINEAR>::new(problem, gas, [a, b]), set)
+            }
             (Some(gas), true, &[a, b, c]) => {
-                erase(Paired::<3, true>::new(problem, gas, [a, b, c]), set)
+                erase(Paired::<3, NONLINEAR>::new(problem, gas, [a, b, c]), set)
             }
             (Some(gas), true, _) => erase(ExplicitGas::new(gas, dt), set),
             (Some(gas), false, &[a, b]) => {
-                erase(Paired::<2, false>::new(problem, gas, [a, b]), set)
+                erase(Paired::<2, LINEAR>::new(problem, gas, [a, b]), set)
             }
             (Some(gas), false, &[a, b, c]) => {
-                erase(Paired::<3, false>::new(problem, gas, [a, b, c]), set)
+                erase(Paired::<3, LINEAR>::new(problem, gas, [a, b, c]), set)
             }
             _ => {
                 let step = CollisionStep::new(&model.matrix, dt, problem.scheme);

@@ -5,6 +5,7 @@ pub mod gas;
 pub mod inner_loop;
 pub mod linear;
 mod local_terms;
+mod medium;
 pub mod newton;
 pub mod paired;
 mod paired_rows;

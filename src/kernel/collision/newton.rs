@@ -9,6 +9,7 @@ use pulp::Simd;
 use super::collide::Collide;
 use super::gas::{Flux, note_density};
 use crate::kernel::rows::Chunk;
+use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::problem::algebra::{self, Matrix, product};
 use crate::problem::model::Gas;
@@ -48,11 +49,12 @@ impl ImplicitGas {
         }
     }
 
-    /// Fills the rows [I − ∂R/∂ξ | R − ξ], where R = Σ s A Δt J / σ.
+    /// Fills the rows [I − ∂R/∂ξ | R − ξ], where R = strength · Σ s A Δt J / σ.
     #[inline(always)]
     fn linearise<S: Simd, const W: usize>(
         &self,
         lanes: Lanes<S, W>,
+        strength: Values<S, W>,
         f: &[Values<S, W>],
         xi: &[Values<S, W>],
         system: &mut [Values<S, W>],
@@ -76,6 +78,7 @@ impl ImplicitGas {
                         entry = lanes.add_multiple(entry, sign * self.basis[b][column], density);
                     }
                 }
+                let entry = lanes.mul(strength, entry);
                 for (r, &coordinate) in coordinates.iter().enumerate() {
                     let sum = &mut system[r * width + column];
                     *sum = lanes.add_multiple(*sum, coordinate, entry);
@@ -84,11 +87,27 @@ impl ImplicitGas {
         }
     }
 
-    /// Turns f̃ into f.
-    #[inline(always)]
-    fn solve<S: Simd, const W: usize>(
+    /// Turns f̃ into f. Not inlined, so that its callers share one copy.
+    #[inline(never)]
+    pub fn solve<S: Simd, const W: usize>(
         &self,
         lanes: Lanes<S, W>,
+        strength: Values<S, W>,
+        f: &mut [Values<S, W>],
+        work: &mut [Values<S, W>],
+    ) {
+        vectorized(
+            lanes.0,
+            #[inline(always)]
+            || self.iterate(lanes, strength, f, work),
+        );
+    }
+
+    #[inline(always)]
+    fn iterate<S: Simd, const W: usize>(
+        &self,
+        lanes: Lanes<S, W>,
+        strength: Values<S, W>,
         f: &mut [Values<S, W>],
         work: &mut [Values<S, W>],
     ) {
@@ -107,7 +126,7 @@ impl ImplicitGas {
         // −1 in the lanes that still iterate.
         let mut active = lanes.splat(-1.0);
         for _ in 0..MOST_ITERATIONS {
-            self.linearise(lanes, f, xi, system);
+            self.linearise(lanes, strength, f, xi, system);
             eliminate(lanes, system, rank);
             // The largest change, and the largest share of a density that would be lost.
             let (mut largest, mut loss) = (zero, zero);
@@ -150,7 +169,7 @@ impl ImplicitGas {
 /// Gauss–Jordan elimination with partial pivoting in each lane. The last column becomes the
 /// solution.
 #[inline(always)]
-fn eliminate<S: Simd, const W: usize>(
+pub fn eliminate<S: Simd, const W: usize>(
     lanes: Lanes<S, W>,
     system: &mut [Values<S, W>],
     rank: usize,
@@ -194,7 +213,7 @@ impl Collide for ImplicitGas {
         for (component, values) in chunk.components().zip(&mut *f) {
             *values = chunk.masked(component.transport());
         }
-        self.solve(chunk.lanes, f, work);
+        self.solve(chunk.lanes, chunk.lanes.splat(1.0), f, work);
         for ((component, &values), &steady) in chunk.components().zip(&*f).zip(&self.steady) {
             note_density(chunk.lanes, lowest, steady, values);
             component.store(values);

@@ -1,6 +1,7 @@
 //! One component's weight in L and B, over a block.
 //!
-//! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a pass.
+//! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a pass. A
+//! periodic axis has no faces, and no part in the weight.
 
 use crate::kernel::simd::instruction_set::{Line, WIDEST};
 use crate::kernel::storage::layout::Frame;
@@ -34,7 +35,8 @@ impl Weights {
         let (grid, beta) = (&problem.grid, problem.weight.beta);
         let velocity = problem.model.velocities[component];
         let tables: [Vec<f64>; MAX_AXES] = std::array::from_fn(|axis| {
-            let factor = |j| (-beta * velocity[axis] * grid.coordinate(axis, j)).exp();
+            let slope = if grid.periodic[axis] { 0.0 } else { -beta * velocity[axis] };
+            let factor = |j| (slope * grid.coordinate(axis, j)).exp();
             block.range(axis).map(factor).collect()
         });
         let along_x = (velocity[0] != 0.0).then(|| {
@@ -43,7 +45,8 @@ impl Weights {
             lines
         });
         let crossing = |axis: usize, exit: bool| {
-            let entry = problem.model.inflow_face(component, axis)?;
+            let entry =
+                problem.model.inflow_face(component, axis).filter(|_| !grid.periodic[axis])?;
             let face = if exit { entry.opposite() } else { entry };
             let layer = block.intersection(&grid.region().layer(face))?.within(&block).start[axis];
             let decay = (-beta * velocity[axis].abs() * grid.spacing(axis)).exp();

@@ -27,13 +27,16 @@ use memmap2::MmapMut;
 
 use super::inflow::Inflow;
 use super::layout::{Frame, Layout};
+use super::medium::{Outside, Sources, clear};
 use crate::error::{Error, Result};
 use crate::kernel::collision::inner_loop::InnerLoop;
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
 use crate::kernel::diagnostics::measure::{Meter, StoredRows};
 use crate::kernel::diagnostics::scaled_sums::ScaledSums;
 use crate::kernel::rows::{Neighbour, Rows, Stream};
+use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
+use crate::problem::medium::Extremes;
 use crate::problem::order::Order;
 use crate::text;
 
@@ -45,10 +48,15 @@ pub struct Field {
     pub(super) stage: usize,
     /// How far the sliding components have slid along y, z and w.
     slid: Index,
+    pub(super) outside: Outside,
+    pub(super) sources: Option<Sources>,
+    /// Of the medium in this field.
+    pub extremes: Extremes,
     streams: Vec<Stream>,
     /// For the [`Rows`] under way.
     uncached: Vec<usize>,
     upcoming: Vec<usize>,
+    coefficients: Vec<usize>,
 }
 
 /// Adjacent rows of one plane, about to take a stage of a step.
@@ -86,8 +94,8 @@ const PAGE: usize = 4 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 
 impl Field {
-    /// A field of zeros.
-    pub fn new(layout: Layout) -> Result<Self> {
+    /// A field of zeros, over all or part of `block`.
+    pub fn new(layout: Layout, problem: &Problem, block: Region) -> Result<Self> {
         let huge = layout.bytes() >= HUGE_PAGE / 2;
         let bytes = layout.bytes().next_multiple_of(if huge { HUGE_PAGE } else { 64 });
         let mut memory = MmapMut::map_anon(bytes).map_err(|cause| {
@@ -101,8 +109,22 @@ impl Field {
         memory.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0);
         let components = layout.components.iter();
         let streams = components.map(|part| Stream::new(&part.upwind, layout.order)).collect();
-        let [uncached, upcoming] = [0; 2].map(|_| Vec::with_capacity(3 * layout.components.len()));
-        Ok(Self { layout, memory, stage: 0, slid: [0; MAX_AXES], streams, uncached, upcoming })
+        let list = || Vec::with_capacity(3 * layout.components.len() + layout.coefficients.len());
+        let mut field = Self {
+            uncached: list(),
+            upcoming: list(),
+            coefficients: list(),
+            layout,
+            memory,
+            stage: 0,
+            slid: [0; MAX_AXES],
+            outside: Outside::default(),
+            sources: None,
+            extremes: Extremes::default(),
+            streams,
+        };
+        field.extremes = field.store_medium(problem, block)?;
+        Ok(field)
     }
 
     pub fn frame(&self) -> &Frame {
@@ -186,23 +208,36 @@ impl Field {
         if inner_loop.needs_uncached_addresses {
             self.list_uncached_addresses();
         }
-        self.upcoming.clear();
-        if let Some(Upcoming { node, first, every }) = span.upcoming {
-            let count = self.streams.len();
-            for array in (first..count * self.layout.order.stages()).step_by(every) {
-                self.upcoming.extend(self.furthest_read(array % count, array / count, node));
-            }
-        }
-        let (stage, measures) = (self.stage(span.level), inner_loop.measures);
+        self.list_upcoming_addresses(span.upcoming);
+        self.refresh_sources(span, inflow.source_times[span.inflow_level]);
+        self.coefficients.clear();
+        self.coefficients.extend(self.layout.coefficients.iter().map(|array| array.address(first)));
+        let (coefficients, outside) = (&self.coefficients[..], &self.outside);
+        let obstructed = !outside.runs(first, span.rows.len()).is_empty();
+        let (stage, measures) = (self.stage(span.level), inner_loop.measures && !obstructed);
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
         let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
         let (streams, count) = (&self.streams[..], span.rows.len());
         let mut apply = |values: &mut [f64], rows: Range<usize>, fused_sums: Option<FusedSums>| {
-            inner_loop.apply(
-                stage,
-                &mut Rows { values, streams, rows, length, stride, uncached, upcoming, fused_sums },
-            );
+            let mut work = Rows {
+                values,
+                streams,
+                rows,
+                length,
+                stride,
+                coefficients,
+                uncached,
+                upcoming,
+                fused_sums,
+            };
+            inner_loop.apply(stage, &mut work);
+            for row in work.rows.filter(|_| obstructed) {
+                let runs = outside.runs([0, first[1] + row, span.z, span.w], 1);
+                for stream in streams {
+                    clear(runs, 0, &mut work.values[stream.target + row * stride..]);
+                }
+            }
         };
         let Some((meter, totals)) = measure else {
             return apply(values, 0..count, None);
@@ -247,6 +282,20 @@ impl Field {
                 stream.further[index][0].address = second;
                 stream.further[index][1].address = downwind;
             }
+        }
+    }
+
+    fn list_upcoming_addresses(&mut self, upcoming: Option<Upcoming>) {
+        self.upcoming.clear();
+        let Some(Upcoming { node, first, every }) = upcoming else { return };
+        let count = self.streams.len();
+        let arrays = count * self.layout.order.stages();
+        for array in (first..arrays + self.layout.coefficients.len()).step_by(every) {
+            self.upcoming.extend(match array.checked_sub(arrays) {
+                None => self.furthest_read(array % count, array / count, node),
+                Some(position) => (node[2] < self.extent()[2])
+                    .then(|| self.layout.coefficients[position].address(node)),
+            });
         }
     }
 

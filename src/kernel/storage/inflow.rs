@@ -86,12 +86,20 @@ pub struct Inflow {
     slots: usize,
     /// The slot of level 0.
     first: usize,
+    /// For each level of the pass under way, the time at which it takes the source.
+    pub source_times: Vec<f64>,
 }
 
 impl Inflow {
     pub fn new(components: usize, extent: Index, depth: usize) -> Self {
         let ghost_layers = (0..components).map(|_| Default::default()).collect();
-        Self { ghost_layers, block: Region::of_extent(extent), slots: depth + 1, first: 0 }
+        Self {
+            ghost_layers,
+            block: Region::of_extent(extent),
+            slots: depth + 1,
+            first: 0,
+            source_times: vec![0.0; depth],
+        }
     }
 
     pub fn slots(&self) -> usize {

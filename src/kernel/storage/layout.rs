@@ -12,6 +12,7 @@ use super::inflow::Ghost;
 use crate::kernel::simd::instruction_set::WIDEST;
 use crate::problem::Problem;
 use crate::problem::grid::{Face, Index, MAX_AXES};
+use crate::problem::medium::Array;
 use crate::problem::order::Order;
 
 /// How a field's storage axes lie in its rank's block.
@@ -100,11 +101,26 @@ pub struct Component {
     pub stage_stride: usize,
 }
 
+/// One of the medium's arrays. One that depends on time has a single plane.
+#[derive(Clone, Copy, Debug)]
+pub struct CoefficientArray {
+    origin: usize,
+    stride: Index,
+}
+
+impl CoefficientArray {
+    #[inline]
+    pub fn address(&self, node: Index) -> usize {
+        self.origin + node.iter().zip(self.stride).map(|(index, by)| index * by).sum::<usize>()
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Layout {
     pub frame: Frame,
     pub order: Order,
     pub components: Vec<Component>,
+    pub coefficients: Vec<CoefficientArray>,
     /// More than the row's length: the padding holds the ghost values along x.
     pub row_stride: usize,
     /// The most stages in one pass.
@@ -154,7 +170,14 @@ impl Layout {
             }
             components.push(Component { upwind, slides, origin, stride, length, stage_stride });
         }
-        Self { frame, order, components, row_stride, depth, slack, length: end }
+        let coefficient = |array: &Array| {
+            let plane = if array.depends_on_time() { 0 } else { ny * row_stride };
+            let origin = end.next_multiple_of(WIDEST);
+            end = origin + (plane * nz * nw).max(ny * row_stride) + WIDEST;
+            CoefficientArray { origin, stride: [1, row_stride, plane, plane * nz] }
+        };
+        let coefficients = problem.medium.arrays.iter().map(coefficient).collect();
+        Self { frame, order, components, coefficients, row_stride, depth, slack, length: end }
     }
 
     pub fn bytes(&self) -> usize {

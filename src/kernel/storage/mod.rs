@@ -5,3 +5,4 @@ pub mod field;
 mod ghosts;
 pub mod inflow;
 pub mod layout;
+mod medium;

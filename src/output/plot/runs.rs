@@ -39,7 +39,9 @@ pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Fi
         let Some(along) = coordinates.get(axis) else {
             refuse!("--slice: {} has no axis {}", path.display(), AXIS_NAMES[axis]);
         };
-        let end = along[0] + along[along.len() - 1];
+        // The first node lies one interval in, or at 0 on a periodic axis.
+        let spacing = along.iter().copied().find(|&position| position > 0.0).unwrap_or(0.0);
+        let end = along[along.len() - 1] + spacing;
         if !(0.0..=end * (1.0 + 1e-12)).contains(&position) {
             refuse!(
                 "--slice: {} = {position} is outside the box, which spans 0 to {}",
@@ -47,8 +49,11 @@ pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Fi
                 text::number(end)
             );
         }
-        held[axis] = (0..along.len())
-            .min_by(|&a, &b| (along[a] - position).abs().total_cmp(&(along[b] - position).abs()));
+        let distance = |index: usize| match along[index] {
+            0.0 => position.min(end - position),
+            coordinate => (coordinate - position).abs(),
+        };
+        held[axis] = (0..along.len()).min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
     }
     let mut free: Vec<usize> = (0..nodes.len()).filter(|&axis| held[axis].is_none()).collect();
     free.split_off(free.len().min(2))

@@ -120,8 +120,9 @@ impl Tiles {
             Colouring::Classes(classes) => classes.clone(),
             Colouring::Continuous(_) => Vec::new(),
         };
+        let missing = if self.true_shape { "outside the domain" } else { "no value" };
         classes.extend(
-            self.values.iter().any(|value| !value.is_finite()).then_some(("no value", MISSING)),
+            self.values.iter().any(|value| !value.is_finite()).then_some((missing, MISSING)),
         );
         classes
     }

@@ -18,6 +18,7 @@ pub use watchdog::time_limit;
 pub use write::write;
 
 use crate::error::{Error, Result};
+use crate::problem::Problem;
 use crate::problem::grid::{MAX_AXES, Region};
 
 pub fn file_name(step: u64) -> String {
@@ -35,6 +36,15 @@ pub fn steps_in(folder: &Path) -> Result<Vec<u64>> {
     let mut steps: Vec<u64> = names.iter().filter_map(|name| step_of(name)).collect();
     steps.sort_unstable();
     Ok(steps)
+}
+
+/// The dataset that is 1 in the domain and 0 elsewhere, if the case has `medium.inside`.
+pub const INSIDE: &str = "inside";
+
+/// The datasets that have a value at each node: the components, and then any domain.
+pub fn field_names(problem: &Problem) -> Vec<String> {
+    let domain = problem.medium.inside.as_ref().map(|_| INSIDE.into());
+    (0..problem.model.components()).map(dataset_name).chain(domain).collect()
 }
 
 fn dataset_name(component: usize) -> String {

@@ -9,7 +9,7 @@ use hdf5::H5Type;
 use ndarray::Array4;
 
 use super::header::{FORMAT_VERSION, Header, attribute};
-use super::{Fault, PIECE, checksum, dataset_name, pieces, transfer};
+use super::{Fault, INSIDE, PIECE, checksum, dataset_name, pieces, transfer};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::parallel::Team;
@@ -74,10 +74,16 @@ impl Reader {
         Ok(self.file.dataset(AXIS_NAMES[axis])?.read_raw()?)
     }
 
-    /// Reads only this rectangle of one component.
+    /// Reads only this rectangle of one component. Nodes outside the domain are NaN.
     pub fn read(&self, component: usize, region: Region) -> Result<Array4<f64>, Fault> {
         let mut values = vec![0.0; region.count()];
         read_piece(&self.dataset(component)?, region, &mut values)?;
+        if self.names.iter().any(|name| name == INSIDE) {
+            let mut domain = vec![0.0; region.count()];
+            read_piece(&self.file.dataset(INSIDE)?, region, &mut domain)?;
+            let outside = values.iter_mut().zip(domain).filter(|(_, inside)| *inside == 0.0);
+            outside.for_each(|(value, _)| *value = f64::NAN);
+        }
         Ok(Array4::from_shape_vec(region.shape(), values).expect("one value a node"))
     }
 
@@ -102,7 +108,7 @@ impl Reader {
             if found != expected {
                 let shape = |nodes: &[usize]| text::join(nodes.iter().rev(), ", ");
                 return Err(Fault::Damaged(format!(
-                    "/{} has shape ({}), but grid.n gives ({}): the n - 1 interior nodes of each axis, x last",
+                    "/{} has shape ({}), but grid.n gives ({}): the n - 1 interior nodes of each axis, or n if it is periodic, x last",
                     dataset_name(component),
                     shape(&found),
                     shape(expected)

@@ -13,7 +13,7 @@ use super::fault::plain_cause;
 use super::read::Reader;
 use super::transfer::SharedFile;
 use super::watchdog::Watchdog;
-use super::{Header, PIECE, checksum, dataset_name, pieces};
+use super::{Header, INSIDE, PIECE, checksum, field_names, pieces};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::output::folder::{partial_path, publish};
@@ -100,7 +100,7 @@ fn field_checksum(solver: &Solver) -> u64 {
 
 /// Everything but the field's values.
 fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
-    let (grid, components) = (&solver.problem().grid, solver.problem().model.components());
+    let grid = &solver.problem().grid;
     let nodes = &grid.nodes()[..grid.dimension()];
     // The 1.8 format is the oldest whose own structures carry checksums.
     let file = hdf5::File::with_options()
@@ -121,12 +121,9 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
                 .write_raw(&coordinates)?;
         }
         let shape: Vec<usize> = nodes.iter().rev().copied().collect();
-        for component in 0..components {
+        for name in field_names(solver.problem()) {
             let builder = file.new_dataset::<f64>().no_chunk().alloc_time(Some(AllocTime::Early));
-            builder
-                .fill_time(FillTime::Never)
-                .shape(&shape)
-                .create(dataset_name(component).as_str())?;
+            builder.fill_time(FillTime::Never).shape(&shape).create(name.as_str())?;
         }
         file.flush()
     };
@@ -195,14 +192,17 @@ fn write_blocks(
     // After a failure the file stays open, since closing is collective too and may never return.
     let shared = std::mem::ManuallyDrop::new(SharedFile::open(path, communicator));
     let file = team.agree_or_abort(shared.as_ref().map_err(|cause| failed(cause.clone())))?;
-    for component in 0..solver.problem().model.components() {
-        let dataset =
-            team.agree_or_abort(file.file.dataset(&dataset_name(component)).map_err(&failed))?;
+    for (component, name) in field_names(solver.problem()).iter().enumerate() {
+        let dataset = team.agree_or_abort(file.file.dataset(name).map_err(&failed))?;
         for round in 0..rounds as usize {
             watchdog.note_progress();
             let piece = pieces.get(round).copied();
             let values = &mut buffer[..piece.map_or(0, |piece| piece.count())];
-            piece.inspect(|&piece| solver.read(component, piece, values));
+            match piece {
+                Some(piece) if name == INSIDE => solver.read_domain(piece, values),
+                Some(piece) => solver.read(component, piece, values),
+                None => {}
+            }
             collective &=
                 team.agree_or_abort(file.write(&dataset, piece, values).map_err(&failed))?;
         }

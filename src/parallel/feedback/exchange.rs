@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 use ndarray::{Array3, ArrayView3, ArrayViewMut3, Zip};
 
 use super::faces;
-use super::links::{Link, LinkPlan};
+use super::links::{Inlet, Link, LinkPlan, Outlet};
 use crate::error::Result;
-use crate::kernel::{Ghost, Inflow};
+use crate::kernel::Inflow;
 use crate::parallel::Team;
 use crate::parallel::mpi::messages::{MessageSize, Messages};
 use crate::problem::Problem;
@@ -15,56 +15,83 @@ use crate::problem::feedback::{Gains, Port};
 use crate::problem::grid::Region;
 use crate::problem::order::{Order, extrapolate};
 
-/// Where a link's values travel: in a message, or else in the rank's own buffer.
+/// Where a link's values travel between ranks.
 #[derive(Clone, Copy)]
 struct Slot {
-    message: Option<usize>,
+    message: usize,
     start: usize,
 }
 
-/// The slot of each link, given the peer at its other end.
-fn slots(links: &[Link], peer: fn(&Link) -> usize, messages: &[MessageSize]) -> Vec<Slot> {
-    let mut filled = vec![0; messages.len() + 1];
+/// The slot of each link, given the peer at its other end. A link within a rank has none.
+fn slots(links: &[Link], peer: fn(&Link) -> usize, messages: &[MessageSize]) -> Vec<Option<Slot>> {
+    let mut filled = vec![0; messages.len()];
     let slot = |link: &Link| {
-        let message = messages.iter().position(|message| message.peer == peer(link));
-        let end = &mut filled[message.unwrap_or(messages.len())];
-        Slot { message, start: std::mem::replace(end, *end + link.target.count()) }
+        let message = messages.iter().position(|message| message.peer == peer(link))?;
+        let start = filled[message];
+        filled[message] += link.target.count();
+        Some(Slot { message, start })
     };
     links.iter().map(slot).collect()
 }
 
 struct Pickup {
     link: Link,
-    /// Its position in [`Exchange::faces`].
-    face: usize,
     slot: Slot,
 }
 
 struct Delivery {
     link: Link,
-    slot: Slot,
+    slot: Option<Slot>,
     gains: Gains,
 }
 
-struct OutgoingFace {
-    port: Port,
-    values: Array3<f64>,
+/// The values at each outlet that a link reads, sorted by outlet.
+struct OutgoingFaces {
+    block: Region,
+    faces: Vec<(Outlet, Array3<f64>)>,
+    /// At order 3, room for the two layers behind any of them.
+    behind: Option<[Vec<f64>; 2]>,
+}
+
+impl OutgoingFaces {
+    fn new(outlets: &[Outlet], block: Region, order: Order) -> Self {
+        let face =
+            |&outlet: &Outlet| (outlet, Array3::zeros(faces::shape(block, outlet.port.face)));
+        let faces: Vec<(Outlet, Array3<f64>)> = outlets.iter().map(face).collect();
+        let largest = faces.iter().map(|(_, values)| values.len()).max().unwrap_or(0);
+        let behind = (order == Order::Third).then(|| [0; 2].map(|_| vec![0.0; largest]));
+        Self { block, faces, behind }
+    }
+
+    fn fill(&mut self, read: impl Fn(Port, usize, &mut [f64])) {
+        for (Outlet { port, gap }, values) in &mut self.faces {
+            let values = values.as_slice_mut().expect("a new array is dense");
+            read(*port, gap.unwrap_or(0), values);
+            if let (None, Some([middle, far])) = (gap, &mut self.behind) {
+                read(*port, 1, &mut middle[..values.len()]);
+                read(*port, 2, &mut far[..values.len()]);
+                for ((value, &middle), &far) in values.iter_mut().zip(&*middle).zip(&*far) {
+                    *value = extrapolate([*value, middle, far]);
+                }
+            }
+        }
+    }
+
+    /// What a link reads, in the order of its target's nodes.
+    fn source(&self, link: &Link) -> ArrayView3<'_, f64> {
+        let position = self.faces.partition_point(|(outlet, _)| *outlet < link.from);
+        faces::source(self.faces[position].1.view(), self.block, link)
+    }
 }
 
 const WHOLE: &str = "a buffer holds all the values of its links";
 
 pub struct Exchange {
-    /// The outgoing values at each port that a link reads.
-    faces: Vec<OutgoingFace>,
-    /// At order 3, room for the two layers behind any of them.
-    behind: Option<[Vec<f64>; 2]>,
-    block: Region,
+    outgoing: OutgoingFaces,
     pickups: Vec<Pickup>,
     deliveries: Vec<Delivery>,
-    /// The ports that feedback adds into.
-    fed: Vec<Port>,
+    inlets: Vec<Inlet>,
     messages: Messages,
-    own: Vec<f64>,
     /// The time spent packing, sending, waiting and unpacking.
     pub elapsed: Duration,
     /// The messages so far.
@@ -80,39 +107,28 @@ impl Exchange {
         team: &Team,
         inflow: &mut Inflow,
     ) -> Result<Self> {
-        let ports = plan.source_ports();
         let (outgoing, incoming) = (plan.outgoing_messages(), plan.incoming_messages());
-        let pickup = |(&link, slot): (&Link, Slot)| Pickup {
-            link,
-            face: ports.partition_point(|&port| port < link.from),
-            slot,
-        };
-        let delivery = |(&link, slot): (&Link, Slot)| {
-            inflow.open(link.to.component, link.to.face.axis, Ghost::Upwind);
-            let gains = problem.feedback[link.term].gains(link.term, &problem.grid, link.target)?;
+        let pickup = |(&link, slot): (&Link, Option<Slot>)| Some(Pickup { link, slot: slot? });
+        let delivery = |(&link, slot): (&Link, Option<Slot>)| {
+            let gains = match link.term {
+                Some(term) => problem.feedback[term].gains(&problem.grid, link.target)?,
+                None => Gains::Uniform(1.0),
+            };
             Ok(Delivery { link, slot, gains })
-        };
-        let face = |&port: &Port| OutgoingFace {
-            port,
-            values: Array3::zeros(faces::shape(block, port.face)),
         };
         let sent = plan.sent.iter().zip(slots(&plan.sent, |link| link.receiver, &outgoing));
         let received =
             plan.received.iter().zip(slots(&plan.received, |link| link.sender, &incoming));
-        let mut fed: Vec<Port> = plan.received.iter().map(|link| link.to).collect();
-        fed.sort();
-        fed.dedup();
-        let own = plan.sent.iter().filter(|link| link.receiver == plan.rank);
-        let largest = ports.iter().map(|port| block.layer(port.face).count()).max().unwrap_or(0);
+        let inlets = plan.inlets();
+        for Inlet { port, ghost } in &inlets {
+            inflow.open(port.component, port.face.axis, *ghost);
+        }
         Ok(Self {
-            behind: (problem.order == Order::Third).then(|| [0; 2].map(|_| vec![0.0; largest])),
-            block,
-            faces: ports.iter().map(face).collect(),
-            pickups: sent.map(pickup).collect(),
+            outgoing: OutgoingFaces::new(&plan.outlets(), block, problem.order),
+            pickups: sent.filter_map(pickup).collect(),
             deliveries: received.map(delivery).collect::<Result<_>>()?,
-            fed,
+            inlets,
             messages: Messages::new(team, &outgoing, &incoming),
-            own: vec![0.0; own.map(|link| link.target.count()).sum()],
             elapsed: Duration::ZERO,
             sent: 0,
         })
@@ -132,20 +148,10 @@ impl Exchange {
             return meanwhile(state, inflow);
         }
         let started = Instant::now();
-        for OutgoingFace { port, values } in &mut self.faces {
-            let values = values.as_slice_mut().expect("a new array is dense");
-            read(state, *port, 0, values);
-            if let Some([middle, far]) = &mut self.behind {
-                read(state, *port, 1, &mut middle[..values.len()]);
-                read(state, *port, 2, &mut far[..values.len()]);
-                for ((value, &middle), &far) in values.iter_mut().zip(&*middle).zip(&*far) {
-                    *value = extrapolate([*value, middle, far]);
-                }
-            }
-        }
-        for Pickup { link, face, slot } in &self.pickups {
-            let buffer = slot.message.map_or(&mut self.own[..], |m| self.messages.outgoing(m));
-            let source = faces::source(self.faces[*face].values.view(), self.block, link);
+        self.outgoing.fill(|port, gap, values| read(state, port, gap, values));
+        for Pickup { link, slot } in &self.pickups {
+            let (source, buffer) =
+                (self.outgoing.source(link), self.messages.outgoing(slot.message));
             let packed = ArrayViewMut3::from_shape(source.dim(), &mut buffer[slot.start..]);
             packed.expect(WHOLE).assign(&source);
         }
@@ -162,23 +168,21 @@ impl Exchange {
 
     /// Adds the terms in file order, whatever order they arrived in.
     fn deliver(&self, inflow: &mut Inflow, level: usize) {
-        let inflow_slot = inflow.slot(level);
-        for port in &self.fed {
-            inflow
-                .open(port.component, port.face.axis, Ghost::Upwind)
-                .face_mut(inflow_slot)
-                .fill(0.0);
+        let (inflow_slot, block) = (inflow.slot(level), self.outgoing.block);
+        for Inlet { port, ghost } in &self.inlets {
+            inflow.open(port.component, port.face.axis, *ghost).face_mut(inflow_slot).fill(0.0);
         }
         for Delivery { link, slot, gains } in &self.deliveries {
-            let Port { face, component } = link.to;
-            let layer = inflow.open(component, face.axis, Ghost::Upwind).face_mut(inflow_slot);
-            let layer =
-                ArrayViewMut3::from_shape(faces::shape(self.block, face), layer).expect(WHOLE);
-            let mut incoming = faces::part(layer, face, self.block, link.target);
+            let Inlet { port: Port { face, component }, ghost } = link.to;
+            let layer = inflow.open(component, face.axis, ghost).face_mut(inflow_slot);
+            let layer = ArrayViewMut3::from_shape(faces::shape(block, face), layer).expect(WHOLE);
+            let mut incoming = faces::part(layer, face, block, link.target);
             let shape = incoming.dim();
             let array = |values| ArrayView3::from_shape(shape, values).expect(WHOLE);
-            let buffer = slot.message.map_or(&self.own[..], |m| self.messages.incoming(m));
-            let terms = Zip::from(&mut incoming).and(array(&buffer[slot.start..]));
+            let terms = Zip::from(&mut incoming).and(match slot {
+                Some(slot) => array(&self.messages.incoming(slot.message)[slot.start..]),
+                None => self.outgoing.source(link),
+            });
             match gains {
                 Gains::Uniform(gain) => terms.for_each(|sum, value| *sum += gain * value),
                 Gains::Varying(gains) => {

@@ -31,10 +31,11 @@ pub fn part<S: RawData>(
 
 /// The values that a link reads from the face of `block`, in the order of its target's nodes.
 pub fn source<'a>(array: ArrayView3<'a, f64>, block: Region, link: &Link) -> ArrayView3<'a, f64> {
-    let (from, to) = (axes(link.from.face), axes(link.to.face));
+    let (from, to) = (axes(link.from.port.face), axes(link.to.port.face));
     let paired =
         |axis: usize| from.iter().take_while(|&&own| own != link.pairing.axis[axis]).count();
-    let mut turned = part(array, link.from.face, block, link.source).permuted_axes(to.map(paired));
+    let mut turned =
+        part(array, link.from.port.face, block, link.source).permuted_axes(to.map(paired));
     for position in (0..3).filter(|&position| link.pairing.reversed[to[position]]) {
         turned.invert_axis(Axis(position));
     }

@@ -1,30 +1,83 @@
 //! Which outgoing values the feedback turns into which incoming ones. This is pure geometry.
 //!
 //! A *link* takes a rectangle of one component's outgoing values on one rank and delivers it,
-//! turned and times a gain, to a rectangle of incoming values on the same rank or another.
+//! turned and times a gain, to a rectangle of incoming values on the same rank or another. Links
+//! also join the two ends of a periodic axis.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use crate::kernel::Ghost;
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::mpi::messages::MessageSize;
 use crate::problem::Problem;
 use crate::problem::feedback::{Pairing, Port};
-use crate::problem::grid::Region;
+use crate::problem::grid::{Face, Region};
+
+/// What a link reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Outlet {
+    pub port: Port,
+    /// In place of the outgoing values, the layer that lies so many layers behind the face.
+    pub gap: Option<usize>,
+}
+
+/// What a link adds to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Inlet {
+    pub port: Port,
+    pub ghost: Ghost,
+}
+
+/// The links of one whole face.
+struct Connection {
+    from: Outlet,
+    to: Inlet,
+    pairing: Pairing,
+    term: Option<usize>,
+}
+
+fn connections(problem: &Problem) -> Vec<Connection> {
+    let terms = problem.feedback.iter().enumerate().map(|(position, term)| Connection {
+        from: Outlet { port: term.from, gap: None },
+        to: Inlet { port: term.to, ghost: Ghost::Upwind },
+        pairing: term.pairing,
+        term: Some(position),
+    });
+    let mut connections: Vec<_> = terms.collect();
+    for axis in (0..problem.grid.dimension()).filter(|&axis| problem.grid.periodic[axis]) {
+        for component in 0..problem.model.components() {
+            let Some(entry) = problem.model.inflow_face(component, axis) else { continue };
+            let port = |face: Face| Port { face, component };
+            connections.extend(Ghost::all(problem.order).iter().map(|&ghost| Connection {
+                from: Outlet { port: port(ghost.face(entry).opposite()), gap: Some(ghost.gap()) },
+                to: Inlet { port: port(ghost.face(entry)), ghost },
+                pairing: Pairing::IDENTITY,
+                term: None,
+            }));
+        }
+    }
+    connections
+}
+
+/// The faces of the box that links read, in order.
+pub fn read_faces(problem: &Problem) -> Vec<Face> {
+    distinct(connections(problem).iter().map(|connection| connection.from.port.face))
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Link {
     pub sender: usize,
     pub receiver: usize,
     /// A face of the sender's block, and the nodes next to it that are read.
-    pub from: Port,
+    pub from: Outlet,
     pub source: Region,
     /// A face of the receiver's block, and the nodes next to it that are fed.
-    pub to: Port,
+    pub to: Inlet,
     pub target: Region,
     /// From `target` to `source`.
     pub pairing: Pairing,
-    /// The position of the feedback term.
-    pub term: usize,
+    /// The position of the feedback term, unless the link closes a periodic axis.
+    pub term: Option<usize>,
 }
 
 /// One rank's links. Both ends list the links between two ranks in file order.
@@ -40,20 +93,19 @@ impl LinkPlan {
         let mut plan = Self { rank, sent: Vec::new(), received: Vec::new() };
         let (block, nodes) = (decomposition.block(rank), decomposition.nodes);
         let own_part = |port: Port| block.intersection(&problem.grid.region().layer(port.face));
-        for (position, term) in problem.feedback.iter().enumerate() {
-            let (to, from, pairing) = (term.to, term.from, term.pairing);
-            let source_of = |target: &Region| pairing.map(target, from.face, nodes);
-            let target_of = |source: &Region| pairing.inverse().map(source, to.face, nodes);
+        for Connection { from, to, pairing, term } in connections(problem) {
+            let source_of = |target: &Region| pairing.map(target, from.port.face, nodes);
+            let target_of = |source: &Region| pairing.inverse().map(source, to.port.face, nodes);
             let link = |sender, receiver, target: Region| {
-                let (source, term) = (source_of(&target), position);
+                let source = source_of(&target);
                 Link { sender, receiver, from, source, to, target, pairing, term }
             };
-            if let Some(part) = own_part(to) {
+            if let Some(part) = own_part(to.port) {
                 for (sender, source) in decomposition.owners(source_of(&part)) {
                     plan.received.push(link(sender, rank, target_of(&source)));
                 }
             }
-            if let Some(part) = own_part(from) {
+            if let Some(part) = own_part(from.port) {
                 for (receiver, target) in decomposition.owners(target_of(&part)) {
                     plan.sent.push(link(rank, receiver, target));
                 }
@@ -79,13 +131,19 @@ impl LinkPlan {
         lengths.into_iter().map(|(peer, values)| MessageSize { peer, values }).collect()
     }
 
-    /// The ports whose outgoing values some link reads, sorted by face.
-    pub fn source_ports(&self) -> Vec<Port> {
-        let mut ports: Vec<Port> = self.sent.iter().map(|link| link.from).collect();
-        ports.sort();
-        ports.dedup();
-        ports
+    /// What this rank's links read, sorted by face.
+    pub fn outlets(&self) -> Vec<Outlet> {
+        distinct(self.sent.iter().map(|link| link.from))
     }
+
+    /// What links add to on this rank.
+    pub fn inlets(&self) -> Vec<Inlet> {
+        distinct(self.received.iter().map(|link| link.to))
+    }
+}
+
+fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
+    items.collect::<BTreeSet<_>>().into_iter().collect()
 }
 
 #[cfg(test)]
@@ -117,7 +175,7 @@ mod tests {
                 let links = plans
                     .iter()
                     .flat_map(|plan| &plan.received)
-                    .filter(|link| link.term == position);
+                    .filter(|link| link.term == Some(position));
                 let mut fed: Vec<_> = links.flat_map(|link| link.target.nodes()).collect();
                 fed.sort_by_key(|&node| problem.grid.region().offset(node));
                 assert!(fed.into_iter().eq(problem.grid.region().layer(term.to.face).nodes()));

@@ -43,10 +43,7 @@ pub fn borders(problem: &Problem, decomposition: &Decomposition, rank: usize) ->
             incoming: entering(face),
         })
     };
-    let axes = 0..problem.grid.dimension();
-    axes.flat_map(|axis| [false, true].map(|upper| Face { axis, upper }))
-        .filter_map(border)
-        .collect()
+    Face::all(problem.grid.dimension()).filter_map(border).collect()
 }
 
 #[cfg(test)]
