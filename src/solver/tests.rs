@@ -6,7 +6,9 @@ mod reference;
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
-use reference::{Collisions, Limits, Reference, Spec, random_case, random_paired_gas};
+use reference::{
+    Collisions, Limits, Reference, Spec, add_random_plant, random_case, random_paired_gas,
+};
 
 use super::*;
 use crate::case::examples::EXAMPLES;
@@ -134,6 +136,20 @@ fn at_order_three_every_pass_gives_the_reference_with_the_same_bits() {
         let limits = Limits { order: 3, intervals, components, gain: 0.8, nonlinear: true };
         let draw = if seed < 100 { random_case } else { random_paired_gas };
         check_passes(&draw(&mut random, &limits), seed, &mut random);
+    }
+}
+
+#[test]
+fn random_plants_give_the_reference_with_the_same_bits() {
+    for seed in 0..200 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (order, intervals) =
+            if seed < 170 { (1, [70, 24, 9, 5]) } else { (3, [40, 20, 11, 10]) };
+        let limits = Limits { order, intervals, components: 6, gain: 0.8, nonlinear: true };
+        let draw = if seed % 4 == 0 { random_paired_gas } else { random_case };
+        let mut spec = draw(&mut random, &limits);
+        add_random_plant(&mut spec, &mut random);
+        check_passes(&spec, seed, &mut random);
     }
 }
 

@@ -5,7 +5,7 @@ mod stiff;
 use faer::Mat;
 
 use crate::harness::Sandbox;
-use crate::reference::{Limits, Reference, Spec, random_case};
+use crate::reference::{Limits, Reference, Spec, add_random_plant, random_case};
 use crate::results::*;
 
 #[test]
@@ -96,6 +96,7 @@ pub fn step_matrix(spec: &Spec) -> Mat<f64> {
     let column = |unknown: usize| {
         reference.values = vec![vec![0.0; components]; nodes];
         reference.values[unknown / components][unknown % components] = 1.0;
+        reference.clear_outside();
         reference.step();
         reference.values.concat()
     };
@@ -121,10 +122,20 @@ pub const SMALL: Limits =
 fn whatever_is_certified_contracts_the_dense_step_matrix() {
     let sandbox = Sandbox::new();
     let (mut sharp_with_feedback, mut theorems, mut uncertified) = (0, 0, 0);
-    for seed in 0..250 {
-        let spec = random_case(&mut fastrand::Rng::with_seed(seed), &SMALL);
+    let mut features = [0; 7];
+    for seed in 0..500 {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let limits =
+            if seed % 8 == 7 { Limits { intervals: [44, 8, 4, 3], ..SMALL } } else { SMALL };
+        let mut spec = random_case(&mut random, &limits);
+        if seed >= 250 {
+            add_random_plant(&mut spec, &mut random);
+        }
         sandbox.write("random.toml", spec.toml());
         let report = sandbox.dvstab("certify random.toml").json();
+        // A certificate is about the difference of two solutions.
+        let forced = !std::mem::take(&mut spec.plant.source).is_empty();
+        assert_eq!(report["difference_of_solutions"], forced);
         let (reference, step) = (Reference::new(&spec), step_matrix(&spec));
         let check = |claim: &serde_json::Value, weight: &dyn Fn(usize, &[usize]) -> f64| {
             let unknowns = reference
@@ -138,8 +149,11 @@ fn whatever_is_certified_contracts_the_dense_step_matrix() {
             let context = format!("seed {seed}: {contraction}\n{report}\n{}", spec.toml());
             assert!(nu > 0.0 && contraction <= (-nu * spec.dt).exp() + 1e-13, "{context}");
             assert!(nu <= true_rate(&weighted, spec.dt).0 + 1e-12 / spec.dt, "{context}");
-            let spread = roots.iter().copied().fold(0.0, f64::max)
-                / roots.iter().copied().fold(f64::INFINITY, f64::min);
+            let by_node = roots.chunks(spec.velocities.len()).zip(&reference.nodes);
+            let inside =
+                by_node.filter(|(_, node)| reference.is_inside(node)).flat_map(|node| node.0);
+            let spread = inside.clone().copied().fold(0.0, f64::max)
+                / inside.copied().fold(f64::INFINITY, f64::min);
             assert!(spread <= number(&claim["constant"]) * (1.0 + 1e-9), "{context}");
         };
         let (sharp, theorem) = (&report["sharp"], &report["theorem"]);
@@ -160,6 +174,16 @@ fn whatever_is_certified_contracts_the_dense_step_matrix() {
                 (1.0 - reference.motion(k).map(loss).sum::<f64>()) * exponent.exp()
             });
             sharp_with_feedback += usize::from(!spec.terms.is_empty());
+            let plant = &spec.plant;
+            let media = [&plant.strength, &plant.absorption, &plant.inside].map(Option::is_some);
+            let others = [
+                plant.periodic.contains(&true),
+                !plant.walls.is_empty(),
+                plant.entry.is_some(),
+                forced,
+            ];
+            let present = media.into_iter().chain(others);
+            features.iter_mut().zip(present).for_each(|(count, has)| *count += usize::from(has));
         } else {
             uncertified += 1;
         }
@@ -172,6 +196,7 @@ fn whatever_is_certified_contracts_the_dense_step_matrix() {
         sharp_with_feedback > 60 && theorems > 10 && uncertified > 10,
         "{sharp_with_feedback}, {theorems}, {uncertified}"
     );
+    assert!(features.iter().all(|&count| count >= 5), "{features:?}");
 }
 
 #[test]

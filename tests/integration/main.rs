@@ -8,6 +8,7 @@ mod failures;
 mod gas;
 mod harness;
 mod paper;
+mod plants;
 mod plots;
 mod ranks;
 mod rates;

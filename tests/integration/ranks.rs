@@ -1,7 +1,7 @@
 //! Any rank count, rank grid, depth and transport gives the same bits.
 
 use crate::harness::{Job, Sandbox, send};
-use crate::reference::{Limits, Reference, random_case, random_paired_gas};
+use crate::reference::{Limits, Reference, Spec, add_random_plant, random_case, random_paired_gas};
 use crate::results::*;
 
 /// Runs a case alone, one step a pass, and then on each rank count or rank grid.
@@ -126,7 +126,12 @@ fn snapshots_and_rows_in_the_middle_of_a_pass_are_those_of_single_steps() {
 
 /// Holds `cases` random cases and `gases` paired ones against the reference, with a random rank grid
 /// and depth for each instruction set.
-fn check_random_rank_grids(limits: &Limits, cases: u64, gases: u64) {
+fn check_random_rank_grids(
+    limits: &Limits,
+    cases: u64,
+    gases: u64,
+    adjust: fn(&mut Spec, &mut fastrand::Rng),
+) {
     let sandbox = Sandbox::new();
     let version = sandbox.dvstab("--version").succeeds().out;
     let available: Vec<&str> = version
@@ -142,7 +147,8 @@ fn check_random_rank_grids(limits: &Limits, cases: u64, gases: u64) {
     for seed in 0..cases + gases {
         let mut random = fastrand::Rng::with_seed(1000 + seed);
         let draw = if seed < cases { random_case } else { random_paired_gas };
-        let spec = draw(&mut random, limits);
+        let mut spec = draw(&mut random, limits);
+        adjust(&mut spec, &mut random);
         sandbox.write("random.toml", spec.toml());
         let mut first = None;
         for instructions in &available {
@@ -178,14 +184,16 @@ fn check_random_rank_grids(limits: &Limits, cases: u64, gases: u64) {
 fn random_cases_on_random_rank_grids_match_the_reference_on_every_instruction_set() {
     let limits =
         Limits { order: 1, intervals: [60, 24, 10, 6], components: 7, gain: 0.8, nonlinear: true };
-    check_random_rank_grids(&limits, 40, 6);
+    check_random_rank_grids(&limits, 24, 4, |_, _| {});
+    check_random_rank_grids(&limits, 18, 3, add_random_plant);
 }
 
 #[test]
 fn at_order_three_random_cases_on_random_rank_grids_match_the_reference() {
     let limits =
         Limits { order: 3, intervals: [60, 24, 14, 10], components: 6, gain: 0.8, nonlinear: true };
-    check_random_rank_grids(&limits, 7, 2);
+    check_random_rank_grids(&limits, 5, 2, |_, _| {});
+    check_random_rank_grids(&limits, 6, 1, add_random_plant);
 }
 
 #[test]

@@ -71,6 +71,19 @@ def test_h5py_and_vtk_read_the_values_at_the_right_points(tmp_path, ranks):
         np.testing.assert_array_equal(later, file["f2"][:].ravel())
 
 
+def test_vtk_sees_a_periodic_axis_from_zero_and_the_domain(tmp_path):
+    run(tmp_path, 2, "--set", 'grid.periodic=["y"]', "--set", "medium.inside=x-0.3")
+    reader = vtkXdmfReader()
+    reader.SetFileName(str(tmp_path / "run/snapshots.xdmf"))
+    reader.Update()
+    grid = reader.GetOutputDataObject(0)
+    points = np.array([grid.GetPoint(index) for index in range(grid.GetNumberOfPoints())])
+    np.testing.assert_allclose(np.unique(points[:, 1]), np.arange(6) * 0.25)
+    inside, values = (vtk_to_numpy(grid.GetPointData().GetArray(name)) for name in ("inside", "f1"))
+    np.testing.assert_array_equal(inside, points[:, 0] > 0.3)
+    np.testing.assert_allclose(values, inside * ramp(*points.T), rtol=1e-14)
+
+
 @pytest.mark.parametrize(
     ("dtype", "storage"),
     [

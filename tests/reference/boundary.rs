@@ -1,7 +1,7 @@
 //! Values on the boundary.
 
-use super::Reference;
 use super::spec::affine;
+use super::{Collisions, Reference};
 
 /// The next value of the parabola through three evenly spaced ones.
 pub fn parabola(nearest: f64, middle: f64, farthest: f64) -> f64 {
@@ -33,6 +33,25 @@ impl Reference<'_> {
             let gain = affine(&term.gain, &self.point(node));
             incoming += gain * self.outgoing(&source, from_component, from_axis);
         }
+        for wall in
+            self.spec.plant.walls.iter().filter(|wall| (wall.axis, wall.upper) == (axis, end.1))
+        {
+            incoming += wall.gain * self.reflected(wall.kind, node, component, axis);
+        }
         incoming
+    }
+
+    /// What a wall sends back. The random cases list each velocity beside its image.
+    fn reflected(&self, kind: &str, node: &[usize], component: usize, axis: usize) -> f64 {
+        let (Collisions::Gas(steady, _), "diffuse") = (&self.spec.collisions, kind) else {
+            return self.outgoing(node, component ^ 1, axis);
+        };
+        let speed = |k: usize| self.spec.velocities[k][axis].abs();
+        let entering = || {
+            let way = |k: usize| self.spec.velocities[k][axis];
+            (0..steady.len()).filter(move |&k| way(k) * way(component) > 0.0)
+        };
+        let flux: f64 = entering().map(|k| speed(k) * self.outgoing(node, k ^ 1, axis)).sum();
+        steady[component] * flux / entering().map(|k| speed(k) * steady[k]).sum::<f64>()
     }
 }

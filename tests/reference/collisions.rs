@@ -1,6 +1,7 @@
 //! Collisions at one node.
 
-use super::{Collisions, Reference};
+use super::plant::Profile;
+use super::{Collisions, Spec};
 
 pub fn plus(a: &[f64], b: &[f64]) -> Vec<f64> {
     a.iter().zip(b).map(|(a, b)| a + b).collect()
@@ -10,7 +11,28 @@ fn size(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |size, value| size.max(value.abs()))
 }
 
-impl Reference<'_> {
+pub struct Local<'a> {
+    spec: &'a Spec,
+    point: Vec<f64>,
+    strength: f64,
+    absorption: f64,
+}
+
+impl<'a> Local<'a> {
+    pub fn new(spec: &'a Spec, point: Vec<f64>) -> Self {
+        let value = |profile: &Option<Profile>| profile.as_ref().map(|own| own.at(&point, 0.0));
+        let strength = value(&spec.plant.strength).unwrap_or(1.0);
+        let absorption = value(&spec.plant.absorption).unwrap_or(0.0);
+        Self { spec, point, strength, absorption }
+    }
+
+    pub fn source(&self, time: f64) -> Vec<f64> {
+        let source = |k| {
+            self.spec.plant.source.get(k).map_or(0.0, |own: &Profile| own.at(&self.point, time))
+        };
+        (0..self.spec.velocities.len()).map(source).collect()
+    }
+
     /// A gas's collision term, with `product(a, b)` in place of F_a F_b.
     fn gas_term(&self, product: impl Fn(usize, usize) -> f64) -> Vec<f64> {
         let mut term = vec![0.0; self.spec.velocities.len()];
@@ -25,20 +47,26 @@ impl Reference<'_> {
         term
     }
 
-    /// Q f.
+    /// strength · Q f − absorption · f.
     pub(super) fn linear(&self, f: &[f64]) -> Vec<f64> {
-        match &self.spec.collisions {
+        let mut term: Vec<f64> = match &self.spec.collisions {
             Collisions::Matrix(matrix, _) => matrix
                 .iter()
                 .map(|row| row.iter().zip(f).map(|(q, f)| q * f).sum::<f64>() / self.spec.sigma)
                 .collect(),
             Collisions::Gas(steady, _) => self.gas_term(|a, b| steady[a] * f[b] + f[a] * steady[b]),
+        };
+        if let (Some((i, j, entry)), Collisions::Matrix(matrix, _)) =
+            (&self.spec.plant.entry, &self.spec.collisions)
+        {
+            term[*i] += (entry.at(&self.point, 0.0) - matrix[*i][*j]) * f[*j] / self.spec.sigma;
         }
+        term.iter().zip(f).map(|(term, f)| self.strength * term - self.absorption * f).collect()
     }
 
     /// What a nonlinear gas adds to Q f.
     pub(super) fn quadratic(&self, f: &[f64]) -> Vec<f64> {
-        self.gas_term(|a, b| if self.spec.nonlinear { f[a] * f[b] } else { 0.0 })
+        self.gas_term(|a, b| if self.spec.nonlinear { self.strength * f[a] * f[b] } else { 0.0 })
     }
 
     /// Δt times the whole collision term.
@@ -79,11 +107,15 @@ impl Reference<'_> {
     }
 
     /// The collision step of order 1.
-    pub(super) fn collide(&self, moved: &[f64]) -> Vec<f64> {
+    pub(super) fn collide(&self, moved: &[f64], time: f64) -> Vec<f64> {
+        let dt = self.spec.dt;
+        let added = |share: f64| -> Vec<f64> {
+            self.source(time + share * dt).iter().map(|source| dt * source).collect()
+        };
         match self.spec.scheme {
-            "explicit" => plus(moved, &self.change(moved)),
-            "implicit" => self.implicit(moved),
-            _ => self.phi(0, self.spec.dt, moved),
+            "explicit" => plus(&plus(moved, &self.change(moved)), &added(0.0)),
+            "implicit" => self.implicit(&plus(moved, &added(1.0))),
+            _ => plus(&self.phi(0, dt, moved), &self.phi(1, dt, &added(0.5))),
         }
     }
 }

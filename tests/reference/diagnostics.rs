@@ -10,8 +10,9 @@ impl Reference<'_> {
             }
             Collisions::Gas(steady, _) => 1.0 / steady[component],
         };
-        let along: f64 =
-            self.spec.velocities[component].iter().zip(self.point(node)).map(|(v, x)| v * x).sum();
+        let (velocity, point) = (&self.spec.velocities[component], self.point(node));
+        let bounded = (0..node.len()).filter(|&axis| !self.spec.plant.periodic[axis]);
+        let along: f64 = bounded.map(|axis| velocity[axis] * point[axis]).sum();
         alpha * symmetrizer + (-self.spec.beta * along).exp()
     }
 

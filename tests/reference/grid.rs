@@ -4,9 +4,10 @@ use super::{Reference, Spec};
 
 pub fn interior_nodes(spec: &Spec) -> Vec<Vec<usize>> {
     let mut nodes = vec![vec![]];
-    for &n in &spec.intervals {
-        nodes =
-            (1..n).flat_map(|j| nodes.iter().map(move |node| [&node[..], &[j]].concat())).collect();
+    for (&n, periodic) in spec.intervals.iter().zip(spec.plant.periodic) {
+        nodes = (usize::from(!periodic)..n)
+            .flat_map(|j| nodes.iter().map(move |node| [&node[..], &[j]].concat()))
+            .collect();
     }
     nodes
 }
@@ -21,12 +22,27 @@ impl Reference<'_> {
     }
 
     pub(super) fn is_boundary(&self, node: &[usize], axis: usize) -> bool {
-        node[axis] == 0 || node[axis] == self.spec.intervals[axis]
+        !self.spec.plant.periodic[axis] && [0, self.spec.intervals[axis]].contains(&node[axis])
+    }
+
+    pub fn is_inside(&self, node: &[usize]) -> bool {
+        self.spec.plant.inside.as_ref().is_none_or(|inside| inside.at(&self.point(node), 0.0) > 0.0)
+    }
+
+    pub fn clear_outside(&mut self) {
+        for index in 0..self.nodes.len() {
+            if !self.is_inside(&self.nodes[index]) {
+                self.values[index].fill(0.0);
+            }
+        }
     }
 
     pub(super) fn interior(&self, node: &[usize], component: usize) -> f64 {
-        let axes = node.iter().zip(&self.spec.intervals).rev();
-        self.values[axes.fold(0, |index, (j, n)| index * (n - 1) + j - 1)][component]
+        let index = (0..node.len()).rev().fold(0, |index, axis| {
+            let first = usize::from(!self.spec.plant.periodic[axis]);
+            index * (self.spec.intervals[axis] - first) + node[axis] - first
+        });
+        self.values[index][component]
     }
 
     /// The node `offset` places downwind for this component, or upwind if that is negative.
@@ -39,7 +55,9 @@ impl Reference<'_> {
     ) -> Vec<usize> {
         let way = self.spec.velocities[component][axis].signum() as isize;
         let mut node = node.to_vec();
-        node[axis] = node[axis].checked_add_signed(way * offset).unwrap();
+        let (index, n) = (node[axis] as isize + way * offset, self.spec.intervals[axis] as isize);
+        let index = if self.spec.plant.periodic[axis] { index.rem_euclid(n) } else { index };
+        node[axis] = index.try_into().unwrap();
         node
     }
 

@@ -6,25 +6,32 @@ mod collisions;
 mod diagnostics;
 mod grid;
 mod initial;
+mod plant;
 mod random;
 mod spec;
 mod stepper;
 mod transport;
 
+pub use plant::add_random_plant;
 pub use random::{Limits, random_case, random_paired_gas};
 pub use spec::{Collisions, Spec, Term};
 
-/// The field as `values[node][component]`, x fastest. A node is its index j, from 1 to N − 1.
+/// The field as `values[node][component]`, x fastest. A node is its index j, from 1 to N − 1, or
+/// from 0 on a periodic axis.
+#[derive(Clone)]
 pub struct Reference<'a> {
     spec: &'a Spec,
     pub nodes: Vec<Vec<usize>>,
     pub values: Vec<Vec<f64>>,
+    time: f64,
 }
 
 impl<'a> Reference<'a> {
     pub fn new(spec: &'a Spec) -> Self {
-        let mut reference = Self { spec, nodes: grid::interior_nodes(spec), values: Vec::new() };
+        let mut reference =
+            Self { spec, nodes: grid::interior_nodes(spec), values: Vec::new(), time: 0.0 };
         reference.values = reference.nodes.iter().map(|node| reference.initial(node)).collect();
+        reference.clear_outside();
         reference
     }
 }

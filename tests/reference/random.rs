@@ -11,11 +11,11 @@ pub struct Limits {
     pub nonlinear: bool,
 }
 
-fn between(random: &mut Rng, low: f64, high: f64) -> f64 {
+pub fn between(random: &mut Rng, low: f64, high: f64) -> f64 {
     low + (high - low) * random.f64()
 }
 
-fn numbers(random: &mut Rng, count: usize, low: f64, high: f64) -> Vec<f64> {
+pub fn numbers(random: &mut Rng, count: usize, low: f64, high: f64) -> Vec<f64> {
     (0..count).map(|_| between(random, low, high)).collect()
 }
 
@@ -64,6 +64,7 @@ pub fn random_case(random: &mut Rng, limits: &Limits) -> Spec {
         scheme,
         dt,
         terms,
+        plant: Default::default(),
     }
 }
 

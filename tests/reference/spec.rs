@@ -1,5 +1,7 @@
 //! A case as plain numbers, and its case file.
 
+use super::plant::Plant;
+
 pub enum Collisions {
     /// Q before division by σ, with Λ₀ if it has one.
     Matrix(Vec<Vec<f64>>, Option<Vec<f64>>),
@@ -32,6 +34,7 @@ pub struct Spec {
     pub dt: f64,
     pub steps: u64,
     pub terms: Vec<Term>,
+    pub plant: Plant,
     /// Component k starts as `0.2 sin(initial[k][0] + initial[k][1] x + ...)`.
     pub initial: Vec<Vec<f64>>,
     pub alpha: f64,
@@ -43,9 +46,9 @@ pub fn affine(coefficients: &[f64], point: &[f64]) -> f64 {
     coefficients[0] + coefficients[1..].iter().zip(point).map(|(slope, x)| slope * x).sum::<f64>()
 }
 
-const AXES: [&str; 4] = ["x", "y", "z", "w"];
+pub const AXES: [&str; 4] = ["x", "y", "z", "w"];
 
-fn affine_text(coefficients: &[f64]) -> String {
+pub fn affine_text(coefficients: &[f64]) -> String {
     let slopes =
         coefficients[1..].iter().zip(AXES).map(|(slope, axis)| format!(" + {slope:?}*{axis}"));
     format!("{:?}{}", coefficients[0], slopes.collect::<String>())
@@ -71,6 +74,11 @@ impl Spec {
         );
         match &self.collisions {
             Collisions::Matrix(matrix, symmetrizer) => {
+                let row = |row: &Vec<f64>| row.iter().map(|rate| format!("{rate:?}")).collect();
+                let mut matrix: Vec<Vec<String>> = matrix.iter().map(row).collect();
+                if let Some((row, column, entry)) = &self.plant.entry {
+                    matrix[*row][*column] = entry.text();
+                }
                 text += &format!("matrix = {matrix:?}\n");
                 symmetrizer
                     .iter()
@@ -89,8 +97,10 @@ impl Spec {
         }
         let initial: Vec<String> =
             self.initial.iter().map(|phase| format!("0.2*sin({})", affine_text(phase))).collect();
+        let periodic = AXES.iter().zip(self.plant.periodic).filter(|axis| axis.1);
+        let periodic: Vec<_> = periodic.map(|axis| axis.0).collect();
         text += &format!(
-            "[grid]\nn = {intervals:?}\nlength = {length:?}\n[time]\nsteps = {steps}\ndt = {dt:?}\ncollision = {scheme:?}\n\
+            "[grid]\nperiodic = {periodic:?}\nn = {intervals:?}\nlength = {length:?}\n[time]\nsteps = {steps}\ndt = {dt:?}\ncollision = {scheme:?}\n\
              [initial]\nvalue = {initial:?}\n[lyapunov]\nalpha = {alpha:?}\nbeta = {beta:?}\n"
         );
         if self.order != 1 {
@@ -116,6 +126,6 @@ impl Spec {
                 affine_text(&term.gain)
             );
         }
-        text
+        text + &self.plant.toml()
     }
 }

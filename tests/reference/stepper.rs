@@ -1,7 +1,7 @@
 //! A step in time.
 
 use super::Reference;
-use super::collisions::plus;
+use super::collisions::{Local, plus};
 
 /// f + h × rate.
 fn advanced(f: &[f64], h: f64, rate: &[f64]) -> Vec<f64> {
@@ -11,12 +11,18 @@ fn advanced(f: &[f64], h: f64, rate: &[f64]) -> Vec<f64> {
 impl Reference<'_> {
     pub fn step(&mut self) {
         self.values = if self.spec.order == 1 { self.split_step() } else { self.heun_step() };
+        self.time += self.spec.dt;
+        self.clear_outside();
+    }
+
+    fn local(&self, node: &[usize]) -> Local<'_> {
+        Local::new(self.spec, self.point(node))
     }
 
     /// Order 1: transport, and then collisions.
     fn split_step(&self) -> Vec<Vec<f64>> {
         let advance = |(node, f): (&Vec<usize>, &Vec<f64>)| {
-            self.collide(&advanced(f, self.spec.dt, &self.transport(node)))
+            self.local(node).collide(&advanced(f, self.spec.dt, &self.transport(node)), self.time)
         };
         self.nodes.iter().zip(&self.values).map(advance).collect()
     }
@@ -29,24 +35,29 @@ impl Reference<'_> {
         let (h, first) = (self.spec.dt, remainder(self));
         // f + τ φ₁(τQ) (Q f + N₀) + weight φ₂(τQ) (N − N₀), where N is that of the stage before.
         let stage = |latest: &[Vec<f64>], tau: f64, weight: f64| {
-            let phi = |p: u32, vector: &[f64]| self.phi(p, share_of_q * tau, vector);
             let at_node = |(index, f): (usize, &Vec<f64>)| {
-                let slope = advanced(&first[index], share_of_q, &self.linear(f));
+                let local = self.local(&self.nodes[index]);
+                let phi = |p: u32, vector: &[f64]| local.phi(p, share_of_q * tau, vector);
+                let slope = advanced(&first[index], share_of_q, &local.linear(f));
                 let correction = advanced(&latest[index], -1.0, &first[index]);
                 advanced(&advanced(f, tau, &phi(1, &slope)), weight, &phi(2, &correction))
             };
             let values = self.values.iter().enumerate().map(at_node).collect();
-            Self { spec: self.spec, nodes: self.nodes.clone(), values }
+            let mut next = Self { values, time: self.time + tau, ..self.clone() };
+            next.clear_outside();
+            next
         };
         let a = stage(&first, h / 3.0, 0.0);
         let b = stage(&remainder(&a), 2.0 * h / 3.0, 4.0 * h / 3.0);
         stage(&remainder(&b), h, 3.0 * h / 2.0).values
     }
 
-    /// N at each node: transport, the quadratic part of a gas, and this share of Q f.
+    /// N at each node: transport, the source, the quadratic part of a gas, and this share of Q f.
     fn remainder(&self, share_of_q: f64) -> Vec<Vec<f64>> {
         let at_node = |(node, f): (&Vec<usize>, &Vec<f64>)| {
-            advanced(&plus(&self.transport(node), &self.quadratic(f)), share_of_q, &self.linear(f))
+            let local = self.local(node);
+            let rest = plus(&local.source(self.time), &local.quadratic(f));
+            advanced(&plus(&self.transport(node), &rest), share_of_q, &local.linear(f))
         };
         self.nodes.iter().zip(&self.values).map(at_node).collect()
     }

@@ -13,6 +13,7 @@ impl Reference<'_> {
         let there = || self.shifted(node, component, axis, offset);
         let further = |places| self.along(node, component, axis, offset + places);
         match own + offset {
+            _ if self.spec.plant.periodic[axis] => self.interior(&there(), component),
             -1 => parabola(further(1), further(2), further(3)),
             0 => self.incoming(&there(), component, axis),
             j if j == n => self.outgoing(&there(), component, axis),
