@@ -89,7 +89,7 @@ impl Materials {
                 }
             }
         }
-        rows.extremes.check_domain()?;
+        rows.extremes.check(problem)?;
         let stiffness = if medium.changes_collisions() { rows.extremes.norm(problem) } else { 0.0 };
         let [strength, absorption] = ranges;
         let (samples, range) = if uniform {

@@ -43,7 +43,7 @@ pub fn main(arguments: &Certify) -> Result<()> {
 
 /// Warns of what an analysis of the step leaves out.
 pub fn note_omissions(case: &Case) {
-    crate::run::warn_of_lost_rate(&case.problem);
+    crate::run::warn_of_inaccuracy(&case.problem);
     if case.problem.model.nonlinear {
         log::warn!("the model is nonlinear; these results speak of its linearisation");
     }

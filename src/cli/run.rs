@@ -50,7 +50,9 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
                     "the fitted slope has not settled. For the decay rate, run for longer or use `dvstab rate`"
                 );
             }
-            team.on_root(|| print(report(&summary, &options.folder)))
+            team.on_root(|| {
+                print(report(&summary, case.problem.medium.has_source(), &options.folder))
+            })
         }
     }
 }
@@ -74,6 +76,9 @@ fn check_case_survives(case: &Path, folder: &Path) -> Result<()> {
 
 fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
     let advice = match (case.problem.scheme, case.problem.model.nonlinear) {
+        _ if case.problem.medium.arrays.iter().any(|array| array.depends_on_time()) => {
+            "Check that medium.source is finite at all times"
+        }
         (Scheme::Explicit, _) => "If the collisions are stiff, try time.collision = \"implicit\"",
         (Scheme::Exponential, true) => {
             "The gas's quadratic terms are explicit, and may need a smaller dt"
@@ -89,7 +94,7 @@ fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
     ))
 }
 
-fn report(summary: &Summary, folder: &Path) -> String {
+fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
     let stopped = summary.status == Status::Stopped;
     let slope = summary.decay_rate.map_or("-".into(), |slope| {
         let growth = match slope * summary.time {
@@ -100,6 +105,7 @@ fn report(summary: &Summary, folder: &Path) -> String {
             _ => "",
         };
         let meaning = match summary.slope_settled {
+            _ if forced => "the case is driven, so not the decay rate",
             Some(true) => "settled, so an estimate of the decay rate",
             Some(false) => "not settled, so not the decay rate",
             None => "too few rows to tell whether it is the decay rate",

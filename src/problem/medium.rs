@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use super::Problem;
 use super::algebra::Matrix;
+use super::collision::Scheme;
 use super::expression::{Expression, TIME};
 use super::grid::{Grid, Index};
 use super::sampling::{RowSampler, Sampling};
 use crate::error::{Result, refuse};
+use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Coefficient {
@@ -104,6 +106,8 @@ pub struct Extremes {
     pub strength: f64,
     pub absorption: f64,
     pub entry: f64,
+    /// Of the negative absorptions.
+    pub production: f64,
     pub has_nodes: bool,
 }
 
@@ -119,7 +123,14 @@ impl Extremes {
         problem.dt * (self.strength * largest + self.absorption)
     }
 
-    pub fn check_domain(&self) -> Result<()> {
+    pub fn check(&self, problem: &Problem) -> Result<()> {
+        if problem.scheme == Scheme::Implicit && problem.dt * self.production >= 1.0 {
+            refuse!(
+                "medium.absorption produces at a rate of {}, which the implicit step would turn into decay unless dt < {}. Lower dt, or set time.collision = \"exponential\"",
+                text::number(self.production),
+                text::limit(1.0 / self.production)
+            );
+        }
         if !self.has_nodes {
             refuse!("medium.inside is not positive at any node, so the domain is empty");
         }
@@ -193,11 +204,13 @@ impl<'a> MediumRows<'a> {
             let of_row = |array: usize| self.values[array].iter().fold(0.0, |a, b| b.abs().max(a));
             coefficient.value(of_row).abs()
         };
+        let least = |array: usize| self.values[array].iter().fold(0.0, |a, b| b.min(a));
         let so_far = self.extremes;
         self.extremes = Extremes {
             strength: so_far.strength.max(largest(medium.strength)),
             absorption: so_far.absorption.max(largest(medium.absorption)),
             entry: medium.entries.iter().fold(so_far.entry, |a, entry| a.max(largest(entry.value))),
+            production: so_far.production.max(-medium.absorption.value(least)),
             has_nodes: so_far.has_nodes || self.inside.iter().any(|&inside| inside > 0.0),
         };
         Ok(())

@@ -14,6 +14,7 @@ use crate::output::snapshot::{self, Fault};
 use crate::output::summary::{self, Status, Summary};
 use crate::parallel::Team;
 use crate::problem::Problem;
+use crate::problem::order::Order;
 use crate::solver::{Diagnostics, Plan, Solver};
 use crate::text;
 
@@ -64,7 +65,7 @@ pub fn describe(case: &Case, plan: &Plan) {
             text::exact(problem.dt)
         );
     }
-    warn_of_lost_rate(problem);
+    warn_of_inaccuracy(problem);
     if case.lowered_beta {
         log::info!(
             "lyapunov.beta lowered to {} to keep the weight within e^10",
@@ -73,7 +74,12 @@ pub fn describe(case: &Case, plan: &Plan) {
     }
 }
 
-pub fn warn_of_lost_rate(problem: &Problem) {
+pub fn warn_of_inaccuracy(problem: &Problem) {
+    if problem.order == Order::Third && problem.medium.inside.is_some() {
+        log::warn!(
+            "at order 3 the field rings before an obstacle, leaks through one that is one node thick, and can grow in a gap of under three nodes; compare with order 1"
+        );
+    }
     if problem.loses_a_rate() {
         log::warn!(
             "a collision rate of up to {} is lost in the rounding of far faster ones",

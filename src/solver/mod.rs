@@ -91,7 +91,7 @@ impl Solver {
         let field = team.agree(Field::new(layout.clone(), problem, block))?;
         let extremes = Self::extremes(field.extremes, team);
         if team.size() == plan.decomposition.size() {
-            extremes.check_domain()?;
+            extremes.check(problem)?;
         }
         let build = || {
             let (links, depth) = (plan.links(problem, rank), plan.tiling.depth);
@@ -123,9 +123,14 @@ impl Solver {
 
     /// Those of the whole grid, so that every rank takes the same operations.
     fn extremes(own: Extremes, team: &Team) -> Extremes {
-        let [strength, absorption, entry, has_nodes] =
-            team.max([own.strength, own.absorption, own.entry, own.has_nodes.into()]);
-        Extremes { strength, absorption, entry, has_nodes: has_nodes > 0.0 }
+        let [strength, absorption, entry, production, has_nodes] = team.max([
+            own.strength,
+            own.absorption,
+            own.entry,
+            own.production,
+            own.has_nodes.into(),
+        ]);
+        Extremes { strength, absorption, entry, production, has_nodes: has_nodes > 0.0 }
     }
 
     pub fn problem(&self) -> &Problem {

@@ -139,6 +139,7 @@ fn bad_plants_are_named_before_anything_is_written() {
     for (case, cause) in [
         ("channel-3d.toml --set medium.absorption=log(x-1)", "medium.absorption is not finite"),
         ("channel-3d.toml --set medium.strength=1.9-x", "medium.strength is negative"),
+        ("channel-3d.toml --set medium.absorption=-50*x", "turn into decay"),
         ("channel-3d.toml --set medium.inside=x-3", "the domain is empty"),
         ("channel-3d.toml --set wall.1.face=y-", "y is periodic"),
         ("channel-3d.toml --set grid.periodic=[\"x\"]", "x is periodic"),
