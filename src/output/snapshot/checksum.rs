@@ -4,6 +4,7 @@
 use crate::problem::grid::{Grid, Region};
 
 /// The word at a position, through the finaliser of SplitMix64.
+#[inline(always)]
 pub fn term(position: u64, word: u64) -> u64 {
     let mut mixed = word ^ (position + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
@@ -19,6 +20,22 @@ pub fn of_words(first: u64, words: impl Iterator<Item = u64>) -> u64 {
 pub fn of_piece(grid: &Grid, component: usize, piece: Region, values: &[f64]) -> u64 {
     piece.rows().zip(values.chunks_exact(piece.extent[0])).fold(0, |sum: u64, (node, row)| {
         let first = component * grid.node_count() + grid.region().offset(node);
-        sum.wrapping_add(of_words(first as u64, row.iter().map(|value| value.to_bits())))
+        sum.wrapping_add(pulp::Arch::new().dispatch(Row(first as u64, row)))
     })
+}
+
+/// Values from a position on, whose sum is compiled for each instruction set.
+struct Row<'a>(u64, &'a [f64]);
+
+impl pulp::WithSimd for Row<'_> {
+    type Output = u64;
+
+    #[inline(always)]
+    fn with_simd<S: pulp::Simd>(self, _: S) -> u64 {
+        let mut sum = 0u64;
+        for (offset, value) in self.1.iter().enumerate() {
+            sum = sum.wrapping_add(term(self.0 + offset as u64, value.to_bits()));
+        }
+        sum
+    }
 }

@@ -58,7 +58,7 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
     let (own_handle, (_folder, name)) =
         team.agree(open().map_err(|cause| Error::writing(path, cause)))?;
     let watchdog = team.agree(Watchdog::start(path, team.is_root()))?;
-    let collective = write_blocks(solver, &name, watchdog, failed)?;
+    let collective = write_blocks(solver, (&name, &own_handle), watchdog, failed)?;
     let mode = if team.any(!collective) { "independent" } else { "collective" };
     log::debug!("HDF5 reports {mode} I/O for {}", path.display());
 
@@ -158,6 +158,17 @@ fn reserve(_: &Path) -> std::io::Result<()> {
     Ok(())
 }
 
+/// Lets the disk work while the next piece is copied. The sync at the end reports any error.
+fn start_write_back(file: &std::fs::File) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the descriptor is open, and the call touches no memory of ours.
+    unsafe {
+        libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE);
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = file;
+}
+
 /// Open MPI adds an ending to a file's path in a buffer of 256 bytes, and aborts if it overflows.
 const LONGEST_MPI_PATH: usize = 200;
 
@@ -179,7 +190,7 @@ fn name_for_mpi(path: &Path) -> std::io::Result<(Option<std::fs::File>, PathBuf)
 /// Returns whether every write of this rank was collective.
 fn write_blocks(
     solver: &Solver,
-    path: &Path,
+    (path, own_handle): (&Path, &std::fs::File),
     watchdog: Watchdog,
     failed: impl Fn(hdf5::Error) -> Error,
 ) -> Result<bool> {
@@ -205,6 +216,7 @@ fn write_blocks(
             }
             collective &=
                 team.agree_or_abort(file.write(&dataset, piece, values).map_err(&failed))?;
+            start_write_back(own_handle);
         }
     }
     watchdog.note_progress();
