@@ -18,6 +18,7 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "nonlinear-2d",
     "oblique-2d",
     "obstacle-2d",
+    "ordinates-3d",
     "reed-1d",
     "rod-1d",
     "sim1",

@@ -14,6 +14,7 @@ pub mod modes;
 pub mod order;
 pub mod presets;
 pub mod sampling;
+pub mod scattering;
 pub mod stages;
 pub mod wall;
 

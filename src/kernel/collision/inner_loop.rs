@@ -8,16 +8,18 @@ use super::linear::{Dense, LowRank};
 use super::medium::InMedium;
 use super::newton::ImplicitGas;
 use super::paired::{self, LINEAR, NONLINEAR, Paired, VARYING};
+use super::paired_newton::PairedNewton;
 use super::paired_stage::PairedStage;
 use super::reversible::{self, Reversible};
 use super::stage::Stage;
 use crate::kernel::rows::{CHUNK, Rows};
 use crate::kernel::simd::instruction_set::{InstructionSet, Line};
 use crate::problem::Problem;
-use crate::problem::algebra::Matrix;
+use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::medium::{Coefficient, Extremes};
 use crate::problem::order::Order;
+use crate::problem::scattering::{ShiftedFactors, shifted_factors};
 use crate::problem::stages::Stages;
 
 /// Up to this Δt Q, the rounding of a [`PairedStage`]'s matrices stays out of sight.
@@ -98,9 +100,11 @@ impl InnerLoop {
         let pairs =
             model.gas.as_ref().and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
         match (&model.gas, model.nonlinear, &pairs[..]) {
-            (Some(gas), true, _) if problem.scheme != Scheme::Explicit => {
-                erase(ImplicitGas::new(gas, dt), set)
-            }
+            (Some(gas), true, pairs) if problem.scheme != Scheme::Explicit => match *pairs {
+                [a, b] => erase(PairedNewton::new(problem, gas, [a, b]), set),
+                [a, b, c] => erase(PairedNewton::new(problem, gas, [a, b, c]), set),
+                _ => erase(ImplicitGas::new(gas, dt), set),
+            },
             (Some(gas), true, &[a, b]) => {
                 erase(Paired::<2, NONLINEAR>::new(problem, gas, [a, b]), set)
             }
@@ -114,22 +118,30 @@ impl InnerLoop {
             (Some(gas), false, &[a, b, c]) => {
                 erase(Paired::<3, LINEAR>::new(problem, gas, [a, b, c]), set)
             }
-            _ => {
-                let step = CollisionStep::new(&model.matrix, dt, problem.scheme);
-                // The factors cost 2 K rank multiplications, against K² for the matrix.
-                match (step.spread.ncols(), model.components()) {
-                    (0, _) => erase(LowRank::<0>::new(&step), set),
-                    (1, 3..) => erase(LowRank::<1>::new(&step), set),
-                    (2, 5..) => erase(LowRank::<2>::new(&step), set),
-                    _ => match reversible::opposites(model) {
-                        // With fewer pairs, transport hides the cost of the whole product.
-                        Some(pairs) if pairs.len() >= 6 => {
-                            erase(Reversible::new(&step, pairs), set)
-                        }
-                        _ => erase(Dense::new(&step), set),
-                    },
-                }
-            }
+            _ => Self::linear(problem, set),
+        }
+    }
+
+    fn linear(problem: &Problem, set: InstructionSet) -> Self {
+        let (model, size) = (&problem.model, problem.model.components());
+        let step = CollisionStep::new(&model.matrix, problem.dt, problem.scheme);
+        let plain = ShiftedFactors {
+            shift: 1.0,
+            spread: step.spread.clone(),
+            moments: step.moments.clone(),
+        };
+        let fewer = plain.spread.ncols().saturating_sub(1).min(5);
+        let shifted = shifted_factors(&algebra::product(&step.spread, &step.moments), fewer);
+        let factors =
+            shifted.map_or(plain, |change| ShiftedFactors { shift: 1.0 + change.shift, ..change });
+        // The factors cost 2 K rank multiplications, against K² for the matrix.
+        match (factors.spread.ncols(), size, reversible::opposites(model)) {
+            (0, ..) | (1, 3.., _) => erase(LowRank::<1>::new(&factors), set),
+            (2, 5.., _) => erase(LowRank::<2>::new(&factors), set),
+            // With fewer pairs, transport hides the cost of the whole product.
+            (_, 12.., Some(pairs)) => erase(Reversible::new(&step, pairs), set),
+            (..=5, 12.., _) => erase(LowRank::<5>::new(&factors), set),
+            _ => erase(Dense::new(&step), set),
         }
     }
 

@@ -7,9 +7,11 @@ use crate::kernel::rows::{Chunk, ComponentChunk};
 use crate::kernel::simd::instruction_set::has_spare_registers;
 use crate::kernel::simd::lanes::Values;
 use crate::problem::collision::CollisionStep;
+use crate::problem::scattering::ShiftedFactors;
 
-/// f = f̃ + U (V f̃), with the `RANK` moments V f̃ held in registers.
+/// f = γ f̃ + U (V f̃), with the moments V f̃, of which there are at most `RANK`, held in registers.
 pub struct LowRank<const RANK: usize> {
+    shift: f64,
     /// The columns of V.
     moments: Vec<[f64; RANK]>,
     /// The rows of U.
@@ -17,11 +19,12 @@ pub struct LowRank<const RANK: usize> {
 }
 
 impl<const RANK: usize> LowRank<RANK> {
-    pub fn new(step: &CollisionStep) -> Self {
-        let components = 0..step.matrix.nrows();
-        let column = |k| std::array::from_fn(|r| step.moments[(r, k)]);
-        let row = |k| std::array::from_fn(|r| step.spread[(k, r)]);
+    pub fn new(ShiftedFactors { shift, spread, moments }: &ShiftedFactors) -> Self {
+        let (components, rank) = (0..spread.nrows(), spread.ncols());
+        let column = |k| std::array::from_fn(|r| if r < rank { moments[(r, k)] } else { 0.0 });
+        let row = |k| std::array::from_fn(|r| if r < rank { spread[(k, r)] } else { 0.0 });
         Self {
+            shift: *shift,
             moments: components.clone().map(column).collect(),
             spread: components.map(row).collect(),
         }
@@ -49,8 +52,11 @@ impl<const RANK: usize> Collide for LowRank<RANK> {
                 moments[r] = lanes.add_multiple(moments[r], column[r], values);
             }
         }
+        let mut prefetches = chunk.prefetches();
         for ((component, moved), row) in chunk.components().zip(&*work).zip(&self.spread) {
-            let mut values = *moved;
+            prefetches.next();
+            prefetches.next();
+            let mut values = lanes.mul(lanes.splat(self.shift), *moved);
             for r in 0..RANK {
                 values = lanes.add_multiple(values, row[r], moments[r]);
             }

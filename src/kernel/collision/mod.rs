@@ -8,6 +8,7 @@ mod local_terms;
 mod medium;
 pub mod newton;
 pub mod paired;
+mod paired_newton;
 mod paired_rows;
 mod paired_stage;
 pub mod reversible;

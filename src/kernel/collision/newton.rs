@@ -16,7 +16,7 @@ use crate::problem::model::Gas;
 
 const MOST_ITERATIONS: usize = 60;
 /// The relative size of a last correction. The error that is left is about its square.
-const TOLERANCE: f64 = 1e-9;
+pub const TOLERANCE: f64 = 1e-9;
 
 pub struct ImplicitGas {
     steady: Vec<f64>,

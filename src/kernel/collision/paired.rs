@@ -42,11 +42,11 @@ pub const VARYING: u8 = 2;
 #[derive(Clone, Copy)]
 pub struct Paired<const PAIRS: usize, const KIND: u8> {
     pub(super) pairs: [[usize; 2]; PAIRS],
-    steady: [[f64; 2]; PAIRS],
+    pub(super) steady: [[f64; 2]; PAIRS],
     /// fᵉ_j / fᵉ_i for each pair (i, j).
     ratios: [f64; PAIRS],
     /// The change of each pair for a unit of each pair's product.
-    response: [[f64; PAIRS]; PAIRS],
+    pub(super) response: [[f64; PAIRS]; PAIRS],
     /// (I − s W)⁻¹ = (I − s `adjugate`) / (1 − s `trace` + s² `determinant`), for a varying strength.
     adjugate: [[f64; 2]; 2],
     trace: f64,
