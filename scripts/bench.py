@@ -2,13 +2,15 @@
 
 import argparse
 
-from benchmark import against_peers, equal_error, first_order, plants, third_order
+from benchmark import against_peers, equal_error, first_order, models, plants, scaling, third_order
 from benchmark.group import measure, report
 
 # To add a group, give a module in benchmark/ a `GROUP`, and name it here.
 GROUPS = {
     "peers": against_peers.GROUP,
     "first-order": first_order.GROUP,
+    "models": models.GROUP,
+    "scaling": scaling.GROUP,
     "plants": plants.GROUP,
     "third-order": third_order.GROUP,
     "equal-error": equal_error.GROUP,

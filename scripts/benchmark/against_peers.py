@@ -1,16 +1,25 @@
-"""Order 1 beside Devito and pystencils."""
+"""The Broadwell gas at order 1 beside Devito and pystencils, with each instruction set."""
+
+from pathlib import Path
 
 from benchmark.group import Group, Samples, Target, check_norms, speeds
-from benchmark.jobs import Job, dvstab, peer
+from benchmark.jobs import Job, dvstab, peer, with_environment
 
 PEERS = ("devito", "pystencils")
+HAS_AVX512 = "avx512f" in Path("/proc/cpuinfo").read_text()
+AVX2 = {"DVSTAB_SIMD": "avx2", "DEVITO_ARCH": "custom", "CC": "gcc", "CFLAGS": "-mno-avx512f"}
+# The environment and the target of each.
+SETS = {"AVX-512": ({}, 4), "AVX2": (AVX2, 3)} if HAS_AVX512 else {"native": ({}, 3)}
 
 
 def jobs(steps: int) -> dict[str, Job]:
     named: dict[str, Job] = {}
-    for cores in (1, 2):
-        named[f"dvstab, {cores}"] = dvstab(steps, ranks=str(cores))
-        named |= {f"{name}, {cores}": peer(name, steps, threads=cores) for name in PEERS}
+    for instructions, (variables, _) in SETS.items():
+        for cores in (1, 2):
+            programs = {name: peer(name, steps, threads=cores) for name in PEERS}
+            programs["dvstab"] = dvstab(steps, ranks=str(cores))
+            for name, job in programs.items():
+                named[f"{name}, {instructions}, {cores}"] = with_environment(variables, job)
     return named
 
 
@@ -18,12 +27,13 @@ def targets(samples: Samples) -> list[Target]:
     check_norms(samples, samples)
     speed = speeds(samples)
 
-    def lead(cores: int) -> float:
-        return speed[f"dvstab, {cores}"] / max(speed[f"{name}, {cores}"] for name in PEERS)
+    def lead(setting: str) -> float:
+        return speed[f"dvstab, {setting}"] / max(speed[f"{name}, {setting}"] for name in PEERS)
 
     return [
-        Target("over the faster peer, 1 core", lead(1), at_least=2.5),
-        Target("over the faster peer, 2 cores", lead(2), at_least=3),
+        Target(f"over the faster peer, {name}, {cores} core(s)", lead(f"{name}, {cores}"), least)
+        for name, (_, least) in SETS.items()
+        for cores in (1, 2)
     ]
 
 

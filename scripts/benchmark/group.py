@@ -23,7 +23,8 @@ class Target:
         )
         bounds = (("≥", self.at_least), ("≤", self.at_most))
         target = ", ".join(f"{sign} {bound:.4g}" for sign, bound in bounds if bound is not None)
-        return f"| {self.what} | {self.ratio:.2f} | {target} | {'met' if met else 'missed'} |"
+        verdict = ("met" if met else "missed") if target else ""
+        return f"| {self.what} | {self.ratio:.2f} | {target} | {verdict} |"
 
 
 @dataclass

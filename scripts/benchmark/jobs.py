@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = os.environ.get("DVSTAB") or "dvstab"
@@ -22,6 +23,7 @@ class Sample:
     stepping_seconds: float
     setup_seconds: float = 0.0
     peak_bytes: float = 0.0
+    output_seconds: float = 0.0
 
 
 Job = Callable[[], Sample]
@@ -46,8 +48,9 @@ def run_dvstab(folder: Path, case: str, settings: Sequence[str], ranks: str) -> 
     if status != 0:
         sys.exit(f"{' '.join(command)} failed")
     summary = json.loads((folder / "summary.json").read_text())
-    stepping, setup = summary["seconds"]["stepping"], summary["seconds"]["setup"]
-    return Sample(summary["mlups"], summary["l2_norm"], stepping, setup, 1024.0 * usage.ru_maxrss)
+    stepping, setup, output = (summary["seconds"][key] for key in ("stepping", "setup", "output"))
+    peak = 1024.0 * usage.ru_maxrss
+    return Sample(summary["mlups"], summary["l2_norm"], stepping, setup, peak, output)
 
 
 def with_steps(steps: int | None, settings: Sequence[str]) -> list[str]:
@@ -81,6 +84,14 @@ def peer(
         output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
         result = json.loads(output.splitlines()[-1])
         return Sample(result["mlups"], result["l2_norm"], result["seconds"])
+
+    return job
+
+
+def with_environment(variables: dict[str, str], single: Job) -> Job:
+    def job() -> Sample:
+        with mock.patch.dict(os.environ, variables):
+            return single()
 
     return job
 

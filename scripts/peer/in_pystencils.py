@@ -1,5 +1,6 @@
 """The first-order scheme in pystencils, for any linear model with zero inflow."""
 
+import os
 import sys
 
 import numpy as np
@@ -44,7 +45,9 @@ def solver(problem: Problem, form: str) -> Solver:
     terms = [(first_order_step(problem.collision), keep(moved))]
     result = collision_form(problem, form).apply(terms, keep)
     rule += [pystencils.Assignment(values.center, value) for values, value in zip(target, result)]
-    config = pystencils.CreateKernelConfig(target=pystencils.Target.CurrentCPU)
+    narrow = os.environ.get("DVSTAB_SIMD") == "avx2"
+    processor = pystencils.Target.X86_AVX if narrow else pystencils.Target.CurrentCPU
+    config = pystencils.CreateKernelConfig(target=processor)
     config.cpu.openmp.enable = True
     config.cpu.vectorize.enable = True
     config.cpu.vectorize.assume_inner_stride_one = True
