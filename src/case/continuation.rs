@@ -42,6 +42,7 @@ impl Case {
             .or_else(|| differs("time", "collision"))
             .or_else(|| self.medium_difference(earlier))
             .or_else(|| self.feedback_difference(earlier))
+            .or_else(|| self.controller_difference(earlier))
             .or_else(|| differs("lyapunov", "beta"))
             .or_else(|| differs("lyapunov", "alpha").filter(|_| !self.default_alpha))
     }
@@ -62,6 +63,19 @@ impl Case {
         Some(format!("{key}, or a parameter in it"))
     }
 
+    fn controller_difference(&self, earlier: &Self) -> Option<String> {
+        let (now, before) = (&self.problem.controller, &earlier.problem.controller);
+        let changes = [
+            ("a sensor", now.sensors != before.sensors),
+            ("a state", now.states != before.states),
+            ("a control", now.controls != before.controls),
+            ("an inflow", now.inflows != before.inflows),
+            ("a signal's name", now.names != before.names),
+        ];
+        let (entry, _) = changes.into_iter().find(|change| change.1)?;
+        Some(format!("{entry}, or a parameter in it"))
+    }
+
     fn feedback_difference(&self, earlier: &Self) -> Option<String> {
         let (now, before) = (&self.problem.feedback, &earlier.problem.feedback);
         if now.len() != before.len() {
@@ -78,6 +92,8 @@ impl Case {
                 ("to", now.to != before.to),
                 ("from", now.from != before.from),
                 ("axes", now.pairing != before.pairing),
+                ("delay", now.delay != before.delay),
+                ("limit", now.limit != before.limit),
                 ("gain, or a parameter in it", now.gain != before.gain && !same_constant),
             ];
             changes.iter().find(|change| change.1).map(|change| format!("{}.{}", now.key, change.0))

@@ -8,6 +8,7 @@ macro_rules! examples {
 
 /// Each name with its text, whose first line describes it.
 pub const EXAMPLES: &[(&str, &str)] = examples![
+    "backstepping-1d",
     "bench-broadwell-3d",
     "bench-feedback-3d",
     "box-3d",
@@ -19,8 +20,10 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "oblique-2d",
     "obstacle-2d",
     "ordinates-3d",
+    "pi-1d",
     "reed-1d",
     "rod-1d",
+    "saturated-pi-3d",
     "sim1",
     "sim2-cross",
     "sim2-mixed",
@@ -30,6 +33,7 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "slab-1d",
     "smooth-2d",
     "smooth-3d",
+    "string-delay-1d",
     "transport-4d",
     "unsymmetric-1d",
 ];

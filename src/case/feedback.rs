@@ -50,7 +50,7 @@ pub fn read_face(item: &Item, grid: &Grid) -> Result<Face> {
 }
 
 fn read_term(item: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Result<FeedbackTerm> {
-    item.allow(&["to", "from", "gain", "axes"])?;
+    item.allow(&["to", "from", "gain", "axes", "delay", "limit"])?;
     let to = read_port(&item.require("to")?, model, grid, true)?;
     let from = read_port(&item.require("from")?, model, grid, false)?;
     let pairing = read_pairing(item, to.face, from.face, grid)?;
@@ -74,10 +74,17 @@ fn read_term(item: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Re
         )
     };
     record.put("axes", to.face.tangential_axes(model.dimension).map(name).collect::<Vec<_>>());
-    Ok(FeedbackTerm { to, from, gain, pairing, key: item.key.clone() })
+    let mut optional = |key: &str, read: &dyn Fn(&Item) -> Result<f64>| {
+        let value = item.get(key).map(|given| read(&given)).transpose()?;
+        value.into_iter().for_each(|value| record.put(key, value));
+        Result::<_>::Ok(value)
+    };
+    let delay = optional("delay", &|given| given.non_negative())?.unwrap_or(0.0);
+    let limit = optional("limit", &|given| given.positive())?;
+    Ok(FeedbackTerm { to, from, gain, pairing, delay, limit, key: item.key.clone() })
 }
 
-fn read_port(item: &Item, model: &Model, grid: &Grid, incoming: bool) -> Result<Port> {
+pub fn read_port(item: &Item, model: &Model, grid: &Grid, incoming: bool) -> Result<Port> {
     item.allow(&["face", "component"])?;
     let face = read_face(&item.require("face")?, grid)?;
     let component = item.require("component")?.whole(1..=model.components() as u64)? as usize - 1;

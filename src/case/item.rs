@@ -6,7 +6,7 @@ use std::ops::RangeInclusive;
 use super::node::{Node, Origin, Value};
 use super::slips::{DECIMAL_COMMA, has_decimal_comma};
 use super::source::Source;
-use super::syntax::{Parameter, Scope, Variables};
+use super::syntax::{Parameter, Scope, Signals, Variables};
 use crate::error::{Error, Result};
 use crate::problem::expression::Expression;
 use crate::text;
@@ -156,12 +156,20 @@ impl<'a> Item<'a> {
     }
 
     pub fn expression(&self, variables: Variables) -> Result<Expression> {
+        self.expression_with(variables, Signals::default())
+    }
+
+    pub fn has_parameter(&self, name: &str) -> bool {
+        self.scope.parameters.iter().any(|parameter| parameter.name == name)
+    }
+
+    pub fn expression_with(&self, variables: Variables, signals: Signals) -> Result<Expression> {
         match &self.node.value {
             Value::Number(number) if number.is_finite() => Ok(Expression::constant(*number)),
             Value::Number(_) => self.expected("a finite number"),
             Value::Text(text) => self
                 .scope
-                .parse(text, variables)
+                .parse_with(text, variables, signals)
                 .map_err(|cause| self.error(format!("in \"{}\": {cause}", text::excerpt(text)))),
             _ => self.expected("a number"),
         }

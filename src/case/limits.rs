@@ -8,6 +8,9 @@ pub const COMPONENTS: usize = 64;
 pub const COLLISIONS: usize = 20_000;
 pub const FEEDBACK_TERMS: usize = 1024;
 pub const WALLS: usize = 32;
+/// Of each of sensors, states, controls and inflows.
+pub const CONTROLLER_ENTRIES: usize = 256;
+pub const DELAY_STEPS: f64 = 1e12;
 pub const INTERVALS: u64 = 1 << 31;
 /// Nodes times components. With any padding, a count of bytes still fits in 64 bits.
 pub const VALUES: f64 = (1u64 << 44) as f64;

@@ -1,6 +1,7 @@
 //! From a case file to a validated problem.
 
 mod continuation;
+mod controller;
 pub mod examples;
 mod feedback;
 mod item;
@@ -111,7 +112,12 @@ impl Case {
         let scope = parameters::read(source, &mut record)?;
         let root = Item::root(source, &scope);
         root.allow(
-            &[&SECTIONS.map(|section| section.0)[..], &["parameters", "feedback", "wall"]].concat(),
+            &[
+                &SECTIONS.map(|section| section.0)[..],
+                &["parameters", "feedback", "wall"],
+                &controller::kinds(),
+            ]
+            .concat(),
         )?;
         for (name, keys) in SECTIONS {
             root.section(name).allow(keys)?;
@@ -128,7 +134,7 @@ impl Case {
         // Its α gives L the same weight in cases that the theorem is not about.
         let usual_alpha = constants.as_ref().map_or(1.0, |constants| constants.alpha);
         let uncovered = scope::beyond_theorem(order, &grid, &medium);
-        let theorem = constants.filter(|_| uncovered.is_none());
+        let mut theorem = constants.filter(|_| uncovered.is_none());
         let limits = time::StepLimits {
             transport: model.transport_limit(&grid),
             enforced,
@@ -154,6 +160,13 @@ impl Case {
         };
         let exact = root.get("exact").map(read_exact).transpose()?;
         let feedback = feedback::read(&root, &model, &grid, &mut record)?;
+        let controller = controller::read(&root, &model, &grid, &mut record)?;
+        if let Some(feature) = scope::of_law(&feedback, &controller) {
+            if time.section("dt").is_word("theorem") {
+                return time.require("dt")?.fail(feature.reason);
+            }
+            theorem = None;
+        }
 
         let alpha = lyapunov.get("alpha").map_or(Ok(usual_alpha), |alpha| alpha.non_negative())?;
         record.open("[lyapunov]");
@@ -162,7 +175,9 @@ impl Case {
         let output = sections::read_output(&root.section("output"), schedule.steps, &mut record)?;
         let variables = Variables {
             axes: model.dimension,
-            time: exact.is_some() || root.section("medium").get("source").is_some(),
+            time: exact.is_some()
+                || !controller.is_empty()
+                || root.section("medium").get("source").is_some(),
         };
         parameters::check(source, &scope, variables)?;
         record.keep_parameters_acting(&root);
@@ -175,8 +190,10 @@ impl Case {
             order,
             scheme,
             feedback,
+            controller,
             weight: Weight { alpha, beta },
         };
+        controller::check(&problem)?;
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
         let default_alpha = lyapunov.get("alpha").is_none();
         Ok(Self {

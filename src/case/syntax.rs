@@ -13,7 +13,7 @@ use std::cell::Cell;
 
 use super::limits;
 use super::slips::DECIMAL_COMMA;
-use crate::problem::expression::{Binary, Expression, Operation, TIME, Unary};
+use crate::problem::expression::{Binary, Expression, Operation, TIME, Tap, Unary};
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;
 
@@ -85,6 +85,13 @@ impl Variables {
     }
 }
 
+/// The signals that an expression may use, in lower case. Those past `known` need a delay.
+#[derive(Clone, Copy, Default)]
+pub struct Signals<'a> {
+    pub names: &'a [String],
+    pub known: usize,
+}
+
 pub struct Parameter {
     pub name: String,
     /// `None` until the parameters above it, and then its own expression, have been read.
@@ -110,20 +117,31 @@ pub fn is_name_character(character: char) -> bool {
 impl Scope {
     /// Also marks the parameters in it as used.
     pub fn parse(&self, typed: &str, variables: Variables) -> Result<Expression, String> {
-        let (expression, parameters) = self.analyse(typed, variables)?;
+        self.parse_with(typed, variables, Signals::default())
+    }
+
+    pub fn parse_with(
+        &self,
+        typed: &str,
+        variables: Variables,
+        signals: Signals,
+    ) -> Result<Expression, String> {
+        let (expression, parameters) = self.analyse(typed, variables, signals)?;
         parameters.into_iter().for_each(|parameter| parameter.used.set(true));
         Ok(expression)
     }
 
     /// The parameters in the expression of a number.
     pub fn parameters_in(&self, typed: &str) -> Vec<&Parameter> {
-        self.analyse(typed, Variables::NONE).map_or(Vec::new(), |(_, parameters)| parameters)
+        self.analyse(typed, Variables::NONE, Signals::default())
+            .map_or(Vec::new(), |(_, parameters)| parameters)
     }
 
     fn analyse(
         &self,
         typed: &str,
         variables: Variables,
+        signals: Signals,
     ) -> Result<(Expression, Vec<&Parameter>), String> {
         if typed.chars().count() > limits::EXPRESSION_LENGTH {
             return Err(format!(
@@ -138,6 +156,7 @@ impl Scope {
             rest: &text,
             scope: self,
             variables,
+            signals,
             operations: Vec::new(),
             parameters: Vec::new(),
             depth: 0,
@@ -154,6 +173,7 @@ struct Parser<'text, 'scope> {
     rest: &'text str,
     scope: &'scope Scope,
     variables: Variables,
+    signals: Signals<'text>,
     operations: Vec<Operation>,
     parameters: Vec<&'scope Parameter>,
     depth: usize,
@@ -291,7 +311,48 @@ impl Parser<'_, '_> {
         Ok(self.push(Operation::Constant(value)))
     }
 
+    fn tap(&mut self, signal: usize, delay: f64) -> Parsed {
+        if signal >= self.signals.known && delay == 0.0 {
+            let name = &self.signals.names[signal];
+            return Err(format!(
+                "a control may use itself, or a control below it, only with a delay, as in delayed({name}, 0.1)"
+            ));
+        }
+        Ok(self.push(Operation::Signal(Tap { signal, delay })))
+    }
+
+    /// The arguments of `delayed(NAME, TIME)`.
+    fn delayed(&mut self) -> Parsed {
+        let (name, rest) = self.rest.split_once(',').ok_or("delayed takes a name and a time")?;
+        let Some(signal) = self.signals.names.iter().position(|own| own == name.trim()) else {
+            let names: Vec<&str> = self.signals.names.iter().map(String::as_str).collect();
+            let advice = text::suggestion(name.trim(), &names);
+            return Err(format!(
+                "`{}` is no sensor, state or control; {advice}",
+                text::excerpt(name.trim())
+            ));
+        };
+        self.rest = rest;
+        let outer = std::mem::take(&mut self.operations);
+        self.comparison()?;
+        let time = Expression { operations: std::mem::replace(&mut self.operations, outer) };
+        let delay = time.evaluate(Default::default(), 0.0);
+        if time.variables() != 0 || !delay.is_finite() {
+            return Err("a delay must be a finite constant".into());
+        } else if delay < 0.0 {
+            return Err(format!(
+                "a delay must not be negative, and this is {}",
+                text::number(delay)
+            ));
+        }
+        let value = self.tap(signal, delay)?;
+        self.close(value)
+    }
+
     fn call(&mut self, name: &str) -> Parsed {
+        if name == "delayed" && !self.signals.names.is_empty() {
+            return self.delayed();
+        }
         if let Some(&(_, function)) = FUNCTIONS.iter().find(|entry| entry.0 == name) {
             let argument = self.comparison()?;
             let value = self.push(Operation::Unary(function, argument));
@@ -312,6 +373,9 @@ impl Parser<'_, '_> {
     }
 
     fn name(&mut self, name: &str) -> Parsed {
+        if let Some(signal) = self.signals.names.iter().position(|own| own == name) {
+            return self.tap(signal, 0.0);
+        }
         let parameters = &self.scope.parameters;
         let operation = if let Some((_, variable)) = self.variables.named().find(|v| v.0 == name) {
             Operation::Variable(variable)
@@ -331,6 +395,7 @@ impl Parser<'_, '_> {
         } else {
             let read = parameters.iter().filter(|parameter| parameter.value.is_some());
             let mut known: Vec<&str> = self.variables.named().map(|v| v.0).collect();
+            known.extend(self.signals.names.iter().map(String::as_str));
             known.extend(CONSTANTS.map(|constant| constant.0));
             known.extend(read.take(20).map(|parameter| parameter.name.as_str()));
             return Err(format!(

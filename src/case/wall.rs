@@ -46,6 +46,8 @@ pub fn read(
             from,
             gain: gain.clone().combined(Binary::Multiply, share),
             pairing: Pairing::IDENTITY,
+            delay: 0.0,
+            limit: None,
             key: item.key.clone(),
         }));
     }

@@ -33,8 +33,11 @@ pub struct Coverage {
 impl Coverage {
     pub fn new(problem: &Problem, constants: Option<&Constants>) -> Result<Self> {
         let mut coverage = Self { conditions: Vec::new(), feedback_norm: None };
-        if let Some(feature) = scope::beyond_theorem(problem.order, &problem.grid, &problem.medium)
-        {
+        if let Some(feature) = scope::beyond_both(problem).or(scope::beyond_theorem(
+            problem.order,
+            &problem.grid,
+            &problem.medium,
+        )) {
             coverage.add(feature.name, false, feature.reason);
             return Ok(coverage);
         }

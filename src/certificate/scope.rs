@@ -3,6 +3,8 @@
 use super::materials::Materials;
 use crate::error::Result;
 use crate::problem::Problem;
+use crate::problem::controller::Controller;
+use crate::problem::feedback::FeedbackTerm;
 use crate::problem::grid::Grid;
 use crate::problem::medium::Medium;
 use crate::problem::order::Order;
@@ -26,6 +28,14 @@ const MEDIUM: Uncovered = Uncovered {
     name: "uniform medium",
     reason: "the theorem does not cover medium.strength, medium.absorption, or entries of model.matrix that vary",
 };
+const CONTROLLER: Uncovered = Uncovered {
+    name: "no controller",
+    reason: "the Lyapunov certificates do not cover a controller's [[inflow]] or [[state]]",
+};
+const DELAY: Uncovered =
+    Uncovered { name: "no delay", reason: "the Lyapunov certificates do not cover feedback.delay" };
+const LIMIT: Uncovered =
+    Uncovered { name: "no limit", reason: "the Lyapunov certificates do not cover feedback.limit" };
 const MANY_MATRICES: Uncovered = Uncovered {
     name: "few materials",
     reason: "the entries of model.matrix vary over more than 32 distinct matrices, which it does not cover",
@@ -33,7 +43,19 @@ const MANY_MATRICES: Uncovered = Uncovered {
 
 /// The first feature that neither certificate covers.
 pub fn beyond_both(problem: &Problem) -> Option<Uncovered> {
-    (problem.order != Order::First).then_some(THIRD_ORDER)
+    (problem.order != Order::First)
+        .then_some(THIRD_ORDER)
+        .or(of_law(&problem.feedback, &problem.controller))
+}
+
+/// Sensors and controls that act on nothing leave the proofs whole.
+pub fn of_law(feedback: &[FeedbackTerm], controller: &Controller) -> Option<Uncovered> {
+    let features = [
+        (!controller.inflows.is_empty() || !controller.states.is_empty(), CONTROLLER),
+        (feedback.iter().any(|term| term.delay > 0.0), DELAY),
+        (feedback.iter().any(|term| term.limit.is_some()), LIMIT),
+    ];
+    features.into_iter().find_map(|(present, feature)| present.then_some(feature))
 }
 
 pub fn beyond_theorem(order: Order, grid: &Grid, medium: &Medium) -> Option<Uncovered> {

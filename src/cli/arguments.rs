@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use clap::{ArgAction, Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgAction, Args, Parser, Subcommand};
 
 use super::values::{self, RankGrid};
 use crate::study::rate::DEFAULT_BASIS;
@@ -187,13 +187,6 @@ pub struct Scale {
     pub study: StudyArguments,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
-pub enum Quantity {
-    #[value(alias = "l2_norm")]
-    Norm,
-    Lyapunov,
-}
-
 #[derive(Args)]
 pub struct Plot {
     /// The folders or histories of runs; or one snapshot; or one study's folder or CSV
@@ -205,16 +198,19 @@ pub struct Plot {
     /// The title
     #[arg(long)]
     pub title: Option<String>,
-    /// Runs: what to draw [default: norm]
-    #[arg(long, ignore_case = true)]
-    pub quantity: Option<Quantity>,
+    /// Runs: norm, lyapunov, or the names of signals [default: norm]
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    pub quantity: Vec<String>,
+    /// A run in one dimension: draw a component over x and t, by solving its case again
+    #[arg(long, visible_alias = "xt", conflicts_with_all = ["quantity", "bound", "label", "slice"])]
+    pub space_time: bool,
     /// Runs: add the certified bounds
     #[arg(long)]
     pub bound: bool,
     /// Runs: the legend's entry, once for each [default: the folder's name]
     #[arg(long)]
     pub label: Vec<String>,
-    /// Snapshot: the component, from 1 [default: 1]
+    /// Snapshot or --space-time: the component, from 1 [default: 1]
     #[arg(long, value_name = "K", value_parser = values::within::<1, 64>)]
     pub component: Option<usize>,
     /// Snapshot: hold an axis at a coordinate, as in z=0.5 [default: the middle of z and w]

@@ -2,20 +2,36 @@
 
 use std::path::{Path, PathBuf};
 
-use super::arguments::{Plot, Quantity};
+use super::arguments::Plot;
 use crate::case::{Case, Source, source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::{scope, sharp};
 use crate::error::{Error, Result, refuse};
-use crate::output::history;
-use crate::output::plot::{Figure, Series, Stroke, runs, studies};
+use crate::output::plot::{Figure, Scale, Series, Stroke, runs, studies};
 use crate::output::table::Table;
+use crate::output::{history, signals};
+use crate::parallel::Team;
+use crate::{run, text};
 
 pub fn main(arguments: &Plot) -> Result<()> {
     let files: Vec<PathBuf> =
         arguments.paths.iter().map(|path| file_in(path)).collect::<Result<_>>()?;
+    let mut figure = if arguments.space_time {
+        space_time(arguments, &files)?
+    } else {
+        figure(arguments, &files)?
+    };
+    if let Some(title) = &arguments.title {
+        figure.panels[0].title.clone_from(title);
+    }
+    figure.save(&arguments.out)?;
+    log::info!("wrote {}", arguments.out.display());
+    Ok(())
+}
+
+fn figure(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
     let run_options =
-        arguments.bound || arguments.quantity.is_some() || !arguments.label.is_empty();
+        arguments.bound || !arguments.quantity.is_empty() || !arguments.label.is_empty();
     let snapshot_options = arguments.component.is_some() || !arguments.slice.is_empty();
     let is_snapshot =
         |path: &PathBuf| path.extension().is_some_and(|ending| ending == "h5" || ending == "hdf5");
@@ -31,21 +47,79 @@ pub fn main(arguments: &Plot) -> Result<()> {
     if snapshot_options && !tables.is_empty() {
         refuse!("--component and --slice are for a snapshot, such as snapshot_00001000.h5");
     }
-    let mut figure = match (&files[..], &tables[..]) {
-        _ if all_runs => histories(arguments, &files, &tables)?,
+    Ok(match (files, &tables[..]) {
+        _ if all_runs => histories(arguments, files, &tables)?,
         ([file], []) => runs::slice(file, arguments.component.unwrap_or(1) - 1, &arguments.slice)?,
         ([file], [table]) => studies::figure(table)
             .ok_or_else(|| Error::reading(file, "it holds no history and no study of dvstab's"))?,
         _ => refuse!(
             "only the histories of runs can share a picture; give a snapshot or a study alone"
         ),
-    };
-    if let Some(title) = &arguments.title {
-        figure.panels[0].title.clone_from(title);
+    })
+}
+
+fn stored_case(history: &Path) -> Result<Case> {
+    let path = history.with_file_name("case.toml");
+    Case::new(&Source::from_bytes(&path, &source::read_bytes(&path)?)?)
+}
+
+/// A run has the same bits whenever it is repeated, so it need not store its past.
+fn space_time(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
+    let [history] = files else { refuse!("--space-time draws one run") };
+    let (case, component) = (stored_case(history)?, arguments.component.unwrap_or(1));
+    let (grid, count) = (&case.problem.grid, case.problem.model.components());
+    if grid.dimension() != 1 {
+        refuse!("--space-time is for runs in one dimension, and this has {}", grid.dimension());
+    } else if component > count {
+        refuse!("--component {component}: the model has {}", text::count(count, "component"));
     }
-    figure.save(&arguments.out)?;
-    log::info!("wrote {}", arguments.out.display());
-    Ok(())
+    let last = Table::read(history)?.numbers("step").last().map_or(0, |&step| step as u64);
+    let mut solver = run::initialise(&case, &Team::alone(), None)?;
+    let (mut times, mut values) = (Vec::new(), Vec::new());
+    for step in (0..=last).step_by(last as usize / runs::MOST_TILES + 1) {
+        solver.advance(step - solver.step());
+        times.push(case.time_at(step));
+        values.extend(solver.row(component - 1, [0; 4]));
+    }
+    let x: Vec<f64> = (0..grid.node_count()).map(|index| grid.coordinate(0, index)).collect();
+    Ok(runs::space_time(&x, &times, &values, component))
+}
+
+fn has_signal(history: &Path, name: &str) -> bool {
+    !name.is_empty()
+        && Table::read(&history.with_file_name(signals::FILE)).is_ok_and(|table| table.has(name))
+}
+
+fn signal_curves(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
+    if arguments.bound {
+        refuse!("--bound is for the norm or the Lyapunov value");
+    }
+    let mut series = Vec::new();
+    for (index, file) in files.iter().enumerate() {
+        let path = file.with_file_name(signals::FILE);
+        let table = if path.exists() { Table::read(&path)? } else { Table::default() };
+        let label = arguments.label.get(index).cloned().unwrap_or_else(|| default_label(file));
+        let mut names: Vec<&str> = table.header.iter().skip(2).map(String::as_str).collect();
+        for wanted in &arguments.quantity {
+            let Some(name) =
+                names.iter().find(|name| name.to_lowercase() == wanted.trim().to_lowercase())
+            else {
+                names.extend(
+                    ["norm", "lyapunov"].into_iter().filter(|_| arguments.quantity.len() == 1),
+                );
+                let advice = text::suggestion(wanted, &names);
+                refuse!("--quantity: {label} has no signal `{}`; {advice}", text::excerpt(wanted));
+            };
+            let label = match (files.len(), arguments.quantity.len()) {
+                (_, 1) => label.clone(),
+                (1, _) => name.to_string(),
+                _ => format!("{label}, {name}"),
+            };
+            let points = table.numbers("time").into_iter().zip(table.numbers(name));
+            series.push(Series::new(&label, points, Stroke::Line, Some(series.len())));
+        }
+    }
+    Ok(runs::histories(&arguments.quantity.join(", "), Scale::Linear, series))
 }
 
 /// The file itself, or the one table in a folder.
@@ -66,7 +140,12 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
     if !arguments.label.is_empty() && arguments.label.len() != files.len() {
         refuse!("--label is needed once for each of the {} runs, or not at all", files.len());
     }
-    let lyapunov = arguments.quantity == Some(Quantity::Lyapunov);
+    let lyapunov = match arguments.quantity.join(",").to_lowercase().as_str() {
+        name if has_signal(&files[0], name) => return signal_curves(arguments, files),
+        "" | "norm" | "l2_norm" => false,
+        "lyapunov" => true,
+        _ => return signal_curves(arguments, files),
+    };
     let (column, name) =
         if lyapunov { ("lyapunov", "Lyapunov value L") } else { ("l2_norm", "ℓ² norm") };
     let mut series = Vec::new();
@@ -90,7 +169,7 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
             }
         }
     }
-    Ok(runs::histories(name, series))
+    Ok(runs::histories(name, Scale::Logarithmic, series))
 }
 
 fn default_label(file: &Path) -> String {
@@ -112,8 +191,7 @@ struct Bound {
 }
 
 fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
-    let path = history.with_file_name("case.toml");
-    let case = Case::new(&Source::from_bytes(&path, &source::read_bytes(&path)?)?)?;
+    let case = stored_case(history)?;
     let problem = &case.problem;
     if problem.model.nonlinear {
         log::warn!(

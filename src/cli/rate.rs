@@ -14,7 +14,7 @@ use crate::text::{self, optional};
 
 /// A search with the theorem's Δt can take so long that it looks like a hang.
 pub fn note_small_step(problem: &Problem) {
-    let (courant, steps) = (problem.courant_number(), rate::steps_per_vector(problem));
+    let (courant, steps) = (problem.courant_number(), rate::steps_per_vector(problem, problem.dt));
     if courant < 0.01 && steps > 10_000 {
         log::warn!(
             "the Courant number is only {}, so each Krylov vector takes {steps} steps; a larger dt is faster in proportion",
@@ -23,9 +23,30 @@ pub fn note_small_step(problem: &Problem) {
     }
 }
 
+/// Refuses a law that has no linearisation, and says what the one that it has leaves out.
+pub fn note_linearised_law(problem: &Problem) -> Result<()> {
+    let (linear, period) = problem.linearised()?;
+    if problem.is_nonlinear() && !problem.model.nonlinear {
+        log::warn!(
+            "the law is nonlinear; these results speak of its linearisation at zero, where no limit acts"
+        );
+    }
+    if problem.is_driven() && !problem.medium.has_source() {
+        log::warn!("these results leave out the controller's disturbances and set points");
+    }
+    if period > 1 || linear.dt != problem.dt {
+        log::info!(
+            "the held controls repeat after {period} steps of dt = {}",
+            text::exact(linear.dt)
+        );
+    }
+    Ok(())
+}
+
 pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
     let case = Case::new(&arguments.case.source(team)?)?;
     super::certify::note_omissions(&case);
+    note_linearised_law(&case.problem)?;
     let problem = &case.problem;
     note_small_step(problem);
     let plan = Plan::new(problem, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;
@@ -45,7 +66,7 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
         if arguments.json {
             let mut object = serde_json::json!(rate);
             object["memory_bytes"] = memory[0].into();
-            object["linearised"] = problem.model.nonlinear.into();
+            object["linearised"] = problem.is_nonlinear().into();
             return print(to_json(&object));
         }
         let remark = match rate.verdict {

@@ -16,7 +16,7 @@ use crate::parallel::decomposition::Decomposition;
 use crate::problem::collision::Scheme;
 use crate::run::stop::Stop;
 use crate::run::{self, Options};
-use crate::solver::Plan;
+use crate::solver::{MemoryPart, Plan};
 use crate::text::{self, bytes, join, number, optional};
 
 pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
@@ -50,9 +50,7 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
                     "the fitted slope has not settled. For the decay rate, run for longer or use `dvstab rate`"
                 );
             }
-            team.on_root(|| {
-                print(report(&summary, case.problem.medium.has_source(), &options.folder))
-            })
+            team.on_root(|| print(report(&summary, case.problem.is_driven(), &options.folder)))
         }
     }
 }
@@ -75,9 +73,19 @@ fn check_case_survives(case: &Path, folder: &Path) -> Result<()> {
 }
 
 fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
+    if let Some((name, step)) = &summary.failed_signal {
+        return Error::Diverged(format!(
+            "the signal `{name}` is no longer finite at step {step} (t = {}); the history before it is in {}",
+            number(case.time_at(*step)),
+            folder.display()
+        ));
+    }
     let advice = match (case.problem.scheme, case.problem.model.nonlinear) {
         _ if case.problem.medium.arrays.iter().any(|array| array.depends_on_time()) => {
             "Check that medium.source is finite at all times"
+        }
+        _ if !case.problem.controller.inflows.is_empty() => {
+            "Check that each inflow is finite; `dvstab rate` tells how fast the case grows"
         }
         (Scheme::Explicit, _) => "If the collisions are stiff, try time.collision = \"implicit\"",
         (Scheme::Exponential, true) => {
@@ -165,8 +173,10 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
         };
         // An old snapshot goes only after the new one is safe.
         let stored = snapshots.min(case.output.keep.map_or(u64::MAX, |keep| keep as u64 + 1));
-        let snapshot =
-            8.0 * snapshot::field_names(problem).len() as f64 * problem.grid.node_count() as f64;
+        let parts = MemoryPart::all(problem, problem.grid.region());
+        let lines: f64 = parts.iter().map(MemoryPart::bytes).sum();
+        let snapshot = lines
+            + 8.0 * snapshot::field_names(problem).len() as f64 * problem.grid.node_count() as f64;
         let history = 90.0 * (steps / case.output.history_every + 2) as f64;
         let dimension = problem.grid.dimension();
         print(aligned(&[
@@ -207,9 +217,14 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
             (
                 "memory",
                 format!(
-                    "{} in all, up to {} a rank",
+                    "{} in all, up to {} a rank{}",
                     bytes(memory.iter().sum()),
-                    bytes(memory.iter().copied().fold(0.0, f64::max))
+                    bytes(memory.iter().copied().fold(0.0, f64::max)),
+                    if lines > 0.0 {
+                        format!("; states and delay lines hold {}", bytes(lines))
+                    } else {
+                        String::new()
+                    }
                 ),
             ),
             (

@@ -30,6 +30,7 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     {
         log::info!("no nu is given where no proof applies: {}", feature.reason);
     }
+    super::rate::note_linearised_law(&case.problem)?;
     super::rate::note_small_step(&case.problem);
     let folder = StudyFolder::claim("sweep", &arguments.study, &source, team)?;
 

@@ -12,6 +12,7 @@ mod storage;
 
 pub use collision::gas::raised_density;
 pub use collision::inner_loop::InnerLoop;
+pub use diagnostics::binned_sum::BinnedSum;
 pub use diagnostics::measure::Meter;
 pub use diagnostics::scaled_sums::ScaledSums;
 pub use simd::instruction_set::InstructionSet;

@@ -1,10 +1,9 @@
 //! `history.csv`, and the slope that is fitted to it.
 
-use std::fs::File;
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::folder::Folder;
+use super::growing_file::GrowingFile;
 use crate::error::{Error, Result};
 use crate::solver::Diagnostics;
 use crate::text::exact;
@@ -13,10 +12,9 @@ pub const FILE: &str = "history.csv";
 const HEADER: &str = "step,time,l2_norm,lyapunov,boundary_term\n";
 
 pub struct History {
-    path: PathBuf,
-    file: File,
-    /// The length of the whole rows.
-    length: u64,
+    file: GrowingFile,
+    /// `signals.csv`, which has the same rows.
+    pub signals: Option<GrowingFile>,
     pub fit: DecayFit,
 }
 
@@ -32,33 +30,21 @@ fn lines(rows: &[Diagnostics]) -> String {
 impl History {
     /// Replaces any history in the folder with these rows.
     pub fn create(folder: &Folder, rows: &[Diagnostics]) -> Result<Self> {
-        let content = HEADER.to_owned() + &lines(rows);
-        folder.write(FILE, &content)?;
-        let path = folder.path().join(FILE);
-        let file = File::options()
-            .append(true)
-            .open(&path)
-            .map_err(|cause| Error::writing(&path, cause))?;
+        let file = GrowingFile::create(folder, FILE, &(HEADER.to_owned() + &lines(rows)))?;
         let mut fit = DecayFit::default();
         fit.extend(rows);
-        Ok(Self { path, file, length: content.len() as u64, fit })
+        Ok(Self { file, signals: None, fit })
     }
 
     pub fn append(&mut self, rows: &[Diagnostics]) -> Result<()> {
-        let content = lines(rows);
-        if let Err(cause) = self.file.write_all(content.as_bytes()) {
-            // Half a number would read as another number.
-            let _ = self.file.set_len(self.length);
-            return Err(Error::writing(&self.path, cause));
-        }
-        self.length += content.len() as u64;
+        self.file.append(&lines(rows))?;
         self.fit.extend(rows);
         Ok(())
     }
 
     /// Puts the rows on the disk, so that none is missing before a snapshot that is.
     pub fn sync(&self) -> Result<()> {
-        self.file.sync_data().map_err(|cause| Error::writing(&self.path, cause))
+        self.signals.iter().chain([&self.file]).try_for_each(GrowingFile::sync)
     }
 }
 

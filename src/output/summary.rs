@@ -33,6 +33,9 @@ pub struct Summary {
     pub version: String,
     /// `None` if the history is too short to tell.
     pub slope_settled: Option<bool>,
+    /// The signal that was the first not to be finite, and the step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub failed_signal: Option<(String, u64)>,
 }
 
 /// Each is the largest among the ranks. `communication` is part of `stepping`.

@@ -1,9 +1,18 @@
-//! Expressions in the coordinates and time.
+//! Expressions in the coordinates, time and a controller's signals.
 
 use super::grid::{MAX_AXES, Point};
 
 /// The variable after the coordinates.
 pub const TIME: usize = MAX_AXES;
+/// The bit of [`Expression::variables`] that stands for all signals.
+pub const SIGNAL: usize = TIME + 1;
+
+/// A signal, as it was `delay` ago.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Tap {
+    pub signal: usize,
+    pub delay: f64,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Unary {
@@ -119,6 +128,7 @@ impl Binary {
 pub enum Operation {
     Constant(f64),
     Variable(usize),
+    Signal(Tap),
     Unary(Unary, usize),
     Binary(Binary, usize, usize),
 }
@@ -149,7 +159,7 @@ impl Expression {
         let mut varies: Vec<bool> = Vec::new();
         self.operations.iter().all(|operation| {
             let (spatial, smooth) = match *operation {
-                Operation::Constant(_) => (false, true),
+                Operation::Constant(_) | Operation::Signal(_) => (false, true),
                 Operation::Variable(variable) => (variable < MAX_AXES, true),
                 Operation::Unary(function, a) => {
                     (varies[a], matches!(function, Negate | Square | Sin | Cos | Exp))
@@ -168,15 +178,36 @@ impl Expression {
     pub fn variables(&self) -> u8 {
         self.operations.iter().fold(0, |bits, operation| match operation {
             Operation::Variable(variable) => bits | 1 << variable,
+            Operation::Signal(_) => bits | 1 << SIGNAL,
             _ => bits,
         })
     }
 
+    pub fn taps(&self) -> impl Iterator<Item = Tap> {
+        self.operations.iter().filter_map(|operation| match operation {
+            Operation::Signal(tap) => Some(*tap),
+            _ => None,
+        })
+    }
+
+    /// With all signals at zero.
     pub fn evaluate(&self, point: Point, time: f64) -> f64 {
-        let mut values: Vec<f64> = Vec::with_capacity(self.operations.len());
+        self.evaluate_with(point, time, |_| 0.0, &mut Vec::with_capacity(self.operations.len()))
+    }
+
+    /// `values` is room for each operation's.
+    pub fn evaluate_with(
+        &self,
+        point: Point,
+        time: f64,
+        signal: impl Fn(Tap) -> f64,
+        values: &mut Vec<f64>,
+    ) -> f64 {
+        values.clear();
         for operation in &self.operations {
             values.push(match *operation {
                 Operation::Constant(value) => value,
+                Operation::Signal(tap) => signal(tap),
                 Operation::Variable(TIME) => time,
                 Operation::Variable(axis) => point[axis],
                 Operation::Unary(function, a) => function.apply(values[a]),

@@ -59,6 +59,10 @@ pub struct FeedbackTerm {
     pub gain: Expression,
     /// From the `to` face to the `from` face.
     pub pairing: Pairing,
+    /// The outgoing value is that of so long ago.
+    pub delay: f64,
+    /// The term is clipped to ± this.
+    pub limit: Option<f64>,
     /// The entry of the case that it comes from, such as `feedback.2` or `wall.1`.
     pub key: String,
 }

@@ -2,23 +2,28 @@
 
 pub mod algebra;
 pub mod collision;
+pub mod controller;
+pub mod delay;
 pub mod dissipation;
 mod elementary;
 pub mod expression;
 pub mod feedback;
 pub mod grid;
+mod linearisation;
 pub mod lost_rate;
 pub mod medium;
 pub mod model;
 pub mod modes;
 pub mod order;
 pub mod presets;
+pub mod quadrature;
 pub mod sampling;
 pub mod scattering;
 pub mod stages;
 pub mod wall;
 
 use collision::Scheme;
+use controller::Controller;
 use feedback::FeedbackTerm;
 use grid::Grid;
 use medium::Medium;
@@ -35,6 +40,7 @@ pub struct Problem {
     pub order: Order,
     pub scheme: Scheme,
     pub feedback: Vec<FeedbackTerm>,
+    pub controller: Controller,
     pub weight: Weight,
 }
 
@@ -71,6 +77,11 @@ impl Problem {
         model.lost_rate * crossing * (1.0 + model.matrix.norm_max() * crossing) > 1e-9
     }
 
+    /// The time after so many stages.
+    pub fn stage_time(&self, clock: u64) -> f64 {
+        clock as f64 / self.order.stages() as f64 * self.dt
+    }
+
     /// The time at which a stage of a step, both counted from 0, takes the source.
     pub fn source_time(&self, step: u64, stage: usize) -> f64 {
         let share = match (self.order, self.scheme) {
@@ -91,6 +102,23 @@ impl Problem {
                 + (self.weight.beta * against.sum::<f64>()).exp()
         };
         self.model.velocities.iter().enumerate().map(weight).fold(0.0, f64::max)
+    }
+
+    /// Whether something other than the field drives it: a source, or a part of the controller that
+    /// is not zero at zero.
+    pub fn is_driven(&self) -> bool {
+        let drives = |expression: &expression::Expression| {
+            expression.variables() & 1 << expression::TIME != 0
+                || expression.evaluate(self.grid.point([0; 4]), 0.0) != 0.0
+        };
+        self.medium.has_source() || self.controller.expressions().any(drives)
+    }
+
+    /// Whether the step is other than linear in the state.
+    pub fn is_nonlinear(&self) -> bool {
+        self.model.nonlinear
+            || self.feedback.iter().any(|term| term.limit.is_some())
+            || !self.controller.expressions().all(linearisation::is_affine)
     }
 
     pub fn satisfies_courant_condition(&self) -> bool {

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::elementary::{SINE_RANGE, exponential, sine};
-use super::expression::{Binary, Expression, Operation, TIME, Unary};
+use super::expression::{Binary, Expression, Operation, SIGNAL, TIME, Tap, Unary};
 use super::grid::{Grid, Index, MAX_AXES, Point, Region};
 
 /// Nodes along x that are evaluated together.
@@ -69,6 +69,17 @@ impl RowSampler {
         Self { axis, offsets, evaluators }
     }
 
+    /// For the rows that follow.
+    pub fn set_signals(&mut self, signal: impl Fn(Tap) -> f64) {
+        for RowEvaluator { operations, values, .. } in &mut self.evaluators {
+            for (operation, value) in operations.iter().zip(values) {
+                if let Operation::Signal(tap) = operation {
+                    value[0] = signal(*tap);
+                }
+            }
+        }
+    }
+
     /// The values of the row through `centre`.
     pub fn fill(&mut self, centre: Point, time: f64, row: &mut [f64]) {
         let weight = 1.0 / self.offsets.len() as f64;
@@ -121,6 +132,7 @@ impl RowEvaluator {
             let bits = match *operation {
                 Operation::Constant(_) => 0,
                 Operation::Variable(variable) => 1 << variable,
+                Operation::Signal(_) => 1 << SIGNAL,
                 Operation::Unary(_, a) => variables[a],
                 Operation::Binary(_, a, b) => variables[a] | variables[b],
             };
@@ -152,6 +164,7 @@ impl RowEvaluator {
         let result = &mut later[0][..];
         match self.operations[position] {
             Operation::Constant(value) => result[0] = value,
+            Operation::Signal(_) => {}
             Operation::Variable(axis) if axis == self.axis => {}
             Operation::Variable(TIME) => result[0] = time,
             Operation::Variable(axis) => result[0] = point[axis],

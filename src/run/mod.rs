@@ -91,6 +91,10 @@ pub fn run(
         seconds: Seconds { setup, stepping, communication, output },
         version: env!("CARGO_PKG_VERSION").into(),
         slope_settled,
+        failed_signal: solver
+            .failed_signal()
+            .filter(|failure| failure.0 <= latest.step || latest.l2_norm.is_finite())
+            .map(|(step, name)| (name.into(), step)),
     })
 }
 
@@ -156,24 +160,30 @@ impl Loop<'_> {
         let mut rows = self.solver.advance_towards(pause, passes, wanted);
         self.stepping += started.elapsed();
         rows.iter_mut().for_each(|row| row.time = case.time_at(row.step));
-        let finite = rows.iter().take_while(|row| row.l2_norm.is_finite()).count();
+        let failure = self.solver.failed_signal().map_or(u64::MAX, |(step, _)| step);
+        let finite =
+            rows.iter().take_while(|row| row.l2_norm.is_finite() && row.step < failure).count();
         self.latest = *rows.get(finite).or(rows.last()).unwrap_or(&self.latest);
         rows.truncate(finite);
         self.monitor.observe(&rows);
         rows.retain(|row| recorder::has_row(case, row.step));
-        self.recorder.append(&rows)?;
-        Ok(self.latest.l2_norm.is_finite())
+        self.recorder.append(&rows, &self.solver)?;
+        Ok(self.is_finite())
+    }
+
+    fn is_finite(&self) -> bool {
+        self.latest.l2_norm.is_finite() && self.solver.failed_signal().is_none()
     }
 
     fn stop(&mut self) -> Result<Status> {
         if self.latest.step != self.solver.step() {
             self.latest = self.solver.diagnostics();
         }
-        if !self.latest.l2_norm.is_finite() {
+        if !self.is_finite() {
             return Ok(Status::Diverged);
         }
         if !recorder::has_row(self.case, self.latest.step) {
-            self.recorder.append(&[self.latest])?;
+            self.recorder.append(&[self.latest], &self.solver)?;
         }
         self.recorder.snapshot(self.case, &self.solver)?;
         Ok(Status::Stopped)

@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 use crate::case::{Case, Snapshots};
 use crate::error::Result;
 use crate::output::folder::{Existing, Folder};
+use crate::output::growing_file::GrowingFile;
 use crate::output::history::{self, History};
 use crate::output::summary::{self, Summary};
-use crate::output::{snapshot, xdmf};
+use crate::output::{signals, snapshot, xdmf};
 use crate::parallel::Team;
 use crate::solver::{Diagnostics, Solver};
 
@@ -21,7 +22,8 @@ pub fn has_row(case: &Case, step: u64) -> bool {
 }
 
 fn is_result(name: &str) -> bool {
-    [history::FILE, summary::FILE, xdmf::FILE, CASE_FILE, PROVENANCE_FILE].contains(&name)
+    [history::FILE, signals::FILE, summary::FILE, xdmf::FILE, CASE_FILE, PROVENANCE_FILE]
+        .contains(&name)
         || snapshot::step_of(name).is_some()
 }
 
@@ -72,14 +74,23 @@ impl Recorder {
     pub fn begin(&mut self, case: &Case, solver: &Solver, first: Diagnostics) -> Result<()> {
         let mut rows = std::mem::take(&mut self.earlier_rows);
         let stored = rows.pop_if(|row| row.step == first.step);
+        let (names, earlier) = (&case.problem.controller.names, rows.len());
         if has_row(case, first.step) {
             rows.push(stored.map_or(first, |stored| Diagnostics { time: first.time, ..stored }));
         }
         self.on_root(|folder, history| {
+            let stored = (!names.is_empty())
+                .then(|| signals::stored_lines(folder.path(), &rows[..earlier]))
+                .transpose()?;
             // A summary speaks for a run that has ended.
             folder.remove(summary::FILE)?;
             folder.write(CASE_FILE, case.resolved_text())?;
-            *history = Some(History::create(folder, &rows)?);
+            let history = history.insert(History::create(folder, &rows)?);
+            if let Some(stored) = stored {
+                let content =
+                    signals::header(names) + &stored + &signals::lines(&rows[earlier..], solver);
+                history.signals = Some(GrowingFile::create(folder, signals::FILE, &content)?);
+            }
             write_series(folder, case)
         })?;
         match case.output.snapshots {
@@ -89,11 +100,18 @@ impl Recorder {
         }
     }
 
-    pub fn append(&mut self, rows: &[Diagnostics]) -> Result<()> {
+    pub fn append(&mut self, rows: &[Diagnostics], solver: &Solver) -> Result<()> {
         if rows.is_empty() {
             return Ok(());
         }
-        self.on_root(|_, history| history.iter_mut().try_for_each(|history| history.append(rows)))
+        self.on_root(|_, history| {
+            let Some(history) = history else { return Ok(()) };
+            history
+                .signals
+                .iter_mut()
+                .try_for_each(|file| file.append(&signals::lines(rows, solver)))?;
+            history.append(rows)
+        })
     }
 
     /// Writes a snapshot of this step, unless there is one, and only then removes old ones.

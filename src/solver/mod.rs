@@ -1,5 +1,7 @@
 //! A distributed field that advances n steps and reports its diagnostics.
 
+mod control;
+mod memory;
 mod pass;
 mod plan;
 mod slabs;
@@ -10,15 +12,17 @@ mod tiling;
 
 use std::time::Duration;
 
+use control::Control;
+pub use memory::MemoryPart;
 pub use plan::Plan;
 use slabs::Slabs;
 
 use crate::error::Result;
 use crate::kernel::{Field, Inflow, InnerLoop, Meter, ScaledSums, Underflow};
+use crate::parallel::Team;
 use crate::parallel::feedback::exchange::Exchange;
 use crate::parallel::halo::borders::borders;
 use crate::parallel::halo::halos::Halos;
-use crate::parallel::{Team, machine};
 use crate::problem::Problem;
 use crate::problem::grid::Region;
 use crate::problem::medium::Extremes;
@@ -39,13 +43,15 @@ pub struct Diagnostics {
     pub boundary_term: f64,
 }
 
-/// What has been derived from the field as it is now. Setting the field ends all three.
+/// What has been derived from the field as it is now. Setting the field ends all of it.
 #[derive(Default)]
 struct UpToDate {
     /// The feedback in level 0 of the inflow. A pass leaves it out, unless its last step is measured.
     feedback: bool,
     /// The halos of that level, which may still be on their way. Each pass sends the next one's.
     halos: bool,
+    /// The sensors' sums over the domain, which a pass takes as it goes.
+    domain_sums: bool,
     /// The underflow mode, which only some steps choose anew.
     underflow: bool,
 }
@@ -62,6 +68,7 @@ pub struct Solver {
     meter: Meter,
     inflow: Inflow,
     exchange: Exchange,
+    control: Control,
     halos: Halos,
     slabs: Slabs,
     step: u64,
@@ -71,6 +78,8 @@ pub struct Solver {
     level_totals: Vec<Option<(u64, ScaledSums)>>,
     /// Measured steps that await their reduction.
     measured: Vec<(u64, ScaledSums)>,
+    /// The signals at those steps, if there are any.
+    signal_rows: Vec<(u64, Vec<f64>)>,
 }
 
 impl Solver {
@@ -81,7 +90,7 @@ impl Solver {
 
     /// With a team that is alone, this does the work of any rank of a larger job, but for sending.
     pub fn for_rank(problem: &Problem, plan: Plan, team: &Team, rank: usize) -> Result<Self> {
-        machine::check_memory(team, plan.bytes(problem, rank))?;
+        plan.check_memory(problem, team, plan.bytes(problem, rank))?;
         // The theorem's Δt and α come from factorisations whose last bits depend on the processor.
         let mut problem = problem.clone();
         (problem.dt, problem.weight.alpha) =
@@ -107,6 +116,7 @@ impl Solver {
                 inner_loop: InnerLoop::new(problem, &extremes, plan.instructions),
                 meter: Meter::new(problem, block, &layout.frame, plan.instructions),
                 exchange: Exchange::new(problem, &links, block, team, &mut inflow)?,
+                control: Control::new(problem, block, team, depth, plan.instructions)?,
                 halos: Halos::new(borders.iter(), &layout, team, None, &mut inflow),
                 field,
                 slabs: Slabs::new(slabs, problem, block, &borders, team, &mut inflow)?,
@@ -116,6 +126,7 @@ impl Solver {
                 up_to_date: UpToDate::default(),
                 level_totals: Vec::with_capacity(depth),
                 measured: Vec::new(),
+                signal_rows: Vec::new(),
             })
         };
         team.agree(build())
@@ -188,6 +199,7 @@ impl Solver {
         mut passes: u64,
         wanted: impl Fn(u64) -> bool,
     ) -> Vec<Diagnostics> {
+        self.signal_rows.clear();
         let depth = self.plan.steps_per_pass(&self.problem);
         let furthest = end.min(self.step.saturating_add(passes.saturating_mul(depth)));
         self.measured.reserve((self.step + 1..=furthest).filter(|&step| wanted(step)).count());
@@ -223,8 +235,17 @@ impl Solver {
         let mut totals = ScaledSums::default();
         self.field.measure(&self.meter, &mut totals);
         self.meter.add_inflow(&self.inflow, 0, &mut totals);
-        self.measured.push((self.step, totals));
+        self.signal_rows.clear();
+        self.note_measurement(self.step, totals);
         self.reduce()[0]
+    }
+
+    fn note_measurement(&mut self, step: u64, totals: ScaledSums) {
+        self.measured.push((step, totals));
+        if !self.problem.controller.names.is_empty() {
+            let clock = step * self.problem.order.stages() as u64;
+            self.signal_rows.push((step, self.control.signals.at(clock).collect()));
+        }
     }
 
     fn reduce(&mut self) -> Vec<Diagnostics> {

@@ -39,7 +39,7 @@ impl Solver {
                     self.feed_back();
                 }
                 self.meter.add_inflow(&self.inflow, level % levels, &mut totals);
-                self.measured.push((step, totals));
+                self.note_measurement(step, totals);
             }
         }
     }
@@ -57,23 +57,34 @@ impl Solver {
     }
 
     fn record_feedback(&mut self, levels: usize) {
-        let Self { field, inner_loop, inflow, exchange, halos, slabs, .. } = self;
+        self.sum_domain();
+        let Self { field, inner_loop, inflow, exchange, control, halos, slabs, .. } = self;
         if std::mem::take(&mut self.up_to_date.feedback) {
             slabs.load(field, levels);
         } else {
             let load = |field: &mut Field, _: &mut Inflow| slabs.load(field, levels);
             exchange.run(inflow, 0, field, read_outgoing, load);
+            control.act(exchange, field, inflow, 0);
         }
         if slabs.are_needed(levels) {
             halos.await_all(inflow);
         }
         if levels > 1 {
-            slabs.record_feedback(inner_loop, exchange, inflow, levels);
+            slabs.record_feedback(
+                inner_loop,
+                exchange,
+                inflow,
+                levels,
+                |exchange, inflow, level| {
+                    control.act(exchange, field, inflow, level);
+                },
+            );
         }
     }
 
     fn advance_block(&mut self, levels: usize) {
-        let Self { field, inner_loop, inflow, halos, meter, level_totals, .. } = self;
+        let Self { field, inner_loop, inflow, halos, meter, level_totals, control, .. } = self;
+        control.sensors.clear_domain_sums();
         let (extent, tiling) = (field.extent(), self.plan.tiling);
         halos.begin(tiling.lead(extent, levels));
         (1..=levels).for_each(|level| halos.expect(Region::of_extent(extent), level, inflow));
@@ -84,15 +95,25 @@ impl Solver {
             let measure = level_totals[span.level].as_mut().map(|(_, totals)| (&*meter, totals));
             field.update(inner_loop, inflow, span, measure);
             halos.send(field, (region, next), next, inflow);
+            control.sensors.add_rows(field, region, next);
         });
         halos.flush();
         field.finish(levels);
     }
 
+    fn sum_domain(&mut self) {
+        if !std::mem::replace(&mut self.up_to_date.domain_sums, true) {
+            self.control.sensors.clear_domain_sums();
+            self.control.sensors.add_rows(&self.field, Region::of_extent(self.field.extent()), 0);
+        }
+    }
+
     /// Makes level 0 of the inflow hold the feedback of the field as it is now.
     pub(super) fn feed_back(&mut self) {
         if !std::mem::replace(&mut self.up_to_date.feedback, true) {
+            self.sum_domain();
             self.exchange.run(&mut self.inflow, 0, &mut self.field, read_outgoing, |_, _| {});
+            self.control.act(&self.exchange, &self.field, &mut self.inflow, 0);
         }
     }
 }

@@ -1,16 +1,19 @@
 //! How a problem is spread over the ranks and through the caches.
 
+use super::MemoryPart;
+use super::control::Sensors;
 use super::slabs::Slabs;
-use crate::error::{Result, refuse};
+use crate::error::{Error, Result, refuse};
 use crate::kernel::{Frame, InstructionSet, Layout, Tiling};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::feedback::links::LinkPlan;
 use crate::parallel::halo::borders::borders;
-use crate::parallel::machine::Caches;
+use crate::parallel::machine::{self, Caches};
 use crate::problem::Problem;
 use crate::problem::feedback::Port;
 use crate::problem::grid::Region;
+use crate::text;
 
 /// No choice here changes a bit of the field.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +65,22 @@ impl Plan {
         LinkPlan::new(problem, &self.decomposition, rank)
     }
 
+    /// Refuses `own_bytes` that do not fit, and blames the delay lines if they outweigh the field.
+    /// Collective.
+    pub fn check_memory(&self, problem: &Problem, team: &Team, own_bytes: f64) -> Result<()> {
+        machine::check_memory(team, own_bytes).map_err(|error| {
+            let parts = MemoryPart::all(problem, problem.grid.region());
+            let lines: f64 = parts.iter().map(MemoryPart::bytes).sum();
+            if lines < 8.0 * (problem.grid.node_count() * problem.model.components()) as f64 {
+                return error;
+            }
+            Error::Input(format!(
+                "the delay lines, of {}, do not fit in memory. Use a shorter delay, a larger dt or more nodes",
+                text::bytes(lines)
+            ))
+        })
+    }
+
     /// The memory of one rank's solver.
     pub fn bytes(&self, problem: &Problem, rank: usize) -> f64 {
         let (links, depth) = (self.links(problem, rank), self.tiling.depth);
@@ -85,7 +104,12 @@ impl Plan {
         });
         let weights =
             problem.model.components() as f64 * (block[0] + block.iter().sum::<usize>()) as f64;
+        let own = self.decomposition.block(rank);
+        // A snapshot takes a copy of the delay lines.
+        let lines: f64 = MemoryPart::all(problem, own).iter().map(MemoryPart::own_bytes).sum();
         fields
+            + 2.0 * lines
+            + Sensors::bytes(problem, own)
             + 8.0 * (outlets.chain(inlets).chain(linked).chain(halos).sum::<f64>() + 2.0 * weights)
     }
 }

@@ -114,12 +114,14 @@ impl Slabs {
     }
 
     /// Fills in the feedback for the levels of `inflow` after the first, which must be complete.
+    /// `complete` then adds to each.
     pub fn record_feedback(
         &mut self,
         inner_loop: &mut InnerLoop,
         exchange: &mut Exchange,
         inflow: &mut Inflow,
         levels: usize,
+        mut complete: impl FnMut(&Exchange, &mut Inflow, usize),
     ) {
         let (order, outflow) = (self.order, self.order.outflow_layers());
         let thickness = |level: usize| order.layers_behind_face(levels - level);
@@ -148,6 +150,7 @@ impl Slabs {
                     slab.field.finish(1);
                 }
             });
+            complete(exchange, inflow, level);
         }
         self.slabs.iter_mut().for_each(|slab| slab.halos.drain(inflow));
     }

@@ -110,5 +110,7 @@ impl Solver {
     /// Goes on from a stored state.
     pub fn resume(&mut self, step: u64, underflow: Underflow) {
         (self.step, self.underflow, self.up_to_date.feedback) = (step, underflow, false);
+        self.up_to_date.domain_sums = false;
+        self.inflow.clock = step * self.problem.order.stages() as u64;
     }
 }

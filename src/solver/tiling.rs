@@ -37,8 +37,8 @@ pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) 
 
 /// The most stages that a pass can take.
 pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
-    // A line is a single row, which leaves nothing to skew.
-    if problem.grid.dimension() == 1 {
+    // A line is a single row, which leaves nothing to skew. Slabs cannot serve a sensor in the interior.
+    if problem.grid.dimension() == 1 || problem.controller.senses_interior() {
         return 1;
     }
     // A slab must not reach into the next rank's block.

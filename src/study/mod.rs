@@ -3,6 +3,7 @@
 pub mod converge;
 pub mod finished_levels;
 mod krylov;
+pub mod operator;
 pub mod predict;
 pub mod rate;
 mod refine;

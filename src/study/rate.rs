@@ -8,12 +8,13 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::krylov::{Arnoldi, RitzPair, add_multiple, norm, normalise};
+use super::operator::StepOperator;
 use super::rounding;
 use super::verdict::Verdict;
 use crate::error::Result;
-use crate::parallel::{Team, machine};
+use crate::parallel::Team;
 use crate::problem::Problem;
-use crate::solver::{Plan, Solver};
+use crate::solver::Plan;
 use crate::text;
 
 pub const DEFAULT_BASIS: usize = 24;
@@ -45,37 +46,25 @@ pub struct Rate {
 
 /// The memory that a rank needs: its solver, the basis, and two more vectors.
 pub fn bytes(problem: &Problem, plan: &Plan, rank: usize, basis: usize) -> f64 {
-    let values = plan.decomposition.block(rank).count() as f64 * problem.model.components() as f64;
-    plan.bytes(problem, rank) + 8.0 * values * (basis + 3) as f64
+    StepOperator::bytes(problem, plan, rank, basis + 3)
 }
 
-/// The m that a search starts with.
-pub fn steps_per_vector(problem: &Problem) -> u64 {
-    let crossing = problem.model.crossing_time(&problem.grid);
-    if crossing.is_finite() { ((0.5 * crossing / problem.dt).ceil() as u64).max(1) } else { 1 }
+/// The m that a search starts with, if S goes forward by `dt`.
+pub fn steps_per_vector(problem: &Problem, dt: f64) -> u64 {
+    ((0.5 * time_scale(problem) / dt).ceil() as u64).max(1)
 }
 
 /// The rate of the linear, or linearised, problem. Collective.
 pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<Rate> {
-    let mut linear = problem.clone();
-    linear.model.nonlinear = false;
-    linear.medium.drop_source();
-    machine::check_memory(team, bytes(problem, &plan, team.rank(), basis))?;
-    let solver = Solver::new(&linear, plan, team)?;
+    let step = StepOperator::new(problem, plan, team, basis + 3)?;
+    let (problem, dt, unknowns) = (&step.problem().clone(), step.dt(), step.unknowns());
     // A medium's step is formed anew at each node, from rates that carry their rounding.
-    let medium_rounding = 4.0 * f64::EPSILON * solver.medium_stiffness();
-    let length = solver.block().count() * problem.model.components();
-    let arnoldi = Arnoldi::new(team, length, basis);
-    let mut search = Search {
-        step: Step { solver, taken: 0 },
-        arnoldi,
-        vector: vec![0.0; length],
-        team: team.clone(),
-    };
-
+    let medium_rounding = 4.0 * f64::EPSILON * step.solver().medium_stiffness();
+    let (arnoldi, vector) = (Arnoldi::new(team, step.length(), basis), vec![0.0; step.length()]);
+    let mut search = Search { step, arnoldi, vector, team: team.clone() };
     let rounding =
         (team.on_root(|| Ok(rounding::per_step(problem)))? + medium_rounding) / problem.dt;
-    let first = search.leading(steps_per_vector(problem), 1);
+    let first = search.leading(steps_per_vector(problem, dt), 1);
     let frequency = first.as_ref().and_then(|first| search.frequency(first));
     let checked: Result<(f64, f64), String> = match &first {
         _ if is_pure_transport(problem) => {
@@ -83,7 +72,7 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
                 .into())
         }
         None => Err("the step takes the field to zero or to infinity at once".into()),
-        Some(first) if first.rate * problem.dt > -ACCEPTED.ln() => {
+        Some(first) if first.rate * dt > -ACCEPTED.ln() => {
             Err("the leading eigenvalue is zero but for rounding".into())
         }
         Some(first) if first.residual > ACCEPTED => {
@@ -94,7 +83,7 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
             let tolerance = AGREEMENT * first.rate.abs().max(1.0 / time_scale(problem));
             match search.leading(first.steps + first.steps / 3 + 1, 2) {
                 Some(second) if (second.rate - first.rate).abs() <= tolerance => {
-                    Ok((first.rate, first.error(&second, problem, rounding, tolerance)))
+                    Ok((first.rate, first.error(&second, (dt, unknowns), rounding, tolerance)))
                 }
                 second => Err(format!(
                     "a second search gave {}, so the eigenvalue is too sensitive to rounding",
@@ -117,7 +106,7 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
         residual: first.map(|first| first.residual),
         converged: doubt.is_none(),
         doubt,
-        steps: search.step.taken,
+        steps: search.step.steps,
         error: checked.ok().map(|(_, error)| error),
         verdict,
     })
@@ -126,34 +115,16 @@ pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<
 /// Whether each component only leaves the box, with nothing to turn it into another.
 fn is_pure_transport(problem: &Problem) -> bool {
     let uncoupled = problem.model.matrix.norm_max() == 0.0 && problem.medium.entries.is_empty();
-    uncoupled && problem.feedback.is_empty() && !problem.grid.has_periodic_axis()
+    let open = problem.feedback.is_empty() && problem.controller.is_empty();
+    uncoupled && open && !problem.grid.has_periodic_axis()
 }
 
-/// The crossing time, or Δt if nothing moves.
-fn time_scale(problem: &Problem) -> f64 {
+/// The crossing time, or Δt if nothing moves, plus the longest delay.
+pub fn time_scale(problem: &Problem) -> f64 {
     let crossing = problem.model.crossing_time(&problem.grid);
-    if crossing.is_finite() { crossing } else { problem.dt }
-}
-
-struct Step {
-    solver: Solver,
-    taken: u64,
-}
-
-impl Step {
-    fn apply(&mut self, steps: u64, vector: &mut [f64]) {
-        let block = self.solver.block();
-        vector
-            .chunks(block.count())
-            .enumerate()
-            .for_each(|(k, values)| self.solver.write(k, block, values));
-        self.solver.advance(steps);
-        vector
-            .chunks_mut(block.count())
-            .enumerate()
-            .for_each(|(k, values)| self.solver.read(k, block, values));
-        self.taken += steps;
-    }
+    let taps = problem.controller.expressions().flat_map(|expression| expression.taps());
+    let delays = taps.map(|tap| tap.delay).chain(problem.feedback.iter().map(|term| term.delay));
+    delays.fold(0.0, f64::max) + if crossing.is_finite() { crossing } else { problem.dt }
 }
 
 struct Estimate {
@@ -168,12 +139,17 @@ struct Estimate {
 impl Estimate {
     /// The rate's error, given a second search that agrees to `tolerance`, and the steps' relative
     /// `rounding` per unit of time.
-    fn error(&self, second: &Self, problem: &Problem, rounding: f64, tolerance: f64) -> f64 {
-        let residual = self.residual / (self.steps as f64 * problem.dt);
+    fn error(
+        &self,
+        second: &Self,
+        (dt, unknowns): (f64, usize),
+        rounding: f64,
+        tolerance: f64,
+    ) -> f64 {
+        let residual = self.residual / (self.steps as f64 * dt);
         // One mode's share of the starting noise is about 1 / √unknowns. A slower mode that the
         // search has not told from this one adds only that share of their distance to the residual.
-        let unknowns = problem.grid.node_count() as f64 * problem.model.components() as f64;
-        let hidden = unknowns.sqrt() * residual;
+        let hidden = (unknowns as f64).sqrt() * residual;
         // The condition number is for the worst perturbation. The searches' agreement limits it.
         let sensitivity = self.sensitivity.max(second.sensitivity);
         let magnified = (sensitivity * (residual + rounding)).min(SAFETY * tolerance).max(rounding);
@@ -182,7 +158,7 @@ impl Estimate {
 }
 
 struct Search {
-    step: Step,
+    step: StepOperator,
     arnoldi: Arnoldi,
     /// The starting vector, and afterwards the real part of the eigenvector.
     vector: Vec<f64>,
@@ -190,17 +166,11 @@ struct Search {
 }
 
 impl Search {
-    /// Noise that depends on the node, and not on the rank that holds it.
     fn randomise(&mut self, seed: u64) {
-        let (block, whole) = (self.step.solver.block(), self.step.solver.problem().grid.region());
-        for (component, values) in self.vector.chunks_mut(block.count()).enumerate() {
-            for (value, node) in values.iter_mut().zip(block.nodes()) {
-                let position = component * whole.count() + whole.offset(node);
-                *value = crate::output::snapshot::scramble(position as u64, seed) as f64
-                    / u64::MAX as f64
-                    - 0.3;
-            }
-        }
+        self.vector
+            .iter_mut()
+            .zip(self.step.noise(seed))
+            .for_each(|(value, noise)| *value = noise - 0.3);
         normalise(&self.team, &mut self.vector);
     }
 
@@ -230,7 +200,7 @@ impl Search {
             let retry = pair.residual > TARGET && attempts < ATTEMPTS && log_modulus.abs() < 2.0;
             let residual = self.true_residual(&pair, steps);
             if !retry {
-                let rate = -log_modulus / (steps as f64 * self.step.solver.problem().dt);
+                let rate = -log_modulus / (steps as f64 * self.step.dt());
                 return (rate.is_finite() && residual.is_finite()).then_some(Estimate {
                     rate,
                     residual,
@@ -285,7 +255,7 @@ impl Search {
     /// The phase of Sᵐ fixes the frequency only up to a multiple of 2π / mΔt. So it comes from a few
     /// Arnoldi steps with S itself, starting from the eigenvector.
     fn frequency(&mut self, estimate: &Estimate) -> Option<f64> {
-        let dt = self.step.solver.problem().dt;
+        let dt = self.step.dt();
         self.arnoldi.start(&self.vector);
         let mut best: Option<(f64, f64)> = None;
         for _ in 0..6 {

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::output::table::{Table, cell, text_cell};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
-use crate::solver::Plan;
+use crate::solver::{MemoryPart, Plan};
 use crate::text;
 
 /// A key of the case, with the values that it takes.
@@ -123,7 +123,11 @@ impl Sweep<'_> {
     }
 
     fn is_small(case: &Case) -> bool {
-        case.problem.grid.node_count() * case.problem.model.components() <= SMALL_FIELD
+        let problem = &case.problem;
+        let parts = MemoryPart::all(problem, problem.grid.region());
+        let memory: f64 = parts.iter().map(|part| part.bytes() / 8.0).sum();
+        (problem.grid.node_count() * problem.model.components()) as f64 + memory
+            <= SMALL_FIELD as f64
     }
 
     /// The rate on as many ranks as the grid can take, given to all. Collective.

@@ -1,5 +1,6 @@
 //! The sums behind ‖f‖, L and B.
 
+pub mod binned_sum;
 pub mod fused_sums;
 pub mod lane_sums;
 pub mod measure;

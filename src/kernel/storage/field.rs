@@ -185,7 +185,12 @@ impl Field {
 
     /// The values from `node` to the end of its row.
     pub fn row(&self, component: usize, node: Index) -> &[f64] {
-        &self.values()[self.address(component, node, 0)..][..self.extent()[0] - node[0]]
+        self.row_after(component, node, 0)
+    }
+
+    /// The same after `level` stages of the pass under way.
+    pub fn row_after(&self, component: usize, node: Index, level: usize) -> &[f64] {
+        &self.values()[self.address(component, node, level)..][..self.extent()[0] - node[0]]
     }
 
     pub fn row_mut(&mut self, component: usize, node: Index) -> &mut [f64] {

@@ -84,6 +84,8 @@ pub struct Inflow {
     ghost_layers: Vec<[[Option<GhostLayer>; 3]; MAX_AXES]>,
     block: Region,
     slots: usize,
+    /// The stages from t = 0 to level 0.
+    pub clock: u64,
     /// The slot of level 0.
     first: usize,
     /// For each level of the pass under way, the time at which it takes the source.
@@ -97,6 +99,7 @@ impl Inflow {
             ghost_layers,
             block: Region::of_extent(extent),
             slots: depth + 1,
+            clock: 0,
             first: 0,
             source_times: vec![0.0; depth],
         }
@@ -115,6 +118,7 @@ impl Inflow {
     /// Ends a pass of so many stages.
     pub fn finish(&mut self, levels: usize) {
         self.first = self.slot(levels);
+        self.clock += levels as u64;
     }
 
     pub fn layer(&self, component: usize, axis: usize, ghost: Ghost) -> Option<&GhostLayer> {

@@ -10,13 +10,22 @@ use crate::output::snapshot::{Fault, Reader};
 use crate::problem::grid::{AXIS_NAMES, MAX_AXES, Region};
 use crate::text;
 
-pub fn histories(y_label: &str, series: Vec<Series>) -> Figure {
-    let curves = Curves::new((Scale::Linear, Scale::Logarithmic), series);
+pub fn histories(y_label: &str, scale: Scale, series: Vec<Series>) -> Figure {
+    let curves = Curves::new((Scale::Linear, scale), series);
     Figure { panels: vec![Panel::new("", "time t", y_label, Content::Curves(curves))] }
 }
 
 /// More tiles along an axis than the page can show are averaged.
-const MOST_TILES: usize = 256;
+pub const MOST_TILES: usize = 256;
+
+/// One component of a run in one dimension, counted from 1, with x fastest in `values`.
+pub fn space_time(x: &[f64], times: &[f64], values: &[f64], component: usize) -> Figure {
+    let plane =
+        ArrayView2::from_shape((times.len(), x.len()), values).expect("a row for each time");
+    let tiles =
+        Tiles { true_shape: false, ..averaged_tiles(x, times, plane, format!("f{component}")) };
+    Figure { panels: vec![Panel::new("", "x", "time t", Content::Tiles(tiles))] }
+}
 
 /// A plane or line through one component. `fixed` gives coordinates at which axes are held; beyond
 /// those, the last axes are held at their middle until two are left.

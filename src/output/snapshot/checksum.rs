@@ -18,8 +18,13 @@ pub fn of_words(first: u64, words: impl Iterator<Item = u64>) -> u64 {
 
 /// The share of one rectangle of one component.
 pub fn of_piece(grid: &Grid, component: usize, piece: Region, values: &[f64]) -> u64 {
+    of_array(component * grid.node_count(), grid.region(), piece, values)
+}
+
+/// The same for an array over `whole`, whose words start at the position `first`.
+pub fn of_array(first: usize, whole: Region, piece: Region, values: &[f64]) -> u64 {
     piece.rows().zip(values.chunks_exact(piece.extent[0])).fold(0, |sum: u64, (node, row)| {
-        let first = component * grid.node_count() + grid.region().offset(node);
+        let first = first + whole.offset(node);
         sum.wrapping_add(pulp::Arch::new().dispatch(Row(first as u64, row)))
     })
 }

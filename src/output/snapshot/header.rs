@@ -6,7 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::checksum;
 
-pub const FORMAT_VERSION: i64 = 1;
+/// The newest format. A state that is only a field is still written as format 1.
+pub const FORMAT_VERSION: i64 = 2;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Header {
@@ -18,6 +19,8 @@ pub struct Header {
     pub gradual_underflow: bool,
     /// Of the field.
     pub checksum: u64,
+    /// Of the rest of the state, if there is any.
+    pub memory_checksum: Option<u64>,
 }
 
 pub fn attribute<T: H5Type>(file: &File, name: &str) -> hdf5::Result<T> {
@@ -36,7 +39,12 @@ impl Header {
     }
 
     pub(super) fn write(&self, file: &File) -> hdf5::Result<()> {
-        put(file, "format_version", FORMAT_VERSION)?;
+        put(
+            file,
+            "format_version",
+            if self.memory_checksum.is_some() { FORMAT_VERSION } else { 1 },
+        )?;
+        self.memory_checksum.iter().try_for_each(|&sum| put(file, "memory_checksum", sum))?;
         put(file, "step", self.step as i64)?;
         put(file, "time", self.time)?;
         put(file, "dt", self.dt)?;
@@ -55,6 +63,10 @@ impl Header {
             case: String::from_utf8_lossy(case.as_bytes()).into_owned(),
             gradual_underflow: attribute::<i64>(file, "gradual_underflow")? != 0,
             checksum: attribute(file, "checksum")?,
+            memory_checksum: match attribute::<i64>(file, "format_version")? {
+                1 => None,
+                _ => Some(attribute(file, "memory_checksum")?),
+            },
         };
         if header.own_checksum() != attribute::<u64>(file, "header_checksum")? {
             return Err("its attributes do not match their checksum".into());

@@ -3,6 +3,7 @@
 mod checksum;
 mod fault;
 mod header;
+mod memory;
 mod read;
 mod transfer;
 mod watchdog;

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use ndarray::{Array3, ArrayView3, ArrayViewMut3, Zip};
 
+use super::delayed_term::DelayedTerm;
 use super::faces;
 use super::links::{Inlet, Link, LinkPlan, Outlet};
 use crate::error::Result;
@@ -43,6 +44,7 @@ struct Delivery {
     link: Link,
     slot: Option<Slot>,
     gains: Gains,
+    limit: Option<f64>,
 }
 
 /// The values at each outlet that a link reads, sorted by outlet.
@@ -91,6 +93,8 @@ pub struct Exchange {
     pickups: Vec<Pickup>,
     deliveries: Vec<Delivery>,
     inlets: Vec<Inlet>,
+    /// For each feedback term.
+    pub delayed: Vec<Option<DelayedTerm>>,
     messages: Messages,
     /// The time spent packing, sending, waiting and unpacking.
     pub elapsed: Duration,
@@ -114,7 +118,8 @@ impl Exchange {
                 Some(term) => problem.feedback[term].gains(&problem.grid, link.target)?,
                 None => Gains::Uniform(1.0),
             };
-            Ok(Delivery { link, slot, gains })
+            let limit = link.term.and_then(|term| problem.feedback[term].limit);
+            Ok(Delivery { link, slot, gains, limit })
         };
         let sent = plan.sent.iter().zip(slots(&plan.sent, |link| link.receiver, &outgoing));
         let received =
@@ -128,6 +133,9 @@ impl Exchange {
             pickups: sent.filter_map(pickup).collect(),
             deliveries: received.map(delivery).collect::<Result<_>>()?,
             inlets,
+            delayed: (0..problem.feedback.len())
+                .map(|term| DelayedTerm::new(problem, term, block))
+                .collect(),
             messages: Messages::new(team, &outgoing, &incoming),
             elapsed: Duration::ZERO,
             sent: 0,
@@ -144,7 +152,7 @@ impl Exchange {
         read: impl Fn(&State, Port, usize, &mut [f64]),
         meanwhile: impl FnOnce(&mut State, &mut Inflow),
     ) {
-        if self.pickups.is_empty() && self.deliveries.is_empty() {
+        if self.outgoing.faces.is_empty() && self.inlets.is_empty() {
             return meanwhile(state, inflow);
         }
         let started = Instant::now();
@@ -166,27 +174,60 @@ impl Exchange {
         self.elapsed += started.elapsed().saturating_sub(overlapped);
     }
 
+    /// The values of the latest stage at a port that a sensor reads.
+    pub fn sensed(&self, port: Port) -> &[f64] {
+        let (faces, own) = (&self.outgoing.faces, Outlet { port, gap: None });
+        let position = faces.partition_point(|(outlet, _)| *outlet < own);
+        faces[position].1.as_slice().expect("a new array is dense")
+    }
+
     /// Adds the terms in file order, whatever order they arrived in.
-    fn deliver(&self, inflow: &mut Inflow, level: usize) {
+    fn deliver(&mut self, inflow: &mut Inflow, level: usize) {
         let (inflow_slot, block) = (inflow.slot(level), self.outgoing.block);
         for Inlet { port, ghost } in &self.inlets {
             inflow.open(port.component, port.face.axis, *ghost).face_mut(inflow_slot).fill(0.0);
         }
-        for Delivery { link, slot, gains } in &self.deliveries {
+        let clock = inflow.clock + level as u64;
+        let arrived = |Delivery { link, slot, .. }: &Delivery| match slot {
+            Some(slot) => {
+                let values = &self.messages.incoming(slot.message)[slot.start..];
+                ArrayView3::from_shape(faces::shape(link.target, link.to.port.face), values)
+                    .expect(WHOLE)
+            }
+            None => self.outgoing.source(link),
+        };
+        for delivery @ Delivery { link, .. } in &self.deliveries {
+            if let Some(term) = link.term.and_then(|term| self.delayed[term].as_mut()) {
+                let face = link.to.port.face;
+                let present =
+                    ArrayViewMut3::from_shape(faces::shape(block, face), term.present(clock));
+                faces::part(present.expect(WHOLE), face, block, link.target)
+                    .assign(&arrived(delivery));
+            }
+        }
+        self.delayed.iter_mut().flatten().for_each(|term| term.interpolate(clock));
+        for delivery @ Delivery { link, gains, limit, .. } in &self.deliveries {
             let Inlet { port: Port { face, component }, ghost } = link.to;
             let layer = inflow.open(component, face.axis, ghost).face_mut(inflow_slot);
             let layer = ArrayViewMut3::from_shape(faces::shape(block, face), layer).expect(WHOLE);
             let mut incoming = faces::part(layer, face, block, link.target);
             let shape = incoming.dim();
             let array = |values| ArrayView3::from_shape(shape, values).expect(WHOLE);
-            let terms = Zip::from(&mut incoming).and(match slot {
-                Some(slot) => array(&self.messages.incoming(slot.message)[slot.start..]),
-                None => self.outgoing.source(link),
-            });
+            let terms = Zip::from(&mut incoming).and(
+                match link.term.and_then(|term| self.delayed[term].as_ref()) {
+                    Some(term) => {
+                        let layer =
+                            ArrayView3::from_shape(faces::shape(block, face), &term.delayed[..]);
+                        faces::part(layer.expect(WHOLE), face, block, link.target)
+                    }
+                    None => arrived(delivery),
+                },
+            );
+            let clip = |term: f64| limit.map_or(term, |limit| term.clamp(-limit, limit));
             match gains {
-                Gains::Uniform(gain) => terms.for_each(|sum, value| *sum += gain * value),
+                Gains::Uniform(gain) => terms.for_each(|sum, value| *sum += clip(gain * value)),
                 Gains::Varying(gains) => {
-                    terms.and(array(gains)).for_each(|sum, value, gain| *sum += gain * value);
+                    terms.and(array(gains)).for_each(|sum, value, gain| *sum += clip(gain * value));
                 }
             }
         }

@@ -59,9 +59,10 @@ fn connections(problem: &Problem) -> Vec<Connection> {
     connections
 }
 
-/// The faces of the box that links read, in order.
+/// The faces of the box that links or sensors read, in order.
 pub fn read_faces(problem: &Problem) -> Vec<Face> {
-    distinct(connections(problem).iter().map(|connection| connection.from.port.face))
+    let linked = connections(problem).into_iter().map(|connection| connection.from.port);
+    distinct(linked.chain(problem.controller.sensed_ports()).map(|port| port.face))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -86,13 +87,19 @@ pub struct LinkPlan {
     pub rank: usize,
     pub sent: Vec<Link>,
     pub received: Vec<Link>,
+    /// The ports of this block that a controller reads, and those that it adds to.
+    sensed: Vec<Port>,
+    driven: Vec<Port>,
 }
 
 impl LinkPlan {
     pub fn new(problem: &Problem, decomposition: &Decomposition, rank: usize) -> Self {
-        let mut plan = Self { rank, sent: Vec::new(), received: Vec::new() };
         let (block, nodes) = (decomposition.block(rank), decomposition.nodes);
         let own_part = |port: Port| block.intersection(&problem.grid.region().layer(port.face));
+        let (controller, is_own) = (&problem.controller, |port: &Port| own_part(*port).is_some());
+        let sensed = controller.sensed_ports().filter(is_own).collect();
+        let driven = controller.inflows.iter().map(|inflow| inflow.to).filter(is_own).collect();
+        let mut plan = Self { rank, sent: Vec::new(), received: Vec::new(), sensed, driven };
         for Connection { from, to, pairing, term } in connections(problem) {
             let source_of = |target: &Region| pairing.map(target, from.port.face, nodes);
             let target_of = |source: &Region| pairing.inverse().map(source, to.port.face, nodes);
@@ -131,14 +138,16 @@ impl LinkPlan {
         lengths.into_iter().map(|(peer, values)| MessageSize { peer, values }).collect()
     }
 
-    /// What this rank's links read, sorted by face.
+    /// What this rank's links and sensors read, sorted by face.
     pub fn outlets(&self) -> Vec<Outlet> {
-        distinct(self.sent.iter().map(|link| link.from))
+        let sensed = self.sensed.iter().map(|&port| Outlet { port, gap: None });
+        distinct(self.sent.iter().map(|link| link.from).chain(sensed))
     }
 
-    /// What links add to on this rank.
+    /// What links and a controller add to on this rank.
     pub fn inlets(&self) -> Vec<Inlet> {
-        distinct(self.received.iter().map(|link| link.to))
+        let driven = self.driven.iter().map(|&port| Inlet { port, ghost: Ghost::Upwind });
+        distinct(self.received.iter().map(|link| link.to).chain(driven))
     }
 }
 

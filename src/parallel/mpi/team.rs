@@ -106,6 +106,14 @@ impl Team {
         largest
     }
 
+    /// Whole numbers add alike in any order.
+    pub fn sum_whole(&self, own: &[i64], sums: &mut [i64]) {
+        match self.shared() {
+            Some(world) => world.all_reduce_into(own, sums, SystemOperation::sum()),
+            None => sums.copy_from_slice(own),
+        }
+    }
+
     pub fn any(&self, flag: bool) -> bool {
         self.max([f64::from(flag)]) == [1.0]
     }

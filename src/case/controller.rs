@@ -1,0 +1,177 @@
+//! `[[sensor]]`, `[[state]]`, `[[control]]` and `[[inflow]]`.
+
+use super::feedback::{read_face, read_port};
+use super::item::Item;
+use super::limits;
+use super::node::{Node, Value};
+use super::record::Record;
+use super::syntax::{Signals, Variables, is_name_character};
+use crate::error::{Result, refuse};
+use crate::problem::Problem;
+use crate::problem::controller::{Actuator, Control, Controller, Place, Sensor, State};
+use crate::problem::expression::Expression;
+use crate::problem::grid::{Grid, MAX_AXES, Point};
+use crate::problem::model::Model;
+use crate::text;
+
+/// The header and the keys of each kind of entry.
+pub const KINDS: [(&str, &[&str]); 4] = [
+    ("[[sensor]]", &["name", "face", "at", "component", "weight", "weights"]),
+    ("[[state]]", &["name", "derivative", "initial"]),
+    ("[[control]]", &["name", "value", "hold"]),
+    ("[[inflow]]", &["to", "value"]),
+];
+
+pub fn kinds() -> [&'static str; 4] {
+    KINDS.map(|(header, _)| header.trim_matches(['[', ']']))
+}
+
+pub fn read(root: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Result<Controller> {
+    let mut entries: [Vec<Item>; 4] = Default::default();
+    for ((entries, kind), (header, keys)) in entries.iter_mut().zip(kinds()).zip(KINDS) {
+        *entries = root.tables(kind, limits::CONTROLLER_ENTRIES)?;
+        for item in &*entries {
+            record.open(header);
+            for (key, value) in item.allow(keys)?.entries()? {
+                record.put(key, as_typed(value.node));
+            }
+        }
+    }
+    let mut controller = Controller::default();
+    for item in entries[..3].iter().flatten() {
+        controller.names.push(read_name(&item.require("name")?, &controller.names)?);
+    }
+    let names: Vec<String> = controller.names.iter().map(|name| name.to_lowercase()).collect();
+    let expression = |item: Item, axes: usize, known: usize| {
+        item.expression_with(Variables { axes, time: true }, Signals { names: &names, known })
+    };
+    let [sensors, states, controls, inflows] = entries;
+    for item in sensors {
+        controller.sensors.push(read_sensor(&item, model, grid)?);
+    }
+    for item in states {
+        controller.states.push(State {
+            derivative: expression(item.require("derivative")?, 0, names.len())?,
+            initial: item.get("initial").map_or(Ok(0.0), |initial| initial.number())?,
+        });
+    }
+    for (item, known) in controls.into_iter().zip(controller.first_control()..) {
+        controller.controls.push(Control {
+            value: expression(item.require("value")?, 0, known)?,
+            hold: item.get("hold").map(|hold| hold.positive()).transpose()?,
+        });
+    }
+    for item in inflows {
+        controller.inflows.push(Actuator {
+            to: read_port(&item.require("to")?, model, grid, true)?,
+            value: expression(item.require("value")?, model.dimension, names.len())?,
+        });
+    }
+    Ok(controller)
+}
+
+fn as_typed(node: &Node) -> toml::Value {
+    match &node.value {
+        &Value::Number(number) if f64::from(number as i32) == number => (number as i32).into(),
+        &Value::Number(number) => number.into(),
+        &Value::Flag(flag) => flag.into(),
+        Value::Text(text) => text.as_str().into(),
+        Value::List(items) => items.iter().map(as_typed).collect::<Vec<_>>().into(),
+        Value::Table(entries) => toml::Value::Table(
+            entries.iter().map(|(key, node)| (key.clone(), as_typed(node))).collect(),
+        ),
+    }
+}
+
+fn read_name(item: &Item, earlier: &[String]) -> Result<String> {
+    let name = item.text()?.trim();
+    let lower = name.to_lowercase();
+    let cause =
+        if !name.chars().all(is_name_character) || !name.starts_with(|c: char| !c.is_numeric()) {
+            "is not a name, which is made of letters, digits and _, and does not start with a digit"
+        } else if (Variables { axes: MAX_AXES, time: true }).reserves(&lower) {
+            "is a coordinate, the time or a function; choose another name"
+        } else if ["step", "time"].contains(&lower.as_str()) {
+            "is already a column of signals.csv; choose another name"
+        } else if item.has_parameter(&lower) {
+            "is already the name of a parameter"
+        } else if earlier.iter().any(|other| other.to_lowercase() == lower) {
+            "is already the name of a sensor, state or control"
+        } else {
+            return Ok(name.into());
+        };
+    item.fail(format!("`{}` {cause}", text::excerpt(name)))
+}
+
+fn read_sensor(item: &Item, model: &Model, grid: &Grid) -> Result<Sensor> {
+    item.exclude("face", &["at"])?;
+    item.exclude("weights", &["component", "weight"])?;
+    let place = match (item.get("face"), item.get("at")) {
+        (Some(face), _) => Place::Face(read_face(&face, grid)?),
+        (_, Some(point)) => Place::Point(read_point(&point, grid)?),
+        _ => Place::Domain,
+    };
+    let weight = |item: &Item| item.expression(Variables { axes: model.dimension, time: false });
+    let mut weights = Vec::new();
+    if let Some(list) = item.get("weights") {
+        for (component, entry) in list.list_of(model.components(), "component")?.iter().enumerate()
+        {
+            weights.push((component, weight(entry)?));
+        }
+        weights.retain(|(_, weight)| *weight != Expression::constant(0.0));
+    } else {
+        let component = item.require("component")?.whole(1..=model.components() as u64)?;
+        let given = item.get("weight").as_ref().map_or(Ok(Expression::constant(1.0)), weight)?;
+        weights.push((component as usize - 1, given));
+    }
+    Ok(Sensor { place, weights })
+}
+
+fn read_point(item: &Item, grid: &Grid) -> Result<Point> {
+    let mut point = Point::default();
+    let bare = grid.dimension() == 1 && !item.is_list();
+    let parts = if bare { vec![item.clone()] } else { item.list_of(grid.dimension(), "axis")? };
+    for (coordinate, part) in point.iter_mut().zip(parts) {
+        *coordinate = part.number()?;
+    }
+    if grid.length.iter().zip(point).any(|(&length, x)| !(0.0..=length).contains(&x)) {
+        let sides = text::join(grid.length.iter().map(|&length| text::number(length)), " x ");
+        return item
+            .fail(format!("{} is outside the domain, a box of {sides}", grid.describe(point)));
+    }
+    Ok(point)
+}
+
+/// What can be judged only with the whole problem.
+pub fn check(problem: &Problem) -> Result<()> {
+    let (controller, dt) = (&problem.controller, problem.dt);
+    for (sensor, number) in controller.sensors.iter().zip(1..) {
+        if let (Place::Point(point), Some(inside)) = (sensor.place, &problem.medium.inside)
+            && inside.evaluate(point, 0.0) <= 0.0
+        {
+            let place = problem.grid.describe(point);
+            refuse!("sensor.{number}.at: {place} is outside the domain that medium.inside gives");
+        }
+    }
+    let mut delays: Vec<f64> = problem.feedback.iter().map(|term| term.delay).collect();
+    for (expression, known) in controller.readers() {
+        delays.extend(expression.taps().map(|tap| tap.delay));
+        if let Some(tap) =
+            expression.taps().find(|tap| tap.signal >= known && tap.delay < dt * (1.0 - 1e-9))
+        {
+            refuse!(
+                "control `{}` uses `{}`, which is not above it, with a delay of {}. That needs a whole step, and dt is {}",
+                controller.names[known],
+                controller.names[tap.signal],
+                text::number(tap.delay),
+                text::number(dt)
+            );
+        }
+    }
+    match delays.into_iter().find(|delay| delay / dt > limits::DELAY_STEPS) {
+        Some(delay) => {
+            refuse!("the delay line for a delay of {} cannot fit in memory", text::number(delay))
+        }
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,40 @@
+//! Integration and interpolation along one axis, at the order of the scheme.
+
+use super::grid::Grid;
+use super::order::Order;
+
+/// The weight of `node` in the polynomial through the nodes 0 … `count` − 1, at `position`.
+pub fn lagrange(position: f64, node: usize, count: usize) -> f64 {
+    let others = (0..count).filter(|&other| other != node).map(|other| other as f64);
+    others.map(|other| (position - other) / (node as f64 - other)).product()
+}
+
+/// A node's weight in an integral along `axis`.
+pub fn weight(grid: &Grid, order: Order, axis: usize, index: usize) -> f64 {
+    if axis >= grid.dimension() {
+        return 1.0;
+    }
+    let from_end = index.min(grid.nodes()[axis] - 1 - index);
+    let closure = [55.0 / 24.0, -1.0 / 6.0, 11.0 / 8.0].get(from_end);
+    let bounded = order == Order::Third && !grid.periodic[axis];
+    grid.spacing(axis) * closure.filter(|_| bounded).unwrap_or(&1.0)
+}
+
+/// The nodes along `axis` from which a value at `coordinate` is interpolated, with their weights.
+pub fn interpolation(grid: &Grid, order: Order, axis: usize, coordinate: f64) -> Vec<(usize, f64)> {
+    if axis >= grid.dimension() {
+        return vec![(0, 1.0)];
+    }
+    let nodes = grid.nodes()[axis] as isize;
+    let count = (order.number() as isize + 1).min(nodes);
+    let position = coordinate / grid.spacing(axis) - grid.first_node(axis) as f64;
+    let mut first = position.floor() as isize + 1 - count / 2;
+    if !grid.periodic[axis] {
+        first = first.clamp(0, nodes - count);
+    }
+    let term = |node: isize| {
+        let weight = lagrange(position - first as f64, node as usize, count as usize);
+        ((first + node).rem_euclid(nodes) as usize, weight)
+    };
+    (0..count).map(term).collect()
+}

@@ -1,0 +1,106 @@
+//! The *memory*: all of the state that is not the field. It comes in parts, each a dense array that
+//! is spread over the ranks.
+
+use super::{Solver, UpToDate};
+use crate::parallel::feedback::delayed_term::DelayedTerm;
+use crate::problem::Problem;
+use crate::problem::grid::Region;
+
+#[derive(Clone, Debug)]
+pub struct MemoryPart {
+    /// The feedback term whose delay line it is. Otherwise it holds the controller's states and
+    /// signals, which count as the first rank's.
+    term: Option<usize>,
+    pub dimension: usize,
+    pub whole: Region,
+    /// This rank's share.
+    pub own: Option<Region>,
+}
+
+impl MemoryPart {
+    /// Those of the rank that has `block`.
+    pub fn all(problem: &Problem, block: Region) -> Vec<Self> {
+        let count = problem.controller.states.len() + problem.signal_memory().iter().sum::<usize>();
+        let whole = Region::of_extent([count, 1, 1, 1]);
+        let own = (block.start == [0; 4]).then_some(whole);
+        let line = |term: usize| {
+            Some(Self {
+                term: Some(term),
+                dimension: problem.grid.dimension(),
+                whole: DelayedTerm::past(problem, term, problem.grid.region())?,
+                own: DelayedTerm::past(problem, term, block),
+            })
+        };
+        let controller = (count > 0).then_some(Self { term: None, dimension: 1, whole, own });
+        controller.into_iter().chain((0..problem.feedback.len()).filter_map(line)).collect()
+    }
+
+    pub fn name(&self) -> String {
+        self.term.map_or("controller".into(), |term| format!("delay{}", term + 1))
+    }
+
+    /// Every rank keeps a copy of the controller's part.
+    pub fn own_bytes(&self) -> f64 {
+        self.own.or(self.term.is_none().then_some(self.whole)).map_or(0.0, bytes)
+    }
+
+    pub fn bytes(&self) -> f64 {
+        bytes(self.whole)
+    }
+}
+
+fn bytes(region: Region) -> f64 {
+    8.0 * region.extent.iter().map(|&count| count as f64).product::<f64>()
+}
+
+impl Solver {
+    pub fn memory_parts(&self) -> Vec<MemoryPart> {
+        MemoryPart::all(&self.problem, self.block)
+    }
+
+    /// This rank's share of all parts, one after another.
+    pub fn memory(&self) -> Vec<f64> {
+        let (clock, mut values) = (self.inflow.clock, Vec::new());
+        for MemoryPart { term, own, .. } in self.memory_parts() {
+            let (start, Some(own)) = (values.len(), own) else { continue };
+            match term.and_then(|term| self.exchange.delayed[term].as_ref()) {
+                Some(line) => {
+                    values.resize(start + own.count(), 0.0);
+                    line.read(clock, own, &mut values[start..]);
+                }
+                None => values.extend(self.control.signals.memory(self.step, clock)),
+            }
+        }
+        values
+    }
+
+    /// Takes what [`Self::memory`] gives. Collective.
+    pub fn set_memory(&mut self, mut values: &[f64]) {
+        self.up_to_date = UpToDate::default();
+        let clock = self.inflow.clock;
+        for MemoryPart { term, own, .. } in self.memory_parts() {
+            let share;
+            (share, values) = values.split_at(own.map_or(0, |own| own.count()));
+            let Some(term) = term else {
+                let shared = self.team.on_root(|| Ok(share.to_vec())).unwrap_or_default();
+                self.control.signals.set_memory(self.step, clock, &shared);
+                continue;
+            };
+            if let (Some(line), Some(own)) = (&mut self.exchange.delayed[term], own) {
+                line.write(clock, own, share);
+            }
+        }
+    }
+
+    /// The signals at a step that the latest call has measured.
+    pub fn signals_at(&self, step: u64) -> &[f64] {
+        let position = self.signal_rows.binary_search_by_key(&step, |row| row.0);
+        position.map_or(&[], |position| &self.signal_rows[position].1)
+    }
+
+    /// The first step at which a signal was not finite, and its name.
+    pub fn failed_signal(&self) -> Option<(u64, &str)> {
+        let (step, signal) = self.control.signals.failure?;
+        Some((step, &self.problem.controller.names[signal]))
+    }
+}
