@@ -7,7 +7,8 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 
 use reference::{
-    Collisions, Limits, Reference, Spec, add_random_plant, random_case, random_paired_gas,
+    Collisions, Limits, Reference, Spec, add_random_controller, add_random_plant, random_case,
+    random_paired_gas,
 };
 
 use super::*;
@@ -17,7 +18,7 @@ use crate::kernel::{InstructionSet, Tiling};
 
 fn start(case: &Case, tiling: Tiling, instructions: InstructionSet) -> Solver {
     let mut plan = Plan::new(&case.problem, &Team::alone(), None).unwrap();
-    let depth = if case.problem.grid.dimension() == 1 { 1 } else { tiling.depth };
+    let depth = tiling.depth.min(tiling::deepest(&case.problem, &plan.decomposition));
     (plan.tiling, plan.instructions) = (Tiling { depth, ..tiling }, instructions);
     let mut solver = Solver::new(&case.problem, plan, &Team::alone()).unwrap();
     let Initial::Expressions(values) = &case.initial else { unreachable!() };
@@ -54,7 +55,7 @@ fn check_passes(spec: &Spec, seed: u64, random: &mut fastrand::Rng) {
     history.extend(plain.advance_measuring(spec.steps, |_| true));
     let rows: Vec<_> =
         history.iter().map(|row| [row.l2_norm, row.lyapunov, row.boundary_term]).collect();
-    Reference::check(spec, &rows, &field(&plain));
+    Reference::check(spec, &rows, &field(&plain), plain.signals_at(spec.steps));
 
     for instructions in InstructionSet::available().repeat(2) {
         // A depth counts stages, and a pass takes one stage or whole steps.
@@ -140,7 +141,7 @@ fn at_order_three_every_pass_gives_the_reference_with_the_same_bits() {
 }
 
 #[test]
-fn random_plants_give_the_reference_with_the_same_bits() {
+fn random_plants_and_controllers_give_the_reference_with_the_same_bits() {
     for seed in 0..200 {
         let mut random = fastrand::Rng::with_seed(seed);
         let (order, intervals) =
@@ -149,6 +150,9 @@ fn random_plants_give_the_reference_with_the_same_bits() {
         let draw = if seed % 4 == 0 { random_paired_gas } else { random_case };
         let mut spec = draw(&mut random, &limits);
         add_random_plant(&mut spec, &mut random);
+        if seed % 3 > 0 {
+            add_random_controller(&mut spec, &mut random);
+        }
         check_passes(&spec, seed, &mut random);
     }
 }
@@ -297,7 +301,7 @@ static ALLOCATOR: CountingAllocator = CountingAllocator;
 fn a_step_allocates_nothing() {
     let cases = |(order, depth)| {
         let settings = [order, "time.collision=implicit"];
-        ["box-3d", "nonlinear-2d"].map(|name| (example(name, &settings), depth))
+        ["box-3d", "nonlinear-2d", "saturated-pi-3d"].map(|name| (example(name, &settings), depth))
     };
     let passes = [("scheme.order=1", 4), ("scheme.order=3", 1), ("scheme.order=3", 6)];
     for (case, depth) in passes.into_iter().flat_map(cases) {
@@ -309,6 +313,8 @@ fn a_step_allocates_nothing() {
         };
         assert_eq!(allocations(100, false), 0);
         // Only the lists of rows, however many steps.
-        assert_eq!(allocations(10, true), allocations(100, true));
+        if case.problem.controller.is_empty() {
+            assert_eq!(allocations(10, true), allocations(100, true));
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod certificates;
 mod command_line;
+mod controllers;
 mod documentation;
 mod expected;
 mod failures;

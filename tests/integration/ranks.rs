@@ -1,7 +1,10 @@
 //! Any rank count, rank grid, depth and transport gives the same bits.
 
 use crate::harness::{Job, Sandbox, send};
-use crate::reference::{Limits, Reference, Spec, add_random_plant, random_case, random_paired_gas};
+use crate::reference::{
+    Limits, Reference, Spec, add_random_controller, add_random_plant, random_case,
+    random_paired_gas,
+};
 use crate::results::*;
 
 /// Runs a case alone, one step a pass, and then on each rank count or rank grid.
@@ -152,31 +155,50 @@ fn check_random_rank_grids(
         sandbox.write("random.toml", spec.toml());
         let mut first = None;
         for instructions in &available {
-            let mut ranks = vec![1; spec.intervals.len()];
-            for _ in 0..4 {
-                let (axis, size) = (random.usize(..ranks.len()), ranks.iter().product::<usize>());
-                let fits = thinnest * (ranks[axis] + 1) < spec.intervals[axis];
-                ranks[axis] += usize::from(fits && size <= 4);
+            // With a controller, the run is taken up by other ranks at a random step.
+            let restarts = !spec.controller.sensors.is_empty();
+            let pause = restarts.then(|| random.u64(..spec.steps));
+            for (part, steps) in pause.into_iter().chain([spec.steps]).enumerate() {
+                let mut ranks = vec![1; spec.intervals.len()];
+                for _ in 0..4 {
+                    let (axis, size) =
+                        (random.usize(..ranks.len()), ranks.iter().product::<usize>());
+                    let fits = thinnest * (ranks[axis] + 1) < spec.intervals[axis];
+                    ranks[axis] += usize::from(fits && size <= 4);
+                }
+                let grid = ranks.iter().map(usize::to_string).collect::<Vec<_>>().join("x");
+                let start = ["--overwrite", "--restart"][part];
+                let run =
+                    format!("run random.toml {start} --set time.steps={steps} --ranks {grid}");
+                sandbox
+                    .mpirun(ranks.iter().product(), &run)
+                    .env("DVSTAB_SIMD", instructions)
+                    .env("DVSTAB_DEPTH", random.usize(1..8))
+                    .env("DVSTAB_TILE_ROWS", random.usize(1..6))
+                    .succeeds();
             }
-            let grid = ranks.iter().map(usize::to_string).collect::<Vec<_>>().join("x");
-            let job = sandbox.mpirun(
-                ranks.iter().product(),
-                &format!("run random.toml --overwrite --ranks {grid}"),
-            );
-            job.env("DVSTAB_SIMD", instructions)
-                .env("DVSTAB_DEPTH", random.usize(1..8))
-                .env("DVSTAB_TILE_ROWS", random.usize(1..6))
-                .succeeds();
             let folder = sandbox.path("out/random");
-            let rows: Vec<_> =
-                history(&folder).iter().map(|row| [row[2], row[3], row[4]]).collect();
-            Reference::check(&spec, &rows, &last_field(&folder).concat());
-            let bits = bits(&snapshots(&folder)[0]);
+            let (rows, signals) = (history(&folder), signals(&folder));
+            let rows: Vec<_> = rows.iter().map(|row| [row[2], row[3], row[4]]).collect();
+            let last = signals.last().cloned().unwrap_or_default();
+            let outcome = (bits(snapshots(&folder).last().unwrap()), signals);
+            Reference::check(&spec, &rows, &last_field(&folder).concat(), &last);
             assert!(
-                *first.get_or_insert(bits.clone()) == bits,
-                "seed {seed}, {grid}, {instructions}"
+                *first.get_or_insert(outcome.clone()) == outcome,
+                "seed {seed}, {instructions}"
             );
         }
+    }
+}
+
+#[test]
+fn random_controllers_match_the_reference_on_random_rank_grids_and_through_a_restart() {
+    for (order, intervals, cases) in [(1, [60, 24, 10, 6], 10), (3, [40, 20, 12, 10], 5)] {
+        let limits = Limits { order, intervals, components: 4, gain: 0.8, nonlinear: true };
+        check_random_rank_grids(&limits, cases, 0, |spec, random| {
+            add_random_plant(spec, random);
+            add_random_controller(spec, random);
+        });
     }
 }
 

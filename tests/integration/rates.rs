@@ -191,6 +191,7 @@ fn growth_out_of_a_neutral_plateau_begins_where_the_dense_step_matrix_says() {
         let term = |k, gain| Term { to: (0, false, k), from: (0, true, k), axes: vec![], gain };
         Spec {
             plant: Default::default(),
+            controller: Default::default(),
             order: 1,
             intervals: vec![12],
             length: vec![1.0],

@@ -48,6 +48,13 @@ pub fn assert_same_history(folder: &Path, other: &Path) {
     }
 }
 
+/// The rows of `signals.csv`, without the step and the time.
+pub fn signals(folder: &Path) -> Vec<Vec<f64>> {
+    let text = std::fs::read_to_string(folder.join("signals.csv")).unwrap_or_default();
+    let row = |line: &str| line.split(',').skip(2).map(|cell| cell.parse().unwrap()).collect();
+    text.lines().skip(1).map(row).collect()
+}
+
 /// Oldest first.
 pub fn snapshots(folder: &Path) -> Vec<PathBuf> {
     let entries =
@@ -85,6 +92,7 @@ pub fn assert_same_run(folder: &Path, other: &Path) {
     assert_eq!(ours.file_name(), theirs.file_name());
     assert!(bits(&ours) == bits(&theirs), "{} differs from {}", ours.display(), theirs.display());
     assert_same_history(folder, other);
+    assert_eq!(signals(folder), signals(other));
 }
 
 /// Every file of a folder, to show that nothing changed.

@@ -22,7 +22,7 @@ impl Reference<'_> {
     pub(super) fn incoming(&self, node: &[usize], component: usize, axis: usize) -> f64 {
         let (n, end) = (&self.spec.intervals, (axis, node[axis] > 0, component));
         let mut incoming = 0.0;
-        for term in self.spec.terms.iter().filter(|term| term.to == end) {
+        for (index, term) in self.spec.terms.iter().enumerate().filter(|term| term.1.to == end) {
             let (from_axis, from_upper, from_component) = term.from;
             let mut source = vec![0; n.len()];
             source[from_axis] = if from_upper { n[from_axis] } else { 0 };
@@ -31,7 +31,15 @@ impl Reference<'_> {
                 source[other] = if reversed { n[own] - node[own] } else { node[own] };
             }
             let gain = affine(&term.gain, &self.point(node));
-            incoming += gain * self.outgoing(&source, from_component, from_axis);
+            let (delay, limit) = self.spec.controller.terms.get(index).copied().unwrap_or_default();
+            let value = gain
+                * self
+                    .delayed(delay, 0, |stage| stage.outgoing(&source, from_component, from_axis));
+            incoming += limit.map_or(value, |limit| value.clamp(-limit, limit));
+        }
+        for (_, law, factor) in self.spec.controller.inflows.iter().filter(|inflow| inflow.0 == end)
+        {
+            incoming += self.apply(law) * affine(factor, &self.point(node));
         }
         for wall in
             self.spec.plant.walls.iter().filter(|wall| (wall.axis, wall.upper) == (axis, end.1))

@@ -3,9 +3,9 @@
 use super::{Reference, Spec};
 
 impl<'a> Reference<'a> {
-    /// Steps through the case, and holds a run's history (‖f‖, L and B from step 0 on) and its last
-    /// field (one component after another) against its own.
-    pub fn check(spec: &'a Spec, history: &[[f64; 3]], field: &[f64]) {
+    /// Steps through the case, and holds a run's history (‖f‖, L and B from step 0 on) its last
+    /// field (one component after another) and its last signals against its own.
+    pub fn check(spec: &'a Spec, history: &[[f64; 3]], field: &[f64], signals: &[f64]) {
         let mut reference = Self::new(spec);
         assert_eq!(history.len() as u64, spec.steps + 1);
         // Rounding is relative to the largest values so far, of which a decaying run keeps a trace.
@@ -25,6 +25,10 @@ impl<'a> Reference<'a> {
                     spec.toml()
                 );
             }
+        }
+        assert_eq!(signals.len(), reference.signals.len());
+        for (found, expected) in signals.iter().zip(&reference.signals) {
+            assert!((found - expected).abs() <= 1e-11, "{found}, {expected}\n{}", spec.toml());
         }
         let expected: Vec<f64> = (0..spec.velocities.len())
             .flat_map(|k| reference.values.iter().map(move |f| f[k]))

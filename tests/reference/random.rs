@@ -65,6 +65,7 @@ pub fn random_case(random: &mut Rng, limits: &Limits) -> Spec {
         dt,
         terms,
         plant: Default::default(),
+        controller: Default::default(),
     }
 }
 

@@ -1,5 +1,6 @@
 //! A case as plain numbers, and its case file.
 
+use super::controller::Controller;
 use super::plant::Plant;
 
 pub enum Collisions {
@@ -35,6 +36,7 @@ pub struct Spec {
     pub steps: u64,
     pub terms: Vec<Term>,
     pub plant: Plant,
+    pub controller: Controller,
     /// Component k starts as `0.2 sin(initial[k][0] + initial[k][1] x + ...)`.
     pub initial: Vec<Vec<f64>>,
     pub alpha: f64,
@@ -106,7 +108,7 @@ impl Spec {
         if self.order != 1 {
             text += &format!("[scheme]\norder = {}\n", self.order);
         }
-        for term in &self.terms {
+        for (index, term) in self.terms.iter().enumerate() {
             let end = |(axis, upper, k): End| {
                 format!(
                     "{{ face = \"{}{}\", component = {} }}",
@@ -125,7 +127,11 @@ impl Spec {
                 end(term.from),
                 affine_text(&term.gain)
             );
+            if let Some((delay, limit)) = self.controller.terms.get(index) {
+                text += &format!("delay = {delay:?}\n");
+                text.extend(limit.map(|limit| format!("limit = {limit:?}\n")));
+            }
         }
-        text + &self.plant.toml()
+        text + &self.plant.toml() + &self.controller.toml(*dt)
     }
 }

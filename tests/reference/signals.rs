@@ -1,0 +1,116 @@
+//! A controller's signals at one stage. Delays look into whole copies of the earlier stages.
+
+use super::Reference;
+use super::controller::{Law, Place, Sensor};
+use super::spec::affine;
+
+/// The weights of the polynomial through `nodes`, at `position`.
+fn interpolation(nodes: std::ops::Range<i64>, position: f64) -> Vec<(i64, f64)> {
+    let weight = |node: i64| {
+        let others = nodes.clone().filter(|&other| other != node);
+        others.map(|other| (position - other as f64) / (node - other) as f64).product()
+    };
+    nodes.clone().map(|node| (node, weight(node))).collect()
+}
+
+impl Reference<'_> {
+    /// A quantity as it was `delay` ago, from the same stage of steps at least `earliest` back.
+    pub(super) fn delayed(
+        &self,
+        delay: f64,
+        earliest: i64,
+        quantity: impl Fn(&Self) -> f64,
+    ) -> f64 {
+        let (steps, order) = (delay / self.spec.dt, self.spec.order as i64);
+        let first = (steps.floor() as i64 - order / 2).max(earliest);
+        let term = |(back, weight): (i64, f64)| match usize::try_from(
+            self.past.len() as i64 - back * order,
+        ) {
+            Ok(_) if back == 0 => weight * quantity(self),
+            Ok(stage) => weight * quantity(&self.past[stage]),
+            Err(_) => 0.0,
+        };
+        if delay == 0.0 {
+            quantity(self)
+        } else {
+            interpolation(first..first + order + 1, steps).into_iter().map(term).sum()
+        }
+    }
+
+    pub(super) fn apply(&self, law: &Law) -> f64 {
+        let tap = |&(signal, gain, delay): &(usize, f64, f64)| {
+            gain * self.delayed(delay, i64::from(signal >= self.signals.len()), |stage| {
+                stage.signals[signal]
+            })
+        };
+        let sum = law.disturbance * (self.time / self.spec.dt).sin()
+            + law.taps.iter().map(tap).sum::<f64>();
+        law.limit.map_or(sum, |limit| sum.clamp(-limit, limit))
+    }
+
+    /// The share of the node j along an axis in a sensor's value.
+    fn share(&self, place: &Place, axis: usize, j: usize) -> f64 {
+        let (n, periodic) = (self.spec.intervals[axis], self.spec.plant.periodic[axis]);
+        match place {
+            &Place::Face(normal, upper) if normal == axis => {
+                let rule: &[f64] = if self.spec.order == 1 { &[1.0] } else { &[3.0, -3.0, 1.0] };
+                rule.get(if upper { n - 1 - j } else { j - 1 }).copied().unwrap_or(0.0)
+            }
+            Place::Point(point) => {
+                let (n, position) = (n as i64, point[axis] / self.spacing(axis));
+                let count = (self.spec.order as i64 + 1).min(n - i64::from(!periodic));
+                let first = position.floor() as i64 + 1 - count / 2;
+                let first = if periodic { first } else { first.clamp(1, n - count) };
+                let nodes = interpolation(first..first + count, position).into_iter();
+                nodes.filter(|node| node.0.rem_euclid(n) == j as i64).map(|node| node.1).sum()
+            }
+            _ if periodic || self.spec.order == 1 => self.spacing(axis),
+            _ => {
+                self.spacing(axis)
+                    * [55.0 / 24.0, -1.0 / 6.0, 11.0 / 8.0, 1.0][(j.min(n - j) - 1).min(3)]
+            }
+        }
+    }
+
+    fn sense(&self, Sensor { place, weights }: &Sensor) -> f64 {
+        let at_node = |(node, f): (&Vec<usize>, &Vec<f64>)| {
+            let mut point = self.point(node);
+            match place {
+                &Place::Face(axis, upper) => {
+                    point[axis] = f64::from(upper) * self.spec.length[axis]
+                }
+                Place::Point(own) => point.clone_from(own),
+                Place::Domain => {}
+            }
+            let share: f64 =
+                node.iter().enumerate().map(|(axis, &j)| self.share(place, axis, j)).product();
+            share * weights.iter().zip(f).map(|(weight, f)| affine(weight, &point) * f).sum::<f64>()
+        };
+        self.nodes.iter().zip(&self.values).map(at_node).sum()
+    }
+
+    /// Finds the signals of the field and the states as they are.
+    pub(super) fn respond(&mut self) {
+        let (controller, stage) = (&self.spec.controller, self.past.len());
+        self.signals = controller.sensors.iter().map(|sensor| self.sense(sensor)).collect();
+        self.signals.extend(&self.states);
+        for (law, hold) in &controller.controls {
+            let samples = |step: usize, hold: f64| (step as f64 * self.spec.dt / hold).floor();
+            let step = stage / self.spec.order;
+            let is_held = |hold: f64| {
+                stage % self.spec.order > 0
+                    || (step > 0 && samples(step, hold) == samples(step - 1, hold))
+            };
+            let value = if hold.is_some_and(is_held) {
+                self.past[stage - 1].signals[self.signals.len()]
+            } else {
+                self.apply(law)
+            };
+            self.signals.push(value);
+        }
+    }
+
+    pub(super) fn derivatives(&self) -> Vec<f64> {
+        self.spec.controller.states.iter().map(|(law, _)| self.apply(law)).collect()
+    }
+}
