@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmark import against_peers, equal_error, first_order, models, plants, scaling, third_order
+from benchmark import against_peers, controllers, equal_error, first_order, models, plants, scaling, third_order
 from benchmark.group import measure, report
 
 # To add a group, give a module in benchmark/ a `GROUP`, and name it here.
@@ -11,6 +11,7 @@ GROUPS = {
     "first-order": first_order.GROUP,
     "models": models.GROUP,
     "scaling": scaling.GROUP,
+    "controllers": controllers.GROUP,
     "plants": plants.GROUP,
     "third-order": third_order.GROUP,
     "equal-error": equal_error.GROUP,
