@@ -10,7 +10,7 @@ use crate::error::{Result, refuse};
 use crate::problem::Problem;
 use crate::problem::controller::{Actuator, Control, Controller, Place, Sensor, State};
 use crate::problem::expression::Expression;
-use crate::problem::grid::{Grid, MAX_AXES, Point};
+use crate::problem::grid::{Grid, Point};
 use crate::problem::model::Model;
 use crate::text;
 
@@ -39,7 +39,11 @@ pub fn read(root: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Res
     }
     let mut controller = Controller::default();
     for item in entries[..3].iter().flatten() {
-        controller.names.push(read_name(&item.require("name")?, &controller.names)?);
+        controller.names.push(read_name(
+            &item.require("name")?,
+            &controller.names,
+            model.dimension,
+        )?);
     }
     let names: Vec<String> = controller.names.iter().map(|name| name.to_lowercase()).collect();
     let expression = |item: Item, axes: usize, known: usize| {
@@ -83,13 +87,13 @@ fn as_typed(node: &Node) -> toml::Value {
     }
 }
 
-fn read_name(item: &Item, earlier: &[String]) -> Result<String> {
+fn read_name(item: &Item, earlier: &[String], axes: usize) -> Result<String> {
     let name = item.text()?.trim();
     let lower = name.to_lowercase();
     let cause =
         if !name.chars().all(is_name_character) || !name.starts_with(|c: char| !c.is_numeric()) {
             "is not a name, which is made of letters, digits and _, and does not start with a digit"
-        } else if (Variables { axes: MAX_AXES, time: true }).reserves(&lower) {
+        } else if (Variables { axes, time: true }).reserves(&lower) {
             "is a coordinate, the time or a function; choose another name"
         } else if ["step", "time"].contains(&lower.as_str()) {
             "is already a column of signals.csv; choose another name"

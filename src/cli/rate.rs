@@ -27,12 +27,10 @@ pub fn note_small_step(problem: &Problem) {
 pub fn note_linearised_law(problem: &Problem) -> Result<()> {
     let (linear, period) = problem.linearised()?;
     if problem.is_nonlinear() && !problem.model.nonlinear {
-        log::warn!(
-            "the law is nonlinear; these results speak of its linearisation at zero, where no limit acts"
-        );
+        log::warn!("the law is nonlinear; these results speak of its linearisation at zero");
     }
     if problem.is_driven() && !problem.medium.has_source() {
-        log::warn!("these results leave out the controller's disturbances and set points");
+        log::warn!("these results leave out the controller's disturbances and constant terms");
     }
     if period > 1 || linear.dt != problem.dt {
         log::info!(

@@ -91,6 +91,8 @@ struct Tangent(Vec<Operation>);
 
 type Built<T> = Result<T, &'static str>;
 const KINK: &str = "it has a kink, a jump or a pole there";
+const SATURATED: &str =
+    "it is at a limit there, which would hide the loop; leave out the set point";
 const TIMED: &str = "a gain in it depends on t";
 const SPATIAL: &str = "a nonlinear function in it takes a coordinate beside a signal";
 
@@ -198,6 +200,11 @@ impl Tangent {
                 let square = self.combine(Binary::Multiply, inverse, inverse)?;
                 let negated = self.combine(Binary::Multiply, Value::Number(-1.0), a)?;
                 [inverse, self.combine(Binary::Multiply, negated, square)?]
+            }
+            (Binary::Min | Binary::Max, Value::Number(a), Value::Number(b))
+                if [right, left][usize::from(function.apply(a, b) == a)].is_none() && a != b =>
+            {
+                return Err(SATURATED);
             }
             (_, Value::Number(a), Value::Number(b)) => slopes(function, a, b).map(Value::Number),
             _ => return Err(if [a, b].contains(&Value::Timed) { TIMED } else { SPATIAL }),

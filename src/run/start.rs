@@ -66,6 +66,16 @@ pub fn describe(case: &Case, plan: &Plan) {
         );
     }
     warn_of_inaccuracy(problem);
+    for hold in problem.controller.controls.iter().filter_map(|control| control.hold) {
+        let steps = hold / problem.dt;
+        if (steps - steps.round()).abs() > 1e-9 {
+            log::info!(
+                "a hold of {} is {} steps, so its samples come up to a step late",
+                text::number(hold),
+                text::number(steps)
+            );
+        }
+    }
     if case.lowered_beta {
         log::info!(
             "lyapunov.beta lowered to {} to keep the weight within e^10",

@@ -70,6 +70,7 @@ fn the_rate_of_a_held_control_is_that_of_the_sampled_loop() {
     let rate = sandbox.dvstab("rate held.toml").json();
     assert_close(number(&rate["decay_rate"]), -0.7f64.ln() / 0.1, 1e-8);
     sandbox.dvstab("rate held.toml --set control.1.value=abs(s)").fails(2, "kink");
+    sandbox.dvstab("rate held.toml --set control.1.value=min(1,2-s)").fails(2, "at a limit");
     sandbox.dvstab("rate held.toml --set control.1.value=s*cos(t)").fails(2, "depends on t");
 }
 
