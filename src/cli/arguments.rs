@@ -6,6 +6,7 @@ use std::time::Duration;
 use clap::{ArgAction, Args, Parser, Subcommand};
 
 use super::values::{self, RankGrid};
+use crate::study::randomised::DEFAULT_BUDGET;
 use crate::study::rate::DEFAULT_BASIS;
 use crate::study::sweep::Variation;
 
@@ -41,6 +42,8 @@ pub enum Command {
     Rate(Rate),
     /// Map the rate and the certificates over one or two keys
     Sweep(Sweep),
+    /// Find the parameters with the fastest decay
+    Tune(Tune),
     /// Measure errors and orders on nested grids
     Converge(Converge),
     /// Measure and predict strong or weak scaling
@@ -104,6 +107,15 @@ pub struct Run {
 pub struct Certify {
     #[command(flatten)]
     pub case: CaseArguments,
+    /// Add the randomised certificate, which steps the case and covers any linear one
+    #[arg(long, alias = "randomized")]
+    pub randomised: bool,
+    /// The seed of its random numbers
+    #[arg(long, default_value_t = 0, requires = "randomised")]
+    pub seed: u64,
+    /// The most steps that it takes with each of its 16 fields
+    #[arg(long, value_name = "STEPS", default_value_t = DEFAULT_BUDGET as usize, requires = "randomised", value_parser = values::within::<1, { 1 << 26 }>)]
+    pub budget: usize,
     /// Print one JSON object in place of the report
     #[arg(long)]
     pub json: bool,
@@ -113,6 +125,15 @@ pub struct Certify {
 pub struct Rate {
     #[command(flatten)]
     pub case: CaseArguments,
+    /// Also find this many of the slowest modes
+    #[arg(long, value_name = "M", value_parser = values::within::<1, 64>)]
+    pub modes: Option<usize>,
+    /// A folder for their table, their spectrum and a snapshot of each
+    #[arg(long, value_name = "DIR", requires = "modes")]
+    pub out: Option<PathBuf>,
+    /// Replace those files
+    #[arg(long, requires = "out")]
+    pub overwrite: bool,
     /// Krylov vectors, each the size of the field; fewer need less memory and more steps
     #[arg(long, value_name = "COUNT", default_value_t = DEFAULT_BASIS, value_parser = values::within::<8, 200>)]
     pub basis: usize,
@@ -137,8 +158,32 @@ pub struct Sweep {
     /// Find where the rate is largest
     #[arg(long)]
     pub best: bool,
+    /// Add the randomised certificate at each point that decays
+    #[arg(long, alias = "randomized")]
+    pub randomised: bool,
     #[command(flatten)]
     pub study: StudyArguments,
+}
+
+#[derive(Args)]
+pub struct Tune {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// A parameter or key with its bounds, as in k=-1:1; up to 8 times
+    #[arg(long, value_name = "KEY=FROM:TO", required = true, value_parser = values::bounds)]
+    pub vary: Vec<Variation>,
+    /// How many local searches to make
+    #[arg(long, value_name = "COUNT", default_value_t = 4, value_parser = values::within::<1, 1000>)]
+    pub starts: usize,
+    /// A folder for the findings [default: none are stored]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Replace them
+    #[arg(long, requires = "out")]
+    pub overwrite: bool,
+    /// Print one JSON object in place of the report
+    #[arg(long)]
+    pub json: bool,
 }
 
 #[derive(Args)]
@@ -148,6 +193,9 @@ pub struct Converge {
     /// The intervals along x of each level, as in 32,64,128
     #[arg(long, value_name = "LIST", required = true, value_delimiter = ',', value_parser = values::within::<2, { 1 << 31 }>)]
     pub n: Vec<usize>,
+    /// Find the decay rate on each grid, and its limit, in place of a run
+    #[arg(long, conflicts_with_all = ["restart", "dry_run"])]
+    pub rate: bool,
     /// Keep the levels that the folder holds, and solve the others
     #[arg(long, conflicts_with = "overwrite")]
     pub restart: bool,
@@ -207,6 +255,9 @@ pub struct Plot {
     /// Runs: add the certified bounds
     #[arg(long)]
     pub bound: bool,
+    /// ... and the randomised one, which steps the case again
+    #[arg(long, alias = "randomized", requires = "bound")]
+    pub randomised: bool,
     /// Runs: the legend's entry, once for each [default: the folder's name]
     #[arg(long)]
     pub label: Vec<String>,

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::arguments::Certify;
-use super::console::{aligned, print};
+use super::console::{aligned, print, step_counter};
 use crate::case::Case;
 use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;
@@ -13,11 +13,57 @@ use crate::certificate::theorem::Constants;
 use crate::error::Result;
 use crate::output::summary::to_json;
 use crate::parallel::Team;
+use crate::solver::Plan;
+use crate::study::operator::StepOperator;
+use crate::study::randomised::{Bound, FAILURE_PROBABILITY, Search};
+use crate::study::rate::steps_per_vector;
 use crate::text::{self, exact, number, optional};
 
-pub fn main(arguments: &Certify) -> Result<()> {
-    let case = Case::with_any_step(&arguments.case.source(&Team::alone())?)?;
+pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
+    let case = Case::with_any_step(&arguments.case.source(team)?)?;
     note_omissions(&case);
+    let randomised = arguments
+        .randomised
+        .then(|| randomised(&case, arguments.seed, arguments.budget as u64, team));
+    let randomised = randomised.transpose()?;
+    team.on_root(|| report(arguments, &case, randomised))
+}
+
+/// A bound with a positive rate, if one is found. Collective.
+pub fn randomised(case: &Case, seed: u64, budget: u64, team: &Team) -> Result<Option<Bound>> {
+    let problem = &case.problem;
+    super::rate::note_linearised_law(problem)?;
+    let known: Vec<(f64, f64)> = team.on_root(|| {
+        let applies = Coverage::new(problem, case.theorem.as_ref())?.applies();
+        let theorem = case.theorem.iter().filter(|_| applies).map(|own| (own.constant, own.nu));
+        Ok(theorem.chain(sharp::find(problem)?.map(|own| (own.constant, own.nu))).collect())
+    })?;
+    let mut step = StepOperator::new(problem, Plan::new(problem, team, None)?, team, 1)?;
+    step.watcher = step_counter(2048 * steps_per_vector(problem, problem.dt));
+    Ok(Search { seed, budget, known: &known }.run(&mut step).filter(|bound| bound.nu > 0.0))
+}
+
+fn randomised_report(arguments: &Certify, found: Option<&Bound>) -> String {
+    let Some(found) = found else {
+        return format!(
+            "\nThe randomised certificate: not certified, since no bound below 1 was in reach of {} steps.\nThat proves nothing either way.\n",
+            arguments.budget
+        );
+    };
+    let progress =
+        if found.settled { "nu has settled" } else { "a larger --budget would raise nu" };
+    format!(
+        "\nThe randomised certificate holds: {}\n{}It leaves rounding out, its constant grows with the grid, and it is no Lyapunov function.\nA controller's states and stored values count in f, each as one node.\n",
+        bound(found.constant, found.nu),
+        aligned(&[
+            ("failure probability", format!("{FAILURE_PROBABILITY:e}")),
+            ("steps", format!("{}; {progress}", found.steps)),
+            ("seed", arguments.seed.to_string()),
+        ])
+    )
+}
+
+fn report(arguments: &Certify, case: &Case, randomised: Option<Option<Bound>>) -> Result<()> {
     let coverage = Coverage::new(&case.problem, case.theorem.as_ref())?;
     let sharp = sharp::find(&case.problem)?;
     if let Some((beta, nu)) = beta::better(&case.problem, case.theorem.as_ref())? {
@@ -30,15 +76,31 @@ pub fn main(arguments: &Certify) -> Result<()> {
     }
     let uncovered = if sharp.is_some() { None } else { scope::beyond_sharp(&case.problem)? };
     if arguments.json {
-        return print(to_json(&object(&case, &coverage, sharp.as_ref(), uncovered)));
+        let mut object = object(case, &coverage, sharp.as_ref(), uncovered);
+        if let Some(found) = randomised.as_ref().map(Option::as_ref) {
+            object["randomised"] = json!({
+                "certified": found.is_some(),
+                "nu": found.map(|found| found.nu),
+                "constant": found.map(|found| found.constant),
+                "failure_probability": FAILURE_PROBABILITY,
+                "steps": found.map(|found| found.steps),
+                "settled": found.map(|found| found.settled),
+                "seed": arguments.seed,
+            });
+        }
+        return print(to_json(&object));
     }
-    let subject = if case.problem.medium.has_source() {
-        "The case has a source, so f below is the difference of two solutions.\n\n"
+    let subject = if case.problem.is_driven() {
+        "A source or a disturbance drives the case, so f below is the difference of two solutions.\n\n"
     } else {
         ""
     };
-    let sharp = sharp_report(&case, sharp.as_ref(), uncovered);
-    print(format!("{subject}{}\n{sharp}", theorem_report(&case, &coverage)))
+    let sharp = sharp_report(case, sharp.as_ref(), uncovered);
+    print(format!(
+        "{subject}{}\n{sharp}{}",
+        theorem_report(case, &coverage),
+        randomised.map(|found| randomised_report(arguments, found.as_ref())).unwrap_or_default()
+    ))
 }
 
 /// Warns of what an analysis of the step leaves out.
@@ -61,8 +123,8 @@ fn object(
     let constant = |part: fn(&Constants) -> f64| case.theorem.as_ref().map(part);
     json!({
         "dt": case.problem.dt,
-        "linearised": case.problem.model.nonlinear,
-        "difference_of_solutions": case.problem.medium.has_source(),
+        "linearised": case.problem.is_nonlinear(),
+        "difference_of_solutions": case.problem.is_driven(),
         "theorem": {
             "applies": coverage.applies(),
             "reasons": coverage.failures().map(|c| format!("{}: {}", c.name, c.finding)).collect::<Vec<_>>(),

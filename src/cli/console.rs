@@ -143,6 +143,7 @@ impl Progress {
                 &format!(", {} left", HumanDuration(Duration::from_secs_f64(left.min(1e12))));
         }
         if let Some(bar) = BAR.get() {
+            bar.set_length(total);
             bar.set_position(done);
             bar.set_message(message);
         } else if elapsed >= self.next_line && done < total {
@@ -150,6 +151,20 @@ impl Progress {
             self.next_line = elapsed + elapsed.min(Duration::from_secs(300));
         }
     }
+}
+
+/// Shows the steps of a search, whose end is only `expected`.
+pub fn step_counter(mut expected: u64) -> Box<dyn FnMut(u64)> {
+    let (mut progress, mut shown) = (Progress::new("step"), Instant::now());
+    Box::new(move |steps| {
+        while steps >= expected {
+            expected = 2 * expected.max(1);
+        }
+        if shown.elapsed() > Duration::from_millis(50) {
+            shown = Instant::now();
+            progress.update(steps, expected);
+        }
+    })
 }
 
 impl Drop for Progress {

@@ -1,15 +1,16 @@
 //! `dvstab converge`.
 
 use super::arguments::Converge;
-use super::console::print;
+use super::console::{Progress, print};
 use super::study_folder::StudyFolder;
-use crate::case::Case;
+use crate::case::{Case, Source};
 use crate::error::Result;
 use crate::output::summary::to_json;
 use crate::output::table::Table;
 use crate::parallel::Team;
 use crate::study::converge::{self, Level};
 use crate::study::finished_levels::{self, FinishedLevels};
+use crate::study::rate_limit::{self, Limit};
 use crate::text;
 
 pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
@@ -18,6 +19,9 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     if arguments.dry_run {
         let size = arguments.plan_for.unwrap_or(team.size());
         return team.on_root(|| dry_run(&cases, size, arguments.study.json));
+    }
+    if arguments.rate {
+        return rates(arguments, &source, &cases, team);
     }
     converge::check_memory(&cases, team)?;
     let case = Case::new(&source)?;
@@ -40,6 +44,32 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     let findings =
         serde_json::json!({ "reference": reference, "levels": levels, "extrapolated_rate": rate });
     folder.conclude(&table, &findings, report(&table, case.exact.is_some()))
+}
+
+fn rates(arguments: &Converge, source: &Source, cases: &[Case], team: &Team) -> Result<()> {
+    super::certify::note_omissions(&cases[0]);
+    super::rate::note_linearised_law(&cases[0].problem)?;
+    let folder = StudyFolder::claim("converge", &arguments.study, source, team)?;
+    let mut progress = Progress::new("level");
+    let levels = rate_limit::study(cases, team, |levels| {
+        progress.update(levels.len() as u64, cases.len() as u64);
+        folder.save(&rate_limit::table(levels))
+    })?;
+    drop(progress);
+    let (table, limit) = (rate_limit::table(&levels), rate_limit::limit(&levels));
+    let finding = match limit {
+        Some(Limit { decay_rate, error }) => format!(
+            "the equation's rate is {}, with an estimated error of {}",
+            text::significant(decay_rate, 7),
+            text::significant(error, 2)
+        ),
+        None => {
+            "no limit is given: the finest rates cannot be trusted, or do not come closer together"
+                .into()
+        }
+    };
+    let findings = serde_json::json!({ "levels": levels, "limit": limit });
+    folder.conclude(&table, &findings, format!("{table}\n{finding}\n"))
 }
 
 fn warn_of_transients(levels: &[Level]) {

@@ -4,12 +4,14 @@ mod arguments;
 mod certify;
 mod console;
 mod converge;
+mod modes;
 mod plot;
 mod rate;
 mod run;
 mod scale;
 mod study_folder;
 mod sweep;
+mod tune;
 mod values;
 
 use std::process::ExitCode;
@@ -53,7 +55,13 @@ fn dispatch() -> ExitCode {
         None => serial(&|| refuse!("give a command; `dvstab --help` lists them")),
         Some(Command::Example { name }) => serial(&|| example(name.as_deref())),
         Some(Command::Completions { shell }) => serial(&|| completions(*shell)),
-        Some(Command::Certify(command)) => serial(&|| certify::main(command)),
+        Some(Command::Certify(command)) if command.randomised => {
+            parallel(&arguments, speaks, |team| certify::main(command, team))
+        }
+        Some(Command::Certify(command)) => serial(&|| certify::main(command, &Team::alone())),
+        Some(Command::Tune(command)) => {
+            parallel(&arguments, speaks, |team| tune::main(command, team))
+        }
         Some(Command::Plot(command)) => serial(&|| plot::main(command)),
         Some(Command::Run(command)) if command.dry_run && command.plan_for.is_some() => {
             serial(&|| run::dry_run(command, &Team::alone()))

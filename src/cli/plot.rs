@@ -11,6 +11,7 @@ use crate::output::plot::{Figure, Scale, Series, Stroke, runs, studies};
 use crate::output::table::Table;
 use crate::output::{history, signals};
 use crate::parallel::Team;
+use crate::study::randomised::DEFAULT_BUDGET;
 use crate::{run, text};
 
 pub fn main(arguments: &Plot) -> Result<()> {
@@ -127,7 +128,7 @@ fn file_in(path: &Path) -> Result<PathBuf> {
     if !path.is_dir() {
         return Ok(path.into());
     }
-    let names = [history::FILE, "sweep.csv", "converge.csv", "scale.csv"];
+    let names = [history::FILE, "sweep.csv", "converge.csv", "scale.csv", "modes.csv"];
     let found: Vec<&str> = names.into_iter().filter(|name| path.join(name).exists()).collect();
     match found[..] {
         [name] => Ok(path.join(name)),
@@ -162,7 +163,9 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
             Some(index),
         ));
         if arguments.bound {
-            for Bound { name, stroke, start, rate } in bounds(file, table, lyapunov)? {
+            for Bound { name, stroke, start, rate } in
+                bounds(file, table, lyapunov, arguments.randomised)?
+            {
                 let points =
                     times.iter().map(|&time| (time, start * (-rate * (time - times[0])).exp()));
                 series.push(Series::new(&format!("{label}, {name}"), points, stroke, Some(index)));
@@ -190,10 +193,10 @@ struct Bound {
     rate: f64,
 }
 
-fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
+fn bounds(history: &Path, table: &Table, lyapunov: bool, randomised: bool) -> Result<Vec<Bound>> {
     let case = stored_case(history)?;
     let problem = &case.problem;
-    if problem.model.nonlinear {
+    if problem.is_nonlinear() {
         log::warn!(
             "no bound is drawn for {}: certificates speak of the linearisation",
             history.display()
@@ -207,11 +210,16 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
         );
         return Ok(Vec::new());
     }
-    if let Some(feature) = scope::beyond_both(problem) {
+    if let Some(feature) = scope::beyond_both(problem).filter(|_| !randomised) {
         log::warn!("no bound is drawn for {}: {}", history.display(), feature.reason);
         return Ok(Vec::new());
     }
-    let first_norm = table.numbers("l2_norm")[0];
+    let states = problem
+        .controller
+        .states
+        .iter()
+        .map(|state| state.initial * problem.grid.cell_volume().sqrt());
+    let first_norm = states.fold(table.numbers("l2_norm")[0], f64::hypot);
     let bound = |name, stroke, constant: f64, nu: f64| match lyapunov {
         // L ≤ max w · ‖f‖²
         true => Bound {
@@ -230,7 +238,15 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool) -> Result<Vec<Bound>> {
         .map(|c| bound("theorem's bound", Stroke::Dotted, c.constant, c.nu));
     let sharp =
         sharp::find(problem)?.map(|c| bound("sharp bound", Stroke::Dashed, c.constant, c.nu));
-    let bounds: Vec<Bound> = sharp.into_iter().chain(theorem).collect();
+    // The bound is on a step whose Δt fits the holds, and starts from a state with no past.
+    let is_this_step =
+        randomised && problem.linearised()?.0.dt == problem.dt && table.numbers("step")[0] == 0.0;
+    let found = is_this_step
+        .then(|| super::certify::randomised(&case, 0, DEFAULT_BUDGET, &Team::alone()))
+        .transpose()?;
+    let randomised =
+        found.flatten().map(|c| bound("randomised bound", Stroke::DashDotted, c.constant, c.nu));
+    let bounds: Vec<Bound> = randomised.into_iter().chain(sharp).chain(theorem).collect();
     if bounds.is_empty() {
         log::warn!("no bound is drawn for {}, which has no certificate", history.display());
     }

@@ -1,15 +1,18 @@
 //! `dvstab rate`.
 
-use super::arguments::Rate;
-use super::console::{aligned, print};
+use super::arguments::{Rate, StudyArguments};
+use super::console::{aligned, print, step_counter};
+use super::study_folder::StudyFolder;
 use crate::case::Case;
 use crate::error::Result;
 use crate::output::summary::to_json;
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::solver::Plan;
-use crate::study::rate;
+use crate::study::operator::StepOperator;
+use crate::study::randomised::FAILURE_PROBABILITY;
 use crate::study::verdict::Verdict;
+use crate::study::{modes, rate};
 use crate::text::{self, optional};
 
 /// A search with the theorem's Δt can take so long that it looks like a hang.
@@ -42,47 +45,74 @@ pub fn note_linearised_law(problem: &Problem) -> Result<()> {
 }
 
 pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
-    let case = Case::new(&arguments.case.source(team)?)?;
+    let source = arguments.case.source(team)?;
+    let case = Case::new(&source)?;
+    let (problem, basis) = (&case.problem, arguments.basis);
     super::certify::note_omissions(&case);
-    note_linearised_law(&case.problem)?;
-    let problem = &case.problem;
+    note_linearised_law(problem)?;
     note_small_step(problem);
     let plan = Plan::new(problem, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;
-    let mut memory = [rate::bytes(problem, &plan, team.rank(), arguments.basis)];
+    let vectors =
+        arguments.modes.map_or(rate::vectors(basis), |count| modes::vectors(count, basis));
+    let mut memory = [StepOperator::bytes(problem, &plan, team.rank(), vectors)];
     team.sum(&mut memory);
     let ranks = text::count(team.size(), "rank");
-    log::info!(
-        "Arnoldi with {} vectors needs {} of memory in all, on {ranks}",
-        arguments.basis,
-        text::bytes(memory[0])
-    );
-    let rate = rate::find(problem, plan, team, arguments.basis)?;
-    team.on_root(|| {
-        if let Some(doubt) = &rate.doubt {
-            log::warn!("the rate cannot be trusted: {doubt}");
-        }
-        if arguments.json {
-            let mut object = serde_json::json!(rate);
-            object["memory_bytes"] = memory[0].into();
-            object["linearised"] = problem.is_nonlinear().into();
-            return print(to_json(&object));
-        }
-        let remark = match rate.verdict {
-            Verdict::Grows => " (the field grows)",
-            Verdict::Neutral => " (zero to within its error)",
-            Verdict::Decays | Verdict::Unknown => "",
-        };
-        let roughly = |value: Option<f64>| value.map_or("-".into(), |value| format!("{value:.1e}"));
-        print(aligned(&[
-            (
-                "decay rate",
-                rate.decay_rate.map_or("-".into(), |rate| text::significant(rate, 7)) + remark,
-            ),
-            ("frequency", optional(rate.frequency)),
-            ("residual", roughly(rate.residual)),
-            ("converged", rate.converged.to_string()),
-            ("error", roughly(rate.error)),
-            ("verdict", rate.verdict.name().into()),
-        ]))
-    })
+    log::info!("Arnoldi needs {} of memory in all, on {ranks}", text::bytes(memory[0]));
+    let mut step = StepOperator::new(problem, plan, team, vectors)?;
+    let study = StudyArguments {
+        out: arguments.out.clone(),
+        overwrite: arguments.overwrite,
+        json: arguments.json,
+    };
+    let claim = |_| StudyFolder::claim("modes", &study, &source, team);
+    let folder = arguments.out.as_ref().map(claim).transpose()?;
+
+    step.watcher = step_counter(64 * rate::steps_per_vector(problem, problem.dt));
+    let rate = rate::find(&mut step, basis);
+    let find = |count| super::modes::find(&case, &mut step, count, basis, arguments.out.as_deref());
+    let modes = arguments.modes.map(find).transpose()?;
+    drop(step);
+    if let Some(doubt) = &rate.doubt {
+        log::warn!("no eigenvalue can be trusted: {doubt}");
+    }
+    let mut object = serde_json::json!(rate);
+    object["memory_bytes"] = memory[0].into();
+    object["linearised"] = problem.is_nonlinear().into();
+    let (mut report, table) = (report(&rate), modes.as_deref().map(super::modes::table));
+    if let Some(table) = &table {
+        object["modes"] = serde_json::json!(modes);
+        report += &format!("\n{table}");
+    }
+    match folder.zip(table) {
+        Some((folder, table)) => folder.conclude(&table, &object, report),
+        None => team.on_root(|| print(if arguments.json { to_json(&object) } else { report })),
+    }
+}
+
+fn report(rate: &rate::Rate) -> String {
+    let verdict = ("verdict", rate.verdict.name().into());
+    if let Some(nu) = rate.at_least {
+        let bound = if nu > 0.0 { text::limit(nu) } else { format!("-{}", text::bound(-nu)) };
+        let finding = format!(
+            "at least {bound} (a randomised bound, wrong with a chance of {FAILURE_PROBABILITY:e})"
+        );
+        return aligned(&[("decay rate", finding), ("converged", "false".into()), verdict]);
+    }
+    let remark = match rate.verdict {
+        Verdict::Grows => " (the field grows)",
+        Verdict::Neutral => " (zero to within its error; --modes 2 shows the rate behind it)",
+        Verdict::Decays | Verdict::Unknown => "",
+    };
+    let roughly = |value: Option<f64>| value.map_or("-".into(), |value| format!("{value:.1e}"));
+    aligned(&[
+        (
+            "decay rate",
+            rate.decay_rate.map_or("-".into(), |rate| text::significant(rate, 7)) + remark,
+        ),
+        ("frequency", optional(rate.frequency)),
+        ("residual", roughly(rate.residual)),
+        ("converged", rate.converged.to_string()),
+        ("error", roughly(rate.error)),
+        verdict,
+    ])
 }

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use super::arguments::StudyArguments;
 use super::console::print;
 use crate::case::Source;
-use crate::error::{Error, Result, refuse};
+use crate::error::{Result, refuse};
 use crate::output::folder::{Existing, Folder};
 use crate::output::plot::studies;
 use crate::output::provenance::{Job, Provenance, read_if_present};
@@ -132,8 +132,7 @@ impl<'a> StudyFolder<'a> {
         self.save(table)?;
         self.team.on_root(|| {
             print(if self.prints_json { findings } else { report })?;
-            let figure = studies::figure(table)
-                .ok_or_else(|| Error::Other("the study has no results".into()))?;
+            let Some(figure) = studies::figure(table) else { return Ok(()) };
             PICTURES.iter().try_for_each(|ending| figure.save(&self.file(ending)))?;
             log::info!("wrote {}, .json, .svg and .png", self.file(TABLE).display());
             Ok(())

@@ -21,14 +21,17 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
         _ => {}
     }
     let source = arguments.case.source(team)?;
-    let sweep = Sweep { source: &source, variations, team };
+    let sweep = Sweep { source: &source, variations, team, randomised: arguments.randomised };
     let case = sweep.check()?;
     super::certify::note_omissions(&case);
     let last = sweep.valid_cases().next_back();
     if let Some(feature) =
         last.iter().chain([&case]).find_map(|end| scope::beyond_both(&end.problem))
     {
-        log::info!("no nu is given where no proof applies: {}", feature.reason);
+        log::info!(
+            "theorem_nu and sharp_nu are empty where no such proof applies: {}",
+            feature.reason
+        );
     }
     super::rate::note_linearised_law(&case.problem)?;
     super::rate::note_small_step(&case.problem);
@@ -68,6 +71,7 @@ fn printed_table(sweep: &Sweep, points: &[SweepPoint]) -> String {
     let rounded = |point: &SweepPoint| SweepPoint {
         theorem_nu: point.theorem_nu.map(text::limit).and_then(read_back),
         sharp_nu: point.sharp_nu.map(text::limit).and_then(read_back),
+        randomised_nu: point.randomised_nu.map(text::limit).and_then(read_back),
         error: point.error.map(|error| significant(error, 2)).and_then(read_back),
         ..point.clone()
     };
@@ -91,6 +95,9 @@ fn largest(key: &str, best: Option<&Best>) -> String {
     if !best.ties.is_empty() {
         let ties = text::join(best.ties.iter().copied().map(text::number), ", ");
         line += &format!(", and the same to within its error at {ties}");
+    }
+    if best.past_neutral {
+        line += "; that looks past neutral modes, which do not decay";
     }
     line
 }

@@ -89,6 +89,18 @@ pub fn slice(text: &str) -> Parsed<(usize, f64)> {
     Ok((axis, number(value)?))
 }
 
+/// A variation whose two values are its bounds.
+pub fn bounds(text: &str) -> Parsed<Variation> {
+    let form = "expected KEY=FROM:TO, as in k=-1:1";
+    let (key, typed) = text.split_once('=').ok_or(form)?;
+    let values: Vec<f64> = typed.split(':').map(number).collect::<Parsed<_>>()?;
+    match values[..] {
+        [low, high] if low < high => Ok(Variation { key: key.trim().to_lowercase(), values }),
+        [_, _] => Err("the first bound must be below the second".into()),
+        _ => Err(form.into()),
+    }
+}
+
 pub fn variation(text: &str) -> Parsed<Variation> {
     let (key, typed) = text.split_once('=').ok_or("expected KEY=a,b,c or KEY=from:to:count")?;
     let values: Vec<f64> = match typed.split(':').collect::<Vec<_>>()[..] {

@@ -77,6 +77,14 @@ impl Problem {
         model.lost_rate * crossing * (1.0 + model.matrix.norm_max() * crossing) > 1e-9
     }
 
+    /// The crossing time, or Δt if nothing moves, plus the longest delay.
+    pub fn time_scale(&self) -> f64 {
+        let crossing = self.model.crossing_time(&self.grid);
+        let taps = self.controller.expressions().flat_map(|expression| expression.taps());
+        let delays = taps.map(|tap| tap.delay).chain(self.feedback.iter().map(|term| term.delay));
+        delays.fold(0.0, f64::max) + if crossing.is_finite() { crossing } else { self.dt }
+    }
+
     /// The time after so many stages.
     pub fn stage_time(&self, clock: u64) -> f64 {
         clock as f64 / self.order.stages() as f64 * self.dt

@@ -7,7 +7,7 @@ mod plan;
 mod slabs;
 mod state;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod tiling;
 
 use std::time::Duration;

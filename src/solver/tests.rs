@@ -1,7 +1,7 @@
 //! The solver on one rank, against the reference stepper, for every way of passing over a block.
 
 #[path = "../../tests/reference/mod.rs"]
-mod reference;
+pub mod reference;
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;

@@ -265,7 +265,7 @@ fn estimate_errors(levels: &mut [Level], scheme_order: i32) {
 /// The p at which errors C Δxᵖ fall by `reduction` when the grid is refined by `ratio`. Errors that
 /// are differences from the next level, refined by `next_ratio` in turn, fall by
 /// (ratioᵖ − 1) / (1 − next_ratio⁻ᵖ).
-fn observed_order(reduction: f64, ratio: f64, next_ratio: Option<f64>) -> Option<f64> {
+pub(super) fn observed_order(reduction: f64, ratio: f64, next_ratio: Option<f64>) -> Option<f64> {
     let plain = Some(reduction.ln() / ratio.ln()).filter(|order| order.is_finite())?;
     let Some(next) = next_ratio.filter(|&next| next != ratio) else {
         return Some(plain);

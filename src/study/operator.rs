@@ -2,10 +2,13 @@
 //!
 //! A rank's part of a state vector is its block of each component, and then its share of the memory.
 
+use super::krylov::norm;
 use crate::error::Result;
+use crate::kernel::Underflow;
 use crate::output::snapshot::scramble;
 use crate::parallel::Team;
 use crate::problem::Problem;
+use crate::problem::algebra::Matrix;
 use crate::solver::{Plan, Solver};
 
 pub struct StepOperator {
@@ -15,6 +18,8 @@ pub struct StepOperator {
     length: usize,
     /// The steps so far.
     pub steps: u64,
+    /// Is told that number as it grows.
+    pub watcher: Box<dyn FnMut(u64)>,
 }
 
 impl StepOperator {
@@ -24,7 +29,7 @@ impl StepOperator {
         plan.check_memory(&linear, team, Self::bytes(&linear, &plan, team.rank(), vectors))?;
         let solver = Solver::new(&linear, plan, team)?;
         let length = solver.block().count() * linear.model.components() + solver.memory().len();
-        Ok(Self { solver, period, length, steps: 0 })
+        Ok(Self { solver, period, length, steps: 0, watcher: Box::new(|_| {}) })
     }
 
     /// The memory that a rank needs for the solver and so many vectors.
@@ -42,6 +47,14 @@ impl StepOperator {
 
     pub fn problem(&self) -> &Problem {
         self.solver.problem()
+    }
+
+    pub fn team(&self) -> &Team {
+        self.solver.team()
+    }
+
+    pub fn period(&self) -> u64 {
+        self.period
     }
 
     /// The time that S takes a state forward.
@@ -106,6 +119,47 @@ impl StepOperator {
         self.load(vector);
         self.solver.advance(power * self.period);
         self.store(vector);
-        self.steps += power * self.period;
+        self.count(power * self.period);
+    }
+
+    fn count(&mut self, steps: u64) {
+        self.steps += steps;
+        (self.watcher)(self.steps);
+    }
+
+    /// Takes single steps, not periods, and returns the state's length after each.
+    pub fn lengths(&mut self, steps: u64, vector: &mut [f64]) -> Vec<f64> {
+        self.load(vector);
+        let has_memory = !self.solver.memory_parts().is_empty();
+        let (root, mut lengths) = (self.problem().grid.cell_volume().sqrt(), Vec::new());
+        while (lengths.len() as u64) < steps {
+            let rows = self.solver.advance_measuring(if has_memory { 1 } else { steps }, |_| true);
+            let memory = if has_memory { norm(self.team(), &self.solver.memory()) } else { 0.0 };
+            lengths.extend(rows.iter().map(|row| memory.hypot(row.l2_norm / root)));
+        }
+        self.store(vector);
+        self.count(steps);
+        lengths
+    }
+
+    /// Makes the solver hold a state at step 0.
+    pub fn restart_from(&mut self, vector: &[f64]) {
+        self.solver.resume(0, Underflow::Flush);
+        self.load(vector);
+    }
+
+    /// S itself, on every rank.
+    pub fn dense(&mut self) -> Matrix {
+        let (size, positions): (_, Vec<usize>) = (self.unknowns(), self.positions().collect());
+        let mut matrix = Matrix::zeros(size, size);
+        for column in 0..size {
+            let mut vector: Vec<f64> =
+                positions.iter().map(|&own| f64::from(own == column)).collect();
+            self.apply(1, &mut vector);
+            let entries = matrix.col_as_slice_mut(column);
+            positions.iter().zip(vector).for_each(|(&row, value)| entries[row] = value);
+            self.team().sum(entries);
+        }
+        matrix
     }
 }

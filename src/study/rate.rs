@@ -7,26 +7,27 @@
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use super::krylov::{Arnoldi, RitzPair, add_multiple, norm, normalise};
+use super::krylov::{Arnoldi, RitzPair, add_multiple, dot, norm, normalise};
 use super::operator::StepOperator;
-use super::rounding;
 use super::verdict::Verdict;
-use crate::error::Result;
+use super::{dense, randomised, rounding};
 use crate::parallel::Team;
 use crate::problem::Problem;
-use crate::solver::Plan;
+use crate::problem::order::Order;
 use crate::text;
 
 pub const DEFAULT_BASIS: usize = 24;
 /// The residual that Arnoldi aims for, and the recomputed one that is accepted.
 const TARGET: f64 = 1e-12;
-const ACCEPTED: f64 = 1e-8;
+pub(super) const ACCEPTED: f64 = 1e-8;
 /// How well two searches must agree, relative to the rate or to one over the crossing time.
 const AGREEMENT: f64 = 1e-6;
 /// The factor between the first-order estimate of the rate's error and the one that is reported.
 const SAFETY: f64 = 10.0;
 const RESTARTS: usize = 8;
-const ATTEMPTS: usize = 4;
+pub(super) const ATTEMPTS: usize = 4;
+/// The crossing times for which a bound is sought.
+const BOUND_CROSSINGS: f64 = 512.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Rate {
@@ -42,74 +43,90 @@ pub struct Rate {
     /// An estimate of the error in `decay_rate`, if two searches agree on it.
     pub error: Option<f64>,
     pub verdict: Verdict,
-}
-
-/// The memory that a rank needs: its solver, the basis, and two more vectors.
-pub fn bytes(problem: &Problem, plan: &Plan, rank: usize, basis: usize) -> f64 {
-    StepOperator::bytes(problem, plan, rank, basis + 3)
+    /// Where no eigenvalue can be trusted, the randomised certificate's bound on the rate.
+    pub at_least: Option<f64>,
 }
 
 /// The m that a search starts with, if S goes forward by `dt`.
 pub fn steps_per_vector(problem: &Problem, dt: f64) -> u64 {
-    ((0.5 * time_scale(problem) / dt).ceil() as u64).max(1)
+    ((0.5 * problem.time_scale() / dt).ceil() as u64).max(1)
 }
 
-/// The rate of the linear, or linearised, problem. Collective.
-pub fn find(problem: &Problem, plan: Plan, team: &Team, basis: usize) -> Result<Rate> {
-    let step = StepOperator::new(problem, plan, team, basis + 3)?;
-    let (problem, dt, unknowns) = (&step.problem().clone(), step.dt(), step.unknowns());
+/// The vectors that a search with this basis holds.
+pub const fn vectors(basis: usize) -> usize {
+    basis + 3
+}
+
+/// The leading eigenvalue's rate, or else a bound on it. Collective.
+pub fn find(step: &mut StepOperator, basis: usize) -> Rate {
+    let mut rate = eigenvalue(step, basis);
+    if rate.error.is_none() {
+        let budget = (BOUND_CROSSINGS * step.problem().time_scale() / step.problem().dt) as u64;
+        let search = randomised::Search {
+            seed: 0,
+            budget: budget.min(randomised::DEFAULT_BUDGET),
+            known: &[],
+        };
+        rate.at_least = search.run(step).map(|bound| bound.nu);
+        if rate.at_least.is_some_and(|nu| nu > 0.0) {
+            rate.verdict = Verdict::Decays;
+        }
+    }
+    Rate { steps: step.steps, ..rate }
+}
+
+fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
+    let (problem, team, dt) = (&step.problem().clone(), step.team().clone(), step.dt());
     // A medium's step is formed anew at each node, from rates that carry their rounding.
     let medium_rounding = 4.0 * f64::EPSILON * step.solver().medium_stiffness();
-    let (arnoldi, vector) = (Arnoldi::new(team, step.length(), basis), vec![0.0; step.length()]);
-    let mut search = Search { step, arnoldi, vector, team: team.clone() };
-    let rounding =
-        (team.on_root(|| Ok(rounding::per_step(problem)))? + medium_rounding) / problem.dt;
-    let first = search.leading(steps_per_vector(problem, dt), 1);
-    let frequency = first.as_ref().and_then(|first| search.frequency(first));
-    let checked: Result<(f64, f64), String> = match &first {
-        _ if is_pure_transport(problem) => {
-            Err("pure transport with zero inflow is, or is near, one Jordan block, where Krylov values mislead"
-                .into())
-        }
-        None => Err("the step takes the field to zero or to infinity at once".into()),
-        Some(first) if first.rate * dt > -ACCEPTED.ln() => {
-            Err("the leading eigenvalue is zero but for rounding".into())
-        }
-        Some(first) if first.residual > ACCEPTED => {
-            Err("the residual stayed large, so many eigenvalues may share the largest modulus"
-                .into())
-        }
-        Some(first) => {
-            let tolerance = AGREEMENT * first.rate.abs().max(1.0 / time_scale(problem));
-            match search.leading(first.steps + first.steps / 3 + 1, 2) {
-                Some(second) if (second.rate - first.rate).abs() <= tolerance => {
-                    Ok((first.rate, first.error(&second, (dt, unknowns), rounding, tolerance)))
-                }
-                second => Err(format!(
-                    "a second search gave {}, so the eigenvalue is too sensitive to rounding",
-                    text::optional(second.map(|second| second.rate))
-                )),
-            }
-        }
-    };
-    let (verdict, doubt) = match &checked {
-        Err(doubt) => (Verdict::Unknown, Some(doubt.clone())),
-        &Ok((rate, error)) => {
-            let verdict = Verdict::new(rate, error, time_scale(problem));
+    let per_step = team.on_root(|| Ok(rounding::per_step(problem))).unwrap_or(f64::INFINITY);
+    let rounding = (per_step + medium_rounding) / problem.dt;
+    let (arnoldi, vector) = (Arnoldi::new(&team, step.length(), basis), vec![0.0; step.length()]);
+    let mut search = Search { step, arnoldi, vector, team, rounding };
+
+    let power = search.return_time();
+    let first = search.leading(power.unwrap_or(steps_per_vector(problem, dt)), 1);
+    // Where the state returns, modes of every frequency share the rate.
+    let mut frequency =
+        first.as_ref().filter(|_| power.is_none()).and_then(|first| search.frequency(first));
+    let mut checked = search.confirm(first.as_ref(), power.is_some());
+    let (mut decay_rate, mut residual) = first.map(|first| (first.rate, first.residual)).unzip();
+    if checked.is_err()
+        && !is_pure_transport(problem)
+        && search.step.unknowns() <= dense::MOST_UNKNOWNS
+        && let Some([(rate, angular), (disturbed, _)]) = dense::leading(search.step)
+        && (rate - disturbed).abs() <= tolerance(problem, rate)
+        && rate * dt < -ACCEPTED.ln()
+    {
+        let solver_rounding = search.step.unknowns() as f64 * f64::EPSILON / dt;
+        checked = Ok(SAFETY * ((rate - disturbed).abs() + rounding + solver_rounding));
+        (decay_rate, frequency, residual) = (Some(rate), Some(angular), None);
+    }
+    let (verdict, doubt) = match (&checked, decay_rate) {
+        (&Ok(error), Some(rate)) => {
+            let verdict = Verdict::new(rate, error, problem.time_scale());
             let doubt = || format!("the rate's error, {error:.1e}, is too large to tell its sign");
             (verdict, (verdict == Verdict::Unknown).then(doubt))
         }
+        _ => (Verdict::Unknown, checked.clone().err()),
     };
-    Ok(Rate {
-        decay_rate: first.as_ref().map(|first| first.rate),
+    let (converged, error) = (doubt.is_none(), checked.ok());
+    Rate {
+        decay_rate,
         frequency,
-        residual: first.map(|first| first.residual),
-        converged: doubt.is_none(),
+        residual,
+        converged,
         doubt,
-        steps: search.step.steps,
-        error: checked.ok().map(|(_, error)| error),
+        steps: 0,
+        error,
         verdict,
-    })
+        at_least: None,
+    }
+}
+
+/// How well two findings of a rate must agree.
+pub(super) fn tolerance(problem: &Problem, rate: f64) -> f64 {
+    AGREEMENT * rate.abs().max(1.0 / problem.time_scale())
 }
 
 /// Whether each component only leaves the box, with nothing to turn it into another.
@@ -117,14 +134,6 @@ fn is_pure_transport(problem: &Problem) -> bool {
     let uncoupled = problem.model.matrix.norm_max() == 0.0 && problem.medium.entries.is_empty();
     let open = problem.feedback.is_empty() && problem.controller.is_empty();
     uncoupled && open && !problem.grid.has_periodic_axis()
-}
-
-/// The crossing time, or Δt if nothing moves, plus the longest delay.
-pub fn time_scale(problem: &Problem) -> f64 {
-    let crossing = problem.model.crossing_time(&problem.grid);
-    let taps = problem.controller.expressions().flat_map(|expression| expression.taps());
-    let delays = taps.map(|tap| tap.delay).chain(problem.feedback.iter().map(|term| term.delay));
-    delays.fold(0.0, f64::max) + if crossing.is_finite() { crossing } else { problem.dt }
 }
 
 struct Estimate {
@@ -157,15 +166,72 @@ impl Estimate {
     }
 }
 
-struct Search {
-    step: StepOperator,
+struct Search<'a> {
+    step: &'a mut StepOperator,
     arnoldi: Arnoldi,
     /// The starting vector, and afterwards the real part of the eigenvector.
     vector: Vec<f64>,
     team: Team,
+    /// The steps' relative rounding per unit of time.
+    rounding: f64,
 }
 
-impl Search {
+impl Search<'_> {
+    /// The error of the first search's rate, if a second one agrees, or else the doubt.
+    fn confirm(&mut self, first: Option<&Estimate>, returns: bool) -> Result<f64, String> {
+        let first = match first {
+            _ if is_pure_transport(self.step.problem()) => Err(
+                "pure transport with zero inflow is, or is near, one Jordan block, where Krylov values mislead",
+            ),
+            None => Err("the step takes the field to zero or to infinity at once"),
+            Some(first) if first.rate * self.step.dt() > -ACCEPTED.ln() => {
+                Err("the leading eigenvalue is zero but for rounding")
+            }
+            Some(first) if first.residual > ACCEPTED => {
+                Err("the residual stayed large, so many eigenvalues may share the largest modulus")
+            }
+            Some(first) => Ok(first),
+        }?;
+        let tolerance = tolerance(self.step.problem(), first.rate);
+        let power = if returns { first.steps } else { first.steps + first.steps / 3 + 1 };
+        match self.leading(power, 2) {
+            Some(second) if (second.rate - first.rate).abs() <= tolerance => Ok(first.error(
+                &second,
+                (self.step.dt(), self.step.unknowns()),
+                self.rounding,
+                tolerance,
+            )),
+            second => Err(format!(
+                "a second search gave {}, so the eigenvalue is too sensitive to rounding",
+                text::optional(second.map(|second| second.rate))
+            )),
+        }
+    }
+
+    /// At a Courant number of 1, transport only moves values round loops, so many eigenvalues share
+    /// one modulus. They become one under the power of S after which a state has its shape again.
+    fn return_time(&mut self) -> Option<u64> {
+        let problem = self.step.problem();
+        if (problem.courant_number() - 1.0).abs() > 1e-9 || problem.order != Order::First {
+            return None;
+        }
+        let crossing = 2 * steps_per_vector(problem, self.step.dt());
+        self.randomise(3);
+        let mut advance = |steps: u64, vector: &mut [f64]| {
+            self.step.apply(steps, vector);
+            normalise(&self.team, vector).is_normal()
+        };
+        (0..16).all(|_| advance(crossing, &mut self.vector)).then_some(())?;
+        let mut later = self.vector.clone();
+        let power = (1..=8 * crossing).find(|_| {
+            let mut cosine = [if advance(1, &mut later) { dot(&later, &self.vector) } else { 0.0 }];
+            self.team.sum(&mut cosine);
+            cosine[0].abs() > 1.0 - 1e-12
+        });
+        // A single mode returns at once, or after half of its own period.
+        power.filter(|&power| power > 2)
+    }
+
     fn randomise(&mut self, seed: u64) {
         self.vector
             .iter_mut()

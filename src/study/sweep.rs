@@ -1,10 +1,13 @@
 //! The true rate and the certificates over one or two keys.
 
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::rate::{self, Rate};
+use super::operator::StepOperator;
+use super::rate::{self, DEFAULT_BASIS, Rate};
 use super::refine::{self, Sample};
 use super::verdict::Verdict;
+use super::{modes, randomised};
 use crate::case::{Case, Source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::sharp;
@@ -40,6 +43,8 @@ pub struct SweepPoint {
     pub error: Option<f64>,
     /// By the rate, or by a certificate.
     pub verdict: Verdict,
+    /// If it was asked for, or stands in for a rate that cannot be trusted.
+    pub randomised_nu: Option<f64>,
 }
 
 /// A rate, in which rounding noise counts as zero.
@@ -59,7 +64,7 @@ impl SweepPoint {
         if self.verdict != Verdict::Decays || rate.is_some_and(|rate| rate.value > 0.0) {
             return rate;
         }
-        Some(sample(self.values[0], self.sharp_nu.or(self.theorem_nu)?, 0.0))
+        Some(sample(self.values[0], self.randomised_nu.or(self.sharp_nu).or(self.theorem_nu)?, 0.0))
     }
 }
 
@@ -83,19 +88,57 @@ pub struct Best {
     pub error: f64,
     /// The sweep's other values whose rate is the same, to within the errors.
     pub ties: Vec<f64>,
+    /// The rate is that of the slowest mode which is not neutral.
+    pub past_neutral: bool,
 }
 
 /// Below this many values in the field, a rank does better with a point of its own.
 const SMALL_FIELD: usize = 1 << 20;
 
+pub fn is_small(case: &Case) -> bool {
+    let problem = &case.problem;
+    let parts = MemoryPart::all(problem, problem.grid.region());
+    let memory: f64 = parts.iter().map(|part| part.bytes() / 8.0).sum();
+    (problem.grid.node_count() * problem.model.components()) as f64 + memory <= SMALL_FIELD as f64
+}
+
+/// Does `work` with the case's step, on as many ranks as it can use, and gives the result to all.
+/// Collective.
+pub fn on_enough_ranks<T: Serialize + DeserializeOwned>(
+    case: &Case,
+    team: &Team,
+    vectors: usize,
+    work: impl FnOnce(&mut StepOperator) -> T,
+) -> Result<T> {
+    let problem = &case.problem;
+    let size = if is_small(case) { 1 } else { Decomposition::at_most(problem, team.size()).size() };
+    team.on_first(size, |team| {
+        Ok(work(&mut StepOperator::new(problem, Plan::new(problem, &team, None)?, &team, vectors)?))
+    })
+}
+
+/// The rate of the slowest mode that is not neutral, with its error. Collective.
+pub fn rate_past_neutral(case: &Case, team: &Team, error: f64) -> Option<(f64, f64)> {
+    let vectors = modes::vectors(modes::MOST_NEUTRAL + 2, 0);
+    on_enough_ranks(case, team, vectors, |step| modes::past_neutral(step, error)).ok()?
+}
+
+pub fn rate_of(case: &Case, team: &Team) -> Result<Rate> {
+    on_enough_ranks(case, team, rate::vectors(DEFAULT_BASIS), |step| {
+        rate::find(step, DEFAULT_BASIS)
+    })
+}
+
 pub struct Sweep<'a> {
     pub source: &'a Source,
     pub variations: &'a [Variation],
     pub team: &'a Team,
+    /// Each point gets the randomised certificate too.
+    pub randomised: bool,
 }
 
 impl Sweep<'_> {
-    fn case_at(&self, values: &[f64]) -> Result<Case> {
+    pub fn case_at(&self, values: &[f64]) -> Result<Case> {
         let mut source = self.source.clone();
         for (variation, &value) in self.variations.iter().zip(values) {
             source.set_number(&variation.key, value)?;
@@ -122,35 +165,9 @@ impl Sweep<'_> {
         self.valid_cases().next().map_or_else(|| self.case_at(&self.combinations()[0]), Ok)
     }
 
-    fn is_small(case: &Case) -> bool {
-        let problem = &case.problem;
-        let parts = MemoryPart::all(problem, problem.grid.region());
-        let memory: f64 = parts.iter().map(|part| part.bytes() / 8.0).sum();
-        (problem.grid.node_count() * problem.model.components()) as f64 + memory
-            <= SMALL_FIELD as f64
-    }
-
-    /// The rate on as many ranks as the grid can take, given to all. Collective.
-    fn rate(case: &Case, team: &Team) -> Result<Rate> {
-        let size = if Self::is_small(case) {
-            1
-        } else {
-            Decomposition::at_most(&case.problem, team.size()).size()
-        };
-        let find = |team: Team| {
-            rate::find(
-                &case.problem,
-                Plan::new(&case.problem, &team, None)?,
-                &team,
-                rate::DEFAULT_BASIS,
-            )
-        };
-        team.on_first(size, find)
-    }
-
     fn point(&self, values: &[f64], case: Result<Case>, team: &Team) -> SweepPoint {
         let evaluate = |case: Case| {
-            let rate = Self::rate(&case, team)?;
+            let rate = rate_of(&case, team)?;
             let (theorem_nu, sharp_nu) = team.on_root(|| {
                 let applies = Coverage::new(&case.problem, case.theorem.as_ref())?.applies();
                 let theorem = case.theorem.as_ref().filter(|_| applies);
@@ -159,6 +176,15 @@ impl Sweep<'_> {
                     sharp::find(&case.problem)?.map(|sharp| sharp.nu),
                 ))
             })?;
+            let search =
+                randomised::Search { seed: 0, budget: randomised::DEFAULT_BUDGET, known: &[] };
+            let randomised_nu = match rate.verdict {
+                Verdict::Decays if self.randomised && rate.converged => {
+                    on_enough_ranks(&case, team, 1, |step| search.run(step))?.map(|bound| bound.nu)
+                }
+                _ => rate.at_least,
+            };
+            let randomised_nu = randomised_nu.filter(|&nu| nu > 0.0);
             let certified = [theorem_nu, sharp_nu].into_iter().flatten().any(|nu| nu > 0.0);
             let (verdict, note) = match rate.verdict {
                 Verdict::Grows if certified => {
@@ -179,6 +205,7 @@ impl Sweep<'_> {
                 note,
                 error: rate.error,
                 verdict,
+                randomised_nu,
             })
         };
         case.and_then(evaluate).unwrap_or_else(|error: Error| SweepPoint {
@@ -192,6 +219,7 @@ impl Sweep<'_> {
             note: Some(error.to_string()),
             error: None,
             verdict: Verdict::Unknown,
+            randomised_nu: None,
         })
     }
 
@@ -210,7 +238,7 @@ impl Sweep<'_> {
                 (
                     position,
                     case.as_ref()
-                        .map_or(true, Self::is_small)
+                        .map_or(true, is_small)
                         .then(|| self.point(values, case, &Team::alone())),
                 )
             };
@@ -230,7 +258,7 @@ impl Sweep<'_> {
 
     /// The rate between the points of a sweep over one key, if it exists and can be trusted.
     fn rate_at(&self, value: f64) -> Option<Sample> {
-        let rate = Self::rate(&self.case_at(&[value]).ok()?, self.team).ok()?;
+        let rate = rate_of(&self.case_at(&[value]).ok()?, self.team).ok()?;
         log::debug!(
             "{} = {}: rate {}",
             self.variations[0].key,
@@ -272,7 +300,22 @@ impl Sweep<'_> {
     /// The largest rate, sought between the neighbours of the best point. Of points that only
     /// their errors set apart, that is the middle one.
     pub fn best(&self, points: &[SweepPoint]) -> Option<Best> {
-        let curve = Self::curve(points, SweepPoint::trusted_rate);
+        let mut curve = Self::curve(points, SweepPoint::trusted_rate);
+        // A conserved quantity makes all stable points alike, unless it is left out.
+        let past_neutral = curve.iter().all(|point| point.value <= 0.0)
+            && curve.iter().any(|point| point.value == 0.0);
+        let rate_at = |value: f64| {
+            let found = self.rate_at(value)?;
+            if found.value != 0.0 || !past_neutral {
+                return Some(found);
+            }
+            let case = self.case_at(&[value]).ok()?;
+            let behind = rate_past_neutral(&case, self.team, found.error);
+            Some(behind.map_or(found, |(rate, error)| sample(value, rate, error)))
+        };
+        for point in curve.iter_mut().filter(|point| past_neutral && point.value == 0.0) {
+            *point = rate_at(point.position).unwrap_or(*point);
+        }
         let as_good_as = |best: Sample| {
             (0..curve.len()).filter(|&index| !best.exceeds(&curve[index])).collect::<Vec<_>>()
         };
@@ -280,21 +323,25 @@ impl Sweep<'_> {
         let top = leaders[leaders.len() / 2];
         let [below, above] = [top.saturating_sub(1), (top + 1).min(curve.len() - 1)];
         let range = curve[below].position..curve[above].position;
-        let best = refine::maximum(|value| self.rate_at(value), range, curve[top]);
+        let best = refine::maximum(rate_at, range, curve[top]);
         let ties = as_good_as(best).into_iter().map(|index| curve[index].position);
         Some(Best {
             value: best.position,
             decay_rate: best.value,
             error: best.error,
+            past_neutral,
             ties: ties.filter(|&value| value != best.position).collect(),
         })
     }
 
     pub fn table(&self, points: &[SweepPoint]) -> Table {
         let keys = self.variations.iter().map(|variation| variation.key.as_str());
+        let has_randomised =
+            self.randomised || points.iter().any(|point| point.randomised_nu.is_some());
         let header: Vec<&str> = keys
             .chain(["decay_rate", "frequency", "theorem_nu", "sharp_nu", "status", "note"])
             .chain(["error", "verdict"])
+            .chain(has_randomised.then_some("randomised_nu"))
             .collect();
         let row = |point: &SweepPoint| {
             let results = [point.decay_rate, point.frequency, point.theorem_nu, point.sharp_nu];
@@ -302,6 +349,7 @@ impl Sweep<'_> {
             numbers
                 .chain([point.status.clone(), text_cell(point.note.as_deref().unwrap_or_default())])
                 .chain([cell(point.error), point.verdict.name().into()])
+                .chain(has_randomised.then(|| cell(point.randomised_nu)))
                 .collect()
         };
         Table::new(&header, points.iter().map(row))

@@ -28,6 +28,7 @@ pub enum Stroke {
     Line,
     Dashed,
     Dotted,
+    DashDotted,
     LineWithDots,
     Crosses,
 }
@@ -67,8 +68,9 @@ impl Series {
     ) -> Drawn {
         let style = self.colour().stroke_width(length(7) as u32 / 4);
         let pattern = match self.stroke {
-            Stroke::Dashed => Some((7.0, 4.0)),
-            Stroke::Dotted => Some((2.0, 3.0)),
+            Stroke::Dashed => Some(&[7.0, 4.0][..]),
+            Stroke::Dotted => Some(&[2.0, 3.0][..]),
+            Stroke::DashDotted => Some(&[9.0, 3.0, 2.0, 3.0][..]),
             _ => None,
         };
         let paths = pattern.map_or_else(|| vec![run.to_vec()], |pattern| dashes(run, pattern));
@@ -88,8 +90,8 @@ impl Series {
     }
 }
 
-/// Cuts a path into dashes of `on` points, `off` points apart.
-fn dashes(path: &[(i32, i32)], (on, off): (f64, f64)) -> Vec<Vec<(i32, i32)>> {
+/// Cuts a path into dashes. The pattern gives the lengths of ink and gaps in turn.
+fn dashes(path: &[(i32, i32)], pattern: &[f64]) -> Vec<Vec<(i32, i32)>> {
     let unit = f64::from(length(1));
     let (mut dashes, mut travelled) = (Vec::<Vec<(i32, i32)>>::new(), 0.0);
     let mut drawing = false;
@@ -100,7 +102,12 @@ fn dashes(path: &[(i32, i32)], (on, off): (f64, f64)) -> Vec<Vec<(i32, i32)>> {
             let share = f64::from(pixel) / pixels;
             let point =
                 (pair[0].0 + (share * dx).round() as i32, pair[0].1 + (share * dy).round() as i32);
-            let inked = travelled / unit % (on + off) < on;
+            let mut rest = travelled / unit % pattern.iter().sum::<f64>();
+            let passed = pattern.iter().take_while(|&&part| {
+                rest -= part;
+                rest >= 0.0
+            });
+            let inked = passed.count() % 2 == 0;
             match dashes.last_mut() {
                 Some(dash) if drawing && inked => dash[1] = point,
                 _ if inked => dashes.push(vec![point; 2]),

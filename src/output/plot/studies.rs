@@ -15,6 +15,8 @@ pub fn figure(table: &Table) -> Option<Figure> {
         Some(1) => rate_curve(table),
         Some(2) => stability_map(table)?,
         _ if table.has("l2_error") => convergence(table),
+        _ if table.has("residual") => spectrum(table),
+        _ if table.has("extrapolated_rate") => rate_convergence(table),
         _ if table.has("speedup") => scaling(table),
         _ => return None,
     };
@@ -75,6 +77,12 @@ fn rate_curve(table: &Table) -> Vec<Panel> {
         Series::new("", sorted(vec![0.0; key.len()]), Dotted, None),
         Series::new("true rate", sorted(trusted_rates(table)), LineWithDots, Some(0)),
         Series::new("sharp certificate", sorted(table.numbers("sharp_nu")), LineWithDots, Some(2)),
+        Series::new(
+            "randomised certificate",
+            sorted(table.numbers("randomised_nu")),
+            LineWithDots,
+            Some(5),
+        ),
         Series::new("paper's theorem", sorted(table.numbers("theorem_nu")), LineWithDots, Some(1)),
         Series::new("neutral", on_axis(neutral_rows(table)), Crosses, Some(4)),
         Series::new("not converged", sorted(doubted), Crosses, Some(3)),
@@ -165,6 +173,40 @@ fn convergence(table: &Table) -> Vec<Panel> {
             Content::Curves(Curves::new((Scale::Counts, Scale::Linear), rates)),
         ),
     ]
+}
+
+fn rate_convergence(table: &Table) -> Vec<Panel> {
+    let curve = |label: &str, column: &str, colour: usize| {
+        Series::new(
+            label,
+            points(&table.numbers("n"), table.numbers(column)),
+            LineWithDots,
+            Some(colour),
+        )
+    };
+    let series =
+        vec![curve("on the grid", "decay_rate", 0), curve("extrapolated", "extrapolated_rate", 2)];
+    let curves = Curves::new((Scale::Counts, Scale::Linear), series);
+    vec![Panel::new("Decay rate", "intervals n", "decay rate", Content::Curves(curves))]
+}
+
+/// The modes exp(s t) in the plane of s.
+fn spectrum(table: &Table) -> Vec<Panel> {
+    let marks = |label: &str, converged: &str, stroke, colour| {
+        let rates = numbers_where(table, "decay_rate", "converged", converged).into_iter();
+        let both = |(rate, frequency): (f64, f64)| {
+            [(-rate, frequency), (f64::NAN, 0.0), (-rate, -frequency), (f64::NAN, 0.0)]
+        };
+        Series::new(label, rates.zip(table.numbers("frequency")).flat_map(both), stroke, colour)
+    };
+    let highest = table.numbers("frequency").into_iter().fold(0.0, f64::max).max(1e-9);
+    let series = vec![
+        Series::new("", [(0.0, -highest), (0.0, highest)], Dotted, None),
+        marks("converged", "true", LineWithDots, Some(0)),
+        marks("not converged", "false", Crosses, Some(3)),
+    ];
+    let curves = Curves::new((Scale::Linear, Scale::Linear), series);
+    vec![Panel::new("Spectrum", "growth rate", "angular frequency", Content::Curves(curves))]
 }
 
 fn scaling(table: &Table) -> Vec<Panel> {

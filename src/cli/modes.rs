@@ -1,0 +1,57 @@
+//! `dvstab rate --modes`.
+
+use std::path::Path;
+
+use crate::case::Case;
+use crate::error::{Error, Result};
+use crate::output::folder::if_present;
+use crate::output::snapshot;
+use crate::output::table::{Table, cell};
+use crate::study::modes::{self, Mode};
+use crate::study::operator::StepOperator;
+
+/// With a `folder`, writes each mode's real part there as a snapshot, with a length of 1. Collective.
+pub fn find(
+    case: &Case,
+    step: &mut StepOperator,
+    count: usize,
+    basis: usize,
+    folder: Option<&Path>,
+) -> Result<Vec<Mode>> {
+    let name = |position: usize| format!("mode_{}.h5", position + 1);
+    let scale = 1.0 / case.problem.grid.cell_volume().sqrt();
+    let found = modes::find(step, count, basis, |step, position, shape| {
+        let Some(folder) = folder else { return Ok(()) };
+        step.restart_from(&shape.iter().map(|value| scale * value).collect::<Vec<_>>());
+        snapshot::write(step.solver(), &folder.join(name(position)), 0.0, &case.resolved_text())
+    })?;
+    // An earlier search may have left more.
+    let stale = folder
+        .into_iter()
+        .flat_map(|folder| (found.len()..64).map(move |position| folder.join(name(position))));
+    let remove = |path: std::path::PathBuf| {
+        if_present(std::fs::remove_file(&path))
+            .map(drop)
+            .map_err(|cause| Error::writing(&path, cause))
+    };
+    step.team().on_root(|| stale.into_iter().try_for_each(remove))?;
+    if found.len() < count {
+        log::warn!("only {} of the {count} modes could be told apart", found.len());
+    }
+    Ok(found)
+}
+
+pub fn table(modes: &[Mode]) -> Table {
+    let row = |(mode, number): (&Mode, usize)| {
+        let numbers = [mode.decay_rate, mode.frequency, mode.residual].map(cell);
+        [number.to_string()]
+            .into_iter()
+            .chain(numbers)
+            .chain([mode.converged.to_string()])
+            .collect()
+    };
+    Table::new(
+        &["mode", "decay_rate", "frequency", "residual", "converged"],
+        modes.iter().zip(1..).map(row),
+    )
+}

@@ -1,0 +1,192 @@
+//! The parameters with the fastest decay, within bounds.
+//!
+//! The rate has kinks and several peaks. So an even spread of points is tried first, and the
+//! Nelder–Mead method, which needs no gradient, starts from the best few.
+
+use std::cell::{Cell, RefCell};
+
+use argmin::core::{CostFunction, Executor};
+use argmin::solver::neldermead::NelderMead;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::sweep::{Sweep, is_small, rate_of, rate_past_neutral};
+use super::verdict::Verdict;
+use crate::error::{Result, refuse};
+use crate::parallel::Team;
+
+/// For each parameter: the points that are tried first, and the most iterations of a start.
+const POINTS: usize = 12;
+const ITERATIONS: u64 = 40;
+
+/// The decay at some values of the parameters.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Trial {
+    pub values: Vec<f64>,
+    pub decay_rate: f64,
+    /// The rate is that of the slowest mode which is not neutral.
+    pub past_neutral: bool,
+    /// No eigenvalue could be trusted, and the rate is the randomised lower bound.
+    pub at_least: bool,
+}
+
+pub struct Outcome {
+    /// Where each start ended, best first.
+    pub ends: Vec<Trial>,
+    /// For each parameter, the lower of the rates when it is 1% too small or too large.
+    pub detuned: Vec<Option<f64>>,
+    pub evaluations: usize,
+}
+
+/// Each variation of the sweep has its two bounds as its values.
+pub struct Tuning<'a> {
+    sweep: &'a Sweep<'a>,
+    /// Each rank takes trials of its own.
+    apart: bool,
+    /// Rates are compared in units of one over this.
+    time_scale: f64,
+    evaluations: Cell<usize>,
+}
+
+impl<'a> Tuning<'a> {
+    pub fn new(sweep: &'a Sweep<'a>) -> Result<Self> {
+        let case = sweep.check()?;
+        Ok(Self {
+            sweep,
+            apart: is_small(&case),
+            time_scale: case.problem.time_scale(),
+            evaluations: Cell::new(0),
+        })
+    }
+
+    fn trial(&self, values: Vec<f64>) -> Option<Trial> {
+        let team = if self.apart { &Team::alone() } else { self.sweep.team };
+        self.evaluations.set(self.evaluations.get() + 1);
+        let case = self.sweep.case_at(&values).ok()?;
+        let rate = rate_of(&case, team).ok()?;
+        let neutral = rate.verdict == Verdict::Neutral;
+        let behind =
+            rate.error.filter(|_| neutral).and_then(|error| rate_past_neutral(&case, team, error));
+        let decay_rate = match behind {
+            Some((rate, _)) => rate,
+            None if neutral => 0.0,
+            None => rate.decay_rate.filter(|_| rate.converged).or(rate.at_least)?,
+        };
+        Some(Trial {
+            values,
+            decay_rate,
+            past_neutral: behind.is_some(),
+            at_least: !rate.converged,
+        })
+    }
+
+    /// The values at a point of the unit cube. Beyond the cube, the bounds act as mirrors.
+    fn values(&self, point: &[f64]) -> Vec<f64> {
+        let value = |(variation, &share): (&super::sweep::Variation, &f64)| {
+            let (low, high) = (variation.values[0], variation.values[1]);
+            (low + (high - low) * (1.0 - (share.rem_euclid(2.0) - 1.0).abs())).clamp(low, high)
+        };
+        self.sweep.variations.iter().zip(point).map(value).collect()
+    }
+
+    /// The results of all tasks, in order, on all ranks.
+    fn share<T, R: Serialize + DeserializeOwned>(
+        &self,
+        tasks: &[T],
+        work: impl Fn(&T) -> R,
+    ) -> Vec<R> {
+        let team = if self.apart { self.sweep.team } else { &Team::alone() };
+        let own = tasks.iter().enumerate().skip(team.rank()).step_by(team.size());
+        let own: Vec<(usize, R)> = own.map(|(index, task)| (index, work(task))).collect();
+        team.sleeping_barrier();
+        let mut all: Vec<_> = team.gather(own).into_iter().flatten().collect();
+        all.sort_by_key(|result| result.0);
+        all.into_iter().map(|result| result.1).collect()
+    }
+
+    fn climb(&self, start: &[f64]) -> Option<Trial> {
+        let vertex = |axis: usize| {
+            let step = |(own, &share): (usize, &f64)| share + if own == axis { 0.1 } else { 0.0 };
+            start.iter().enumerate().map(step).collect::<Vec<f64>>()
+        };
+        let simplex = NelderMead::new((0..=start.len()).map(vertex).collect());
+        let best = RefCell::new(None);
+        let iterations = ITERATIONS * start.len() as u64;
+        let executor = Executor::new(
+            Objective { tuning: self, best: &best },
+            simplex.with_sd_tolerance(1e-7).ok()?,
+        );
+        executor.configure(|state| state.max_iters(iterations)).run().ok()?;
+        best.into_inner()
+    }
+
+    /// `report` is told the starts that are done. Collective.
+    pub fn run(&self, starts: usize, mut report: impl FnMut(usize)) -> Result<Outcome> {
+        let (team, count) = (self.sweep.team, self.sweep.variations.len());
+        let points = spread(count, (POINTS * count).max(starts));
+        let trials = self.share(&points, |point| self.trial(self.values(point)));
+        let mut ranked: Vec<_> = points
+            .into_iter()
+            .zip(trials)
+            .filter_map(|(point, trial)| Some((point, trial?)))
+            .collect();
+        ranked.sort_by(|a, b| b.1.decay_rate.total_cmp(&a.1.decay_rate));
+        ranked.truncate(starts);
+        let mut ends: Vec<Trial> = Vec::new();
+        for round in ranked.chunks(team.size()) {
+            report(ends.len());
+            ends.extend(
+                self.share(round, |(point, trial)| self.climb(point).unwrap_or(trial.clone())),
+            );
+        }
+        ends.sort_by(|a, b| b.decay_rate.total_cmp(&a.decay_rate));
+        let Some(best) = ends.first() else {
+            refuse!("no point within these bounds has a rate that can be trusted")
+        };
+        let off = |index: usize| {
+            let mut values = best.values.clone();
+            values[index / 2] *= [0.99, 1.01][index % 2];
+            values
+        };
+        let rates = self.share(&(0..2 * count).map(off).collect::<Vec<_>>(), |values| {
+            self.trial(values.clone())
+        });
+        let lower = |pair: &[Option<Trial>]| {
+            pair.iter().flatten().map(|trial| trial.decay_rate).reduce(f64::min)
+        };
+        let counts = team.gather(self.evaluations.get());
+        let evaluations = if self.apart { counts.iter().sum() } else { counts[0] };
+        Ok(Outcome { detuned: rates.chunks(2).map(lower).collect(), ends, evaluations })
+    }
+}
+
+/// Evenly spread points of the unit cube, from its centre on: Roberts' additive sequence.
+fn spread(dimension: usize, count: usize) -> Vec<Vec<f64>> {
+    let root = (0..60).fold(2.0f64, |root, _| libm::pow(1.0 + root, 1.0 / (dimension + 1) as f64));
+    let point = |index: usize| {
+        (1..=dimension)
+            .map(|axis| (0.5 + index as f64 / libm::pow(root, axis as f64)).fract())
+            .collect()
+    };
+    (0..count).map(point).collect()
+}
+
+/// Minus the rate. It keeps the best trial.
+struct Objective<'a> {
+    tuning: &'a Tuning<'a>,
+    best: &'a RefCell<Option<Trial>>,
+}
+
+impl CostFunction for Objective<'_> {
+    type Param = Vec<f64>;
+    type Output = f64;
+
+    fn cost(&self, point: &Vec<f64>) -> Result<f64, argmin::core::Error> {
+        let Some(trial) = self.tuning.trial(self.tuning.values(point)) else { return Ok(1e100) };
+        let (mut best, rate) = (self.best.borrow_mut(), trial.decay_rate);
+        if best.as_ref().is_none_or(|best| rate > best.decay_rate) {
+            *best = Some(trial);
+        }
+        Ok(-rate * self.tuning.time_scale)
+    }
+}
