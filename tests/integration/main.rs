@@ -17,6 +17,7 @@ mod rates;
 mod reference;
 mod restart;
 mod results;
+mod spectra;
 mod studies;
 mod system_errors;
 mod third_order;

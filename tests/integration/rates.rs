@@ -35,12 +35,20 @@ fn a_converged_rate_is_the_leading_eigenvalue_of_the_dense_step_matrix() {
             let (expected, frequency) = true_rate(&step_matrix(&spec), spec.dt);
             assert!(
                 (number(&rate["decay_rate"]) - expected).abs() <= 1e-5 * expected.abs().max(1.0),
-                "seed {seed}: {expected}, {rate}"
+                "seed {seed}: {expected}, {rate}\n{}",
+                spec.toml()
             );
-            assert!(
-                (number(&rate["frequency"]) - frequency).abs() <= 1e-4 * frequency.max(1.0),
-                "seed {seed}: {frequency}, {rate}"
-            );
+            // Several eigenvalues may share the largest modulus.
+            let values = step_matrix(&spec).eigenvalues().unwrap();
+            let mut leading =
+                values.iter().filter(|value| value.norm().ln() + expected * spec.dt > -1e-9);
+            let is_right = match rate["frequency"].as_f64() {
+                Some(found) => leading.any(|value| {
+                    (value.arg().abs() / spec.dt - found).abs() <= 1e-4 * found.max(1.0)
+                }),
+                None => leading.count() > 1,
+            };
+            assert!(is_right, "seed {seed}: {frequency}, {rate}");
             converged += 1;
             complex += usize::from(frequency > 0.0);
             growing += usize::from(expected < 0.0);
@@ -126,8 +134,11 @@ fn no_verdict_is_wrong_and_the_error_covers_the_true_rate_in_any_units() {
         sandbox.write("random.toml", spec.toml());
         let rate = sandbox.mpirun(1, "rate random.toml").json();
         let verdict = rate["verdict"].as_str().unwrap().to_owned();
-        assert_eq!(verdict == "unknown", rate["converged"] == false, "seed {seed}: {rate}");
-        if verdict != "unknown" {
+        if rate["converged"] == false {
+            let bound = rate["at_least"].as_f64().map_or(f64::NEG_INFINITY, |bound| bound * time);
+            assert!(bound <= expected + slack, "seed {seed}: {expected}, {rate}");
+            assert_eq!(verdict, if bound > 0.0 { "decays" } else { "unknown" });
+        } else {
             let (found, error) =
                 (number(&rate["decay_rate"]) * time, number(&rate["error"]) * time);
             assert!((found - expected).abs() <= error + slack, "seed {seed}: {expected}, {rate}");
@@ -161,7 +172,7 @@ const CHANNEL: &str = r#"parameters = { k = 0.5 }
     ]"#;
 
 #[test]
-fn a_conserved_quantity_is_neutral_and_gives_no_best_gain() {
+fn a_conserved_quantity_is_neutral_and_the_best_gain_looks_past_it() {
     let sandbox = Sandbox::new();
     sandbox.write("channel.toml", CHANNEL);
     for ranks in [1, 2] {
@@ -172,9 +183,15 @@ fn a_conserved_quantity_is_neutral_and_gives_no_best_gain() {
 
     let sweep = "sweep channel.toml --vary k=-0.5:0.5:5 --critical --best --overwrite --out flat";
     let found = sandbox.dvstab(sweep).json();
-    assert!(numbers(&found["critical"]).is_empty() && found["best"].is_null(), "{found}");
+    assert!(
+        numbers(&found["critical"]).is_empty() && found["best"]["past_neutral"] == true,
+        "{found}"
+    );
+    let behind = format!("rate channel.toml --modes 2 --set k={}", found["best"]["value"]);
+    let modes = &sandbox.dvstab(&behind).json()["modes"];
+    assert_close(number(&modes[1]["decay_rate"]), number(&found["best"]["decay_rate"]), 1e-6);
     let report = sandbox.dvstab(sweep).succeeds().out;
-    assert!(report.contains("no value of k is best") && report.contains("error at 5 points"));
+    assert!(report.contains("looks past neutral modes") && report.contains("error at 5 points"));
     assert_eq!(json(sandbox.path("flat/sweep.json")), found);
     let table = sandbox.read("flat/sweep.csv");
     assert!(
@@ -244,13 +261,14 @@ fn printed_certificates_claim_no_more_than_was_proved() {
 }
 
 #[test]
-fn pure_transport_is_not_trusted() {
+fn pure_transport_gets_a_bound_in_place_of_an_eigenvalue() {
     let sandbox = Sandbox::new();
     let transport = "rod-1d.toml --set model.matrix=[[0,0],[0,0]]";
     for case in
         [transport, &format!("{transport} --set time.cfl=1"), "transport-4d.toml", "exact-2d.toml"]
     {
-        assert_eq!(sandbox.dvstab(&format!("rate {case}")).json()["converged"], false, "{case}");
+        let rate = sandbox.dvstab(&format!("rate {case}")).json();
+        assert!(rate["converged"] == false && number(&rate["at_least"]) > 0.0, "{case}: {rate}");
     }
     assert!(sandbox.dvstab("rate rod-1d.toml").succeeds().err.contains("of memory"));
 }
@@ -320,12 +338,9 @@ fn a_rate_that_cannot_be_trusted_hides_no_change_of_sign() {
     assert_eq!(verdicts, ["decays", "neutral", "grows"]);
     assert_eq!(numbers(&found["critical"]), [1.0]);
 
-    // At c = 1 all eigenvalues share one modulus, and only the certificate gives a sign.
-    let report = sandbox.dvstab(&format!("{sweep} --set time.cfl=1 --vary k=0.5,2")).succeeds().out;
-    assert!(
-        report.contains("unknown at 1 point") && !report.contains("does not change"),
-        "{report}"
-    );
+    // At c = 1 all eigenvalues share one modulus.
+    let found = sandbox.dvstab(&format!("{sweep} --set time.cfl=1 --vary k=0.5,2")).json();
+    assert_close(number(&found["critical"][0]), 1.0, 1e-6);
 }
 
 #[test]
