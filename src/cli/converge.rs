@@ -56,6 +56,11 @@ fn rates(arguments: &Converge, source: &Source, cases: &[Case], team: &Team) -> 
         folder.save(&rate_limit::table(levels))
     })?;
     drop(progress);
+    if levels.iter().any(|level| level.unresolved && level.rate.converged) {
+        log::warn!(
+            "on some grid the slowest mode turns too fast for it, so its rate is not the equation's; try a lower time.cfl, or finer grids"
+        );
+    }
     let (table, limit) = (rate_limit::table(&levels), rate_limit::limit(&levels));
     let finding = match limit {
         Some(Limit { decay_rate, error }) => format!(

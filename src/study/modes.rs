@@ -1,7 +1,7 @@
 //! The slowest modes: the leading eigenpairs of the step.
 //!
 //! As for the rate, Arnoldi works on a power of S, and a mode is trusted only if a second search,
-//! from another vector and with another power, finds it too.
+//! from another vector and with another power, finds its rate too.
 
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
@@ -43,7 +43,8 @@ pub fn find(
     mut visit: impl FnMut(&mut StepOperator, usize, &[f64]) -> Result<()>,
 ) -> Result<Vec<Mode>> {
     let arnoldi = Arnoldi::new(step.team(), step.length(), basis(count, least_basis));
-    let mut power = rate::steps_per_vector(step.problem(), step.dt());
+    // After half a crossing, the waves of a periodic box would all have real eigenvalues.
+    let mut power = (rate::steps_per_vector(step.problem(), step.dt()) * 61).div_ceil(100);
     let mut search = Search { step, arnoldi, count };
     let mut pairs = search.pairs(power, 1);
     for _ in 1..ATTEMPTS {
@@ -76,10 +77,9 @@ pub fn find(
     let others: Vec<Mode> =
         search.pairs(power, 2).iter().map(|pair| search.mode(pair, power).0).collect();
     for mode in &mut modes {
-        let near = |a: f64, b: f64| (a - b).abs() <= rate::tolerance(search.step.problem(), a);
-        mode.converged &= others.iter().any(|other| {
-            near(mode.decay_rate, other.decay_rate) && near(mode.frequency, other.frequency)
-        });
+        let tolerance = rate::tolerance(search.step.problem(), mode.decay_rate);
+        mode.converged &=
+            others.iter().any(|other| (other.decay_rate - mode.decay_rate).abs() <= tolerance);
     }
     Ok(modes)
 }
@@ -167,7 +167,7 @@ impl Search<'_> {
         let mut misfit = [dot(&u, &u) + dot(&v, &v)];
         team.sum(&mut misfit);
         let residual = (misfit[0] / square).sqrt() / value.norm();
-        let decay_rate = -pair.value().norm().ln() / (power as f64 * dt);
+        let decay_rate = -pair.value().norm().ln() / (power as f64 * dt) + 0.0;
         let mut shape = if sums[0] >= sums[1] { real } else { imaginary };
         normalise(team, &mut shape);
         (

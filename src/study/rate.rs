@@ -266,7 +266,7 @@ impl Search<'_> {
             let retry = pair.residual > TARGET && attempts < ATTEMPTS && log_modulus.abs() < 2.0;
             let residual = self.true_residual(&pair, steps);
             if !retry {
-                let rate = -log_modulus / (steps as f64 * self.step.dt());
+                let rate = -log_modulus / (steps as f64 * self.step.dt()) + 0.0;
                 return (rate.is_finite() && residual.is_finite()).then_some(Estimate {
                     rate,
                     residual,

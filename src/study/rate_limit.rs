@@ -16,6 +16,8 @@ pub struct Level {
     pub rate: Rate,
     /// Observed, from this level and the two before.
     pub order: Option<f64>,
+    /// The leading mode turns so fast that it belongs to the grid, and not to the equation.
+    pub unresolved: bool,
     /// Richardson's, at the scheme's order, from this level and the one before.
     pub extrapolated_rate: Option<f64>,
 }
@@ -29,7 +31,7 @@ pub struct Limit {
 
 impl Level {
     fn trusted(&self) -> Option<f64> {
-        self.rate.decay_rate.filter(|_| self.rate.converged)
+        self.rate.decay_rate.filter(|_| self.rate.converged && !self.unresolved)
     }
 }
 
@@ -48,8 +50,15 @@ pub fn study(
     let mut levels: Vec<Level> = Vec::new();
     for case in cases {
         let rate = rate_of(case, team)?;
-        let mut level =
-            Level { n: case.problem.grid.intervals[0], rate, order: None, extrapolated_rate: None };
+        let crosses_a_cell = case.problem.model.transport_limit(&case.problem.grid);
+        let unresolved = rate.frequency.is_some_and(|frequency| frequency * crosses_a_cell > 1.0);
+        let mut level = Level {
+            n: case.problem.grid.intervals[0],
+            rate,
+            order: None,
+            unresolved,
+            extrapolated_rate: None,
+        };
         let order = case.problem.order.number() as f64;
         level.extrapolated_rate =
             levels.last().and_then(|coarse| extrapolate(coarse, &level, order));
@@ -91,9 +100,14 @@ pub fn limit(levels: &[Level]) -> Option<Limit> {
 }
 
 pub fn table(levels: &[Level]) -> Table {
-    let header = ["n", "decay_rate", "frequency", "order", "extrapolated_rate", "verdict"];
+    let header =
+        ["n", "decay_rate", "frequency", "order", "extrapolated_rate", "at_least", "verdict"];
     let row = |level: &Level| {
-        let numbers = [level.trusted(), level.rate.frequency, level.order, level.extrapolated_rate];
+        let numbers = {
+            let [rate, frequency] = [level.rate.decay_rate, level.rate.frequency]
+                .map(|value| value.filter(|_| level.rate.converged));
+            [rate, frequency, level.order, level.extrapolated_rate, level.rate.at_least]
+        };
         let verdict = level.rate.verdict.name().into();
         [level.n.to_string()].into_iter().chain(numbers.map(cell)).chain([verdict]).collect()
     };

@@ -10,7 +10,7 @@ use argmin::solver::neldermead::NelderMead;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::sweep::{Sweep, is_small, rate_of, rate_past_neutral};
+use super::sweep::{Sweep, Variation, is_small, rate_of, rate_past_neutral};
 use super::verdict::Verdict;
 use crate::error::{Result, refuse};
 use crate::parallel::Team;
@@ -45,6 +45,8 @@ pub struct Tuning<'a> {
     apart: bool,
     /// Rates are compared in units of one over this.
     time_scale: f64,
+    /// No point decays, so neutral modes are taken to be conserved quantities, and not borders.
+    past_neutral: Cell<bool>,
     evaluations: Cell<usize>,
 }
 
@@ -55,6 +57,7 @@ impl<'a> Tuning<'a> {
             sweep,
             apart: is_small(&case),
             time_scale: case.problem.time_scale(),
+            past_neutral: Cell::new(false),
             evaluations: Cell::new(0),
         })
     }
@@ -65,8 +68,10 @@ impl<'a> Tuning<'a> {
         let case = self.sweep.case_at(&values).ok()?;
         let rate = rate_of(&case, team).ok()?;
         let neutral = rate.verdict == Verdict::Neutral;
-        let behind =
-            rate.error.filter(|_| neutral).and_then(|error| rate_past_neutral(&case, team, error));
+        let behind = rate
+            .error
+            .filter(|_| neutral && self.past_neutral.get())
+            .and_then(|error| rate_past_neutral(&case, team, error));
         let decay_rate = match behind {
             Some((rate, _)) => rate,
             None if neutral => 0.0,
@@ -82,7 +87,7 @@ impl<'a> Tuning<'a> {
 
     /// The values at a point of the unit cube. Beyond the cube, the bounds act as mirrors.
     fn values(&self, point: &[f64]) -> Vec<f64> {
-        let value = |(variation, &share): (&super::sweep::Variation, &f64)| {
+        let value = |(variation, &share): (&Variation, &f64)| {
             let (low, high) = (variation.values[0], variation.values[1]);
             (low + (high - low) * (1.0 - (share.rem_euclid(2.0) - 1.0).abs())).clamp(low, high)
         };
@@ -117,14 +122,36 @@ impl<'a> Tuning<'a> {
             simplex.with_sd_tolerance(1e-7).ok()?,
         );
         executor.configure(|state| state.max_iters(iterations)).run().ok()?;
-        best.into_inner()
+        // The simplex only comes close to an optimum on a bound.
+        let best: Trial = best.into_inner()?;
+        let snap = |(&value, variation): (&f64, &Variation)| {
+            let near = 1e-4 * (variation.values[1] - variation.values[0]);
+            variation
+                .values
+                .iter()
+                .copied()
+                .find(|bound| (bound - value).abs() <= near)
+                .unwrap_or(value)
+        };
+        let snapped: Vec<f64> = best.values.iter().zip(self.sweep.variations).map(snap).collect();
+        let on_bound = (snapped != best.values).then(|| self.trial(snapped)).flatten();
+        on_bound.filter(|trial| trial.decay_rate >= best.decay_rate).or(Some(best))
     }
 
     /// `report` is told the starts that are done. Collective.
     pub fn run(&self, starts: usize, mut report: impl FnMut(usize)) -> Result<Outcome> {
         let (team, count) = (self.sweep.team, self.sweep.variations.len());
         let points = spread(count, (POINTS * count).max(starts));
-        let trials = self.share(&points, |point| self.trial(self.values(point)));
+        let screen = || self.share(&points, |point| self.trial(self.values(point)));
+        let mut trials = screen();
+        let rates = || trials.iter().flatten().map(|trial| trial.decay_rate);
+        if rates().all(|rate| rate <= 0.0) && rates().filter(|&rate| rate == 0.0).count() > 1 {
+            self.past_neutral.set(true);
+            trials = screen();
+        }
+        if trials.iter().all(Option::is_none) {
+            self.sweep.case_at(&self.values(&points[1]))?;
+        }
         let mut ranked: Vec<_> = points
             .into_iter()
             .zip(trials)

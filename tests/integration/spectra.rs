@@ -54,6 +54,12 @@ fn a_lossless_wave_has_its_rate_though_all_eigenvalues_share_one_modulus() {
     assert_close(number(&sweep["critical"][0]), 1.0, 1e-7);
     let rate = sandbox.mpirun(2, "rate wave.toml --set grid.n=700").json();
     assert_close(number(&rate["decay_rate"]), 2f64.ln() * 700.0 / (2.0 * 699.0), 1e-9);
+    // A checkerboard grows here, which the equation does not have.
+    let study =
+        "converge wave.toml --rate --n 10,20,40 --set k=0.9 --set model.matrix=[[0,-1],[-1,0]]";
+    assert!(sandbox.dvstab(study).json()["limit"].is_null());
+    let on_bound = sandbox.dvstab("tune wave.toml --set grid.n=8 --vary k=1:3 --starts 1").json();
+    assert_eq!(on_bound["best"]["values"]["k"], 1.0);
 }
 
 #[test]
@@ -74,6 +80,16 @@ fn modes_are_the_roots_of_the_characteristic_equation() {
     // The third mode has about 14 / π half waves.
     let shape = &field(&sandbox.path("modes/mode_3.h5"))[0];
     assert!((4..=5).contains(&shape.windows(2).filter(|pair| pair[0] * pair[1] < 0.0).count()));
+}
+
+#[test]
+fn the_waves_of_a_periodic_box_lie_behind_its_mass() {
+    let ring = "rod-1d.toml --set model.matrix=[[-1,1],[1,-1]] --set grid={n=24,periodic=[\"x\"]}";
+    let found =
+        Sandbox::new().dvstab(&format!("rate {ring} --set scheme.order=3 --modes 2")).json();
+    let wave = &found["modes"][1];
+    assert!(found["verdict"] == "neutral" && wave["converged"] == true, "{found}");
+    assert_close(number(&wave["frequency"]), (std::f64::consts::TAU.powi(2) - 1.0).sqrt(), 1e-2);
 }
 
 #[test]
@@ -100,6 +116,9 @@ fn tune_finds_the_fastest_gains() {
     let report = sandbox.mpirun(2, &format!("{tune} --out tuned")).succeeds().out;
     assert!(report.contains("--set ki=0.36") && report.contains("may be local"), "{report}");
     assert_eq!(json(sandbox.path("tuned/tune.json")), found);
+    // At ki = 0 the integral is neutral, and behind it lies the faster rate of the open loop.
+    let across = sandbox.dvstab("tune pi-1d.toml --set grid.n=10 --vary ki=-1:1 --starts 1").json();
+    assert!(number(&across["best"]["values"]["ki"]) > 0.3, "{across}");
     sandbox.dvstab("tune pi-1d.toml --vary kj=0:1").fails(2, "kj");
 }
 
