@@ -40,6 +40,7 @@ mod output;
 mod parallel;
 mod problem;
 mod run;
+mod scramble;
 mod simulation;
 mod solver;
 mod study;

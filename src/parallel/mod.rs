@@ -4,6 +4,10 @@ pub mod decomposition;
 pub mod feedback;
 pub mod halo;
 pub mod machine;
+pub mod messages;
 pub mod mpi;
 
-pub use self::mpi::team::Team;
+pub use self::mpi::{
+    request::{Request, Route},
+    team::Team,
+};

@@ -1,8 +1,8 @@
 //! The leading eigenvalue of a small step, from its dense matrix.
 
 use super::operator::StepOperator;
-use crate::output::snapshot::scramble;
 use crate::problem::algebra::{Matrix, scaled};
+use crate::scramble::scramble;
 
 /// Two eigenvalue problems of this size take a few seconds.
 pub const MOST_UNKNOWNS: usize = 1000;

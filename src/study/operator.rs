@@ -5,10 +5,10 @@
 use super::krylov::norm;
 use crate::error::Result;
 use crate::kernel::Underflow;
-use crate::output::snapshot::scramble;
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::algebra::Matrix;
+use crate::scramble::scramble;
 use crate::solver::{Plan, Solver};
 
 pub struct StepOperator {

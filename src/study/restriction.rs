@@ -5,7 +5,7 @@ use ndarray::{ArrayViewMut4, aview1, s};
 use crate::error::Result;
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
-use crate::parallel::mpi::messages::{MessageSize, Messages};
+use crate::parallel::messages::{MessageSize, Messages};
 use crate::problem::expression::Expression;
 use crate::problem::grid::{Grid, Index, MAX_AXES, Region};
 use crate::problem::sampling::{Sampling, sample};

@@ -2,18 +2,10 @@
 //! ranks. It is part of the file format: see `docs/output.md`.
 
 use crate::problem::grid::{Grid, Region};
-
-/// The word at a position, through the finaliser of SplitMix64.
-#[inline(always)]
-pub fn term(position: u64, word: u64) -> u64 {
-    let mut mixed = word ^ (position + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-    mixed ^ mixed >> 31
-}
+use crate::scramble::scramble;
 
 pub fn of_words(first: u64, words: impl Iterator<Item = u64>) -> u64 {
-    words.zip(first..).fold(0, |sum, (word, position)| sum.wrapping_add(term(position, word)))
+    words.zip(first..).fold(0, |sum, (word, position)| sum.wrapping_add(scramble(position, word)))
 }
 
 /// The share of one rectangle of one component.
@@ -39,7 +31,7 @@ impl pulp::WithSimd for Row<'_> {
     fn with_simd<S: pulp::Simd>(self, _: S) -> u64 {
         let mut sum = 0u64;
         for (offset, value) in self.1.iter().enumerate() {
-            sum = sum.wrapping_add(term(self.0 + offset as u64, value.to_bits()));
+            sum = sum.wrapping_add(scramble(self.0 + offset as u64, value.to_bits()));
         }
         sum
     }

@@ -11,7 +11,6 @@ mod write;
 
 use std::path::Path;
 
-pub use checksum::term as scramble;
 pub use fault::Fault;
 pub use header::Header;
 pub use read::{Reader, check_readable, load_checkpoint, load_initial, read_header};

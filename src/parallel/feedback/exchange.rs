@@ -10,7 +10,7 @@ use super::links::{Inlet, Link, LinkPlan, Outlet};
 use crate::error::Result;
 use crate::kernel::Inflow;
 use crate::parallel::Team;
-use crate::parallel::mpi::messages::{MessageSize, Messages};
+use crate::parallel::messages::{MessageSize, Messages};
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
 use crate::problem::grid::Region;

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::kernel::Ghost;
 use crate::parallel::decomposition::Decomposition;
-use crate::parallel::mpi::messages::MessageSize;
+use crate::parallel::messages::MessageSize;
 use crate::problem::Problem;
 use crate::problem::feedback::{Pairing, Port};
 use crate::problem::grid::{Face, Region};

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::parallel::Team;
-use crate::parallel::mpi::request::{Request, Route};
+use crate::parallel::{Request, Route};
 
 /// Values in one MPI message. A longer message goes in parts, and a shorter part ends it.
 const PART: usize = 1 << 15;

@@ -1,7 +1,6 @@
 //! The only code that calls MPI.
 
 pub mod abort;
-pub mod messages;
 pub mod request;
 pub mod session;
 pub mod team;

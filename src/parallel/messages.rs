@@ -1,7 +1,6 @@
 //! A fixed set of non-blocking messages that can be sent again and again without allocation.
 
-use super::request::{Request, Route};
-use crate::parallel::Team;
+use super::{Request, Route, Team};
 
 const TAG: usize = 0;
 /// Values in one MPI message, which keeps its size in bytes within an `int`.
