@@ -89,13 +89,53 @@ pub fn symmetric_eigenpairs(matrix: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     Some((values, eigen.U().to_owned()))
 }
 
+fn normalised(vector: Vec<Complex64>) -> Vec<Complex64> {
+    let length = vector.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
+    vector.iter().map(|entry| entry / length).collect()
+}
+
+/// ‖A x − λ x‖.
+fn eigen_residual(matrix: &Matrix, value: Complex64, vector: &[Complex64]) -> f64 {
+    let misfit = |i: usize| {
+        let image: Complex64 = matrix.row(i).iter().zip(vector).map(|(a, x)| a * x).sum();
+        (image - value * vector[i]).norm_sqr()
+    };
+    (0..vector.len()).map(misfit).sum::<f64>().sqrt()
+}
+
+/// `faer` can give a wrong vector for a repeated complex eigenvalue, as waves in a periodic box
+/// have. A step of inverse iteration mends it.
+fn refined(matrix: &Matrix, value: Complex64, vector: Vec<Complex64>) -> Vec<Complex64> {
+    let (size, scale) = (vector.len(), matrix.norm_max());
+    let residual = eigen_residual(matrix, value, &vector);
+    if value.im == 0.0 || residual <= 1e-13 * scale {
+        return vector;
+    }
+    // A − λ I, acting on the real parts and then the imaginary ones.
+    let shifted = Mat::from_fn(2 * size, 2 * size, |i, j| {
+        match (i / size == j / size, i % size == j % size) {
+            (true, true) => matrix[(i % size, j % size)] - value.re - 1e-14 * scale,
+            (true, false) => matrix[(i % size, j % size)],
+            (false, true) if i < j => value.im,
+            (false, true) => -value.im,
+            (false, false) => 0.0,
+        }
+    });
+    let parts =
+        Mat::from_fn(2 * size, 1, |i, _| if i < size { vector[i].re } else { vector[i - size].im });
+    let parts = solve(&shifted, &parts);
+    let better = normalised(
+        (0..size).map(|i| Complex64::new(parts[(i, 0)], parts[(size + i, 0)])).collect(),
+    );
+    if eigen_residual(matrix, value, &better) < residual { better } else { vector }
+}
+
 /// The eigenvalues with their unit eigenvectors, by falling modulus.
 pub fn eigenpairs(matrix: &Matrix) -> Option<Vec<(Complex64, Vec<Complex64>)>> {
     let eigen = matrix.is_all_finite().then(|| matrix.eigen())?.ok()?;
     let pair = |index: usize| {
-        let vector = eigen.U().col(index);
-        let length = vector.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
-        (eigen.S()[index], vector.iter().map(|entry| entry / length).collect())
+        let value = eigen.S()[index];
+        (value, refined(matrix, value, normalised(eigen.U().col(index).iter().copied().collect())))
     };
     let mut pairs: Vec<(Complex64, Vec<Complex64>)> = (0..matrix.nrows()).map(pair).collect();
     pairs.sort_by(|a, b| b.0.norm().total_cmp(&a.0.norm()));
