@@ -72,7 +72,7 @@ fn a_change_of_the_problem_is_refused_by_name() {
         ("time.collision=explicit", "time.collision"),
         ("k=0.8", "feedback.2.gain"),
         ("feedback.1.axes=[\"y\",\"x\"]", "feedback.1.axes"),
-        ("feedback=[]", "feedback (from 4 terms to 0)"),
+        ("feedback=[]", "feedback or walls (from 4 terms to 0)"),
         ("lyapunov.alpha=2", "lyapunov.alpha"),
         ("time.end=0.5", "past this case's last step"),
     ];
@@ -121,12 +121,12 @@ fn a_newer_format_is_refused() {
         .with_fapl(|access| access.file_locking(false))
         .open_rw(sandbox.path("run/snapshot_00000016.h5"))
         .unwrap();
-    file.attr("format_version").unwrap().write_scalar(&2).unwrap();
+    file.attr("format_version").unwrap().write_scalar(&3).unwrap();
     file.close().unwrap();
-    sandbox.mpirun(2, &format!("{BOX} --out run --restart")).fails(2, "format_version 2");
+    sandbox.mpirun(2, &format!("{BOX} --out run --restart")).fails(2, "format_version 3");
     sandbox
         .mpirun(2, &format!("{BOX} --set initial.file=run/snapshot_00000016.h5"))
-        .fails(2, "format_version 2");
+        .fails(2, "format_version 3");
 }
 
 /// `tests/data/format-1` was written by the first release, and must never be written again.
