@@ -26,19 +26,33 @@
 //! let last = simulation.diagnostics();
 //! assert!((last.l2_norm - 5.3102375e-5).abs() < 1e-12);
 //! assert_eq!(simulation.component(3).map(|values| values.len()), Some(19 * 19));
+//!
+//! let gentler = case.with_overrides(["feedback.1.gain=0.5"])?;
+//! assert!(dvstab::certify(&gentler)?.sharp.nu < dvstab::rate(&gentler)?.decay_rate);
 //! # Ok::<(), dvstab::Error>(())
 //! ```
+//!
+//! With `default-features = false` it needs no MPI, no HDF5 and no other system package, and lacks
+//! only `initial.file`.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+// Much of the core is there for the program, which a smaller build leaves out.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod analysis;
 mod case;
 mod certificate;
+#[cfg(feature = "cli")]
 mod cli;
 mod error;
 mod kernel;
+#[cfg(feature = "hdf5")]
 mod output;
 mod parallel;
 mod problem;
+#[cfg(feature = "python")]
+mod python;
+#[cfg(feature = "cli")]
 mod run;
 mod scramble;
 mod simulation;
@@ -46,9 +60,15 @@ mod solver;
 mod study;
 mod text;
 
+pub use analysis::{Certificates, Randomised, Sharp, Theorem, certify, certify_randomised, rate};
 pub use case::Case;
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main as run_command_line;
 pub use error::Error;
+/// The version of `ndarray` in which fields are given.
+pub use ndarray;
 pub use simulation::Simulation;
 pub use solver::Diagnostics;
+pub use study::rate::Rate;
+pub use study::verdict::Verdict;

@@ -1,9 +1,35 @@
 //! The library's face of the solver.
 
+use std::time::{Duration, Instant};
+
+use ndarray::{ArrayD, ArrayViewD};
+
+use crate::case::Initial;
+use crate::error::refuse;
 use crate::kernel::Underflow;
 use crate::parallel::Team;
-use crate::solver::Solver;
-use crate::{Case, Diagnostics, Error, run};
+use crate::solver::{Plan, Solver};
+use crate::{Case, Diagnostics, Error, text};
+
+/// A solver that holds the case's initial value. Collective.
+pub(crate) fn initialise(
+    case: &Case,
+    team: &Team,
+    ranks: Option<&[usize]>,
+) -> Result<Solver, Error> {
+    let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
+    match &case.initial {
+        Initial::Expressions(values) => solver.set_initial(values)?,
+        #[cfg(feature = "hdf5")]
+        Initial::File(path) => crate::output::snapshot::load_initial(&mut solver, path)?,
+        #[cfg(not(feature = "hdf5"))]
+        Initial::File(path) => refuse!(
+            "initial.file: this build has no HDF5 to read {}; give initial.value, and then set the field",
+            path.display()
+        ),
+    }
+    Ok(solver)
+}
 
 /// A case's field, in one process.
 pub struct Simulation {
@@ -13,14 +39,109 @@ pub struct Simulation {
 impl Simulation {
     /// The case at its initial value.
     pub fn new(case: &Case) -> Result<Self, Error> {
-        Ok(Self {
-            solver: Underflow::Gradual.apply(|| run::initialise(case, &Team::alone(), None))?,
-        })
+        Ok(Self { solver: Underflow::Gradual.apply(|| initialise(case, &Team::alone(), None))? })
     }
 
     /// Takes `steps` steps. One call for many steps is much faster than many calls for one.
     pub fn advance(&mut self, steps: u64) {
         Underflow::Gradual.apply(|| self.solver.advance(steps));
+    }
+
+    /// The same, but asks `go_on` every few hundredths of a second, and stops at its first error.
+    #[cfg_attr(not(feature = "python"), allow(dead_code))]
+    pub(crate) fn advance_while<E>(
+        &mut self,
+        steps: u64,
+        mut go_on: impl FnMut() -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (end, mut passes) = (self.solver.step().saturating_add(steps), 1);
+        loop {
+            let started = Instant::now();
+            Underflow::Gradual.apply(|| self.solver.advance_towards(end, passes, |_| false));
+            if self.solver.step() == end {
+                return Ok(());
+            }
+            passes *= if started.elapsed() < Duration::from_millis(30) { 2 } else { 1 };
+            go_on()?;
+        }
+    }
+
+    /// The shape of a field: the components, and then the nodes along …, z, y and x.
+    fn shape(&self) -> Vec<usize> {
+        let problem = self.solver.problem();
+        let nodes = problem.grid.nodes().into_iter().take(problem.grid.dimension()).rev();
+        std::iter::once(problem.model.components()).chain(nodes).collect()
+    }
+
+    /// A copy of the field, with the axes (component, …, z, y, x).
+    pub fn field(&self) -> ArrayD<f64> {
+        let (mut field, block) = (ArrayD::zeros(self.shape()), self.solver.block());
+        let values = field.as_slice_mut().expect("a new array is dense");
+        values
+            .chunks_mut(block.count())
+            .enumerate()
+            .for_each(|(k, values)| self.solver.read(k, block, values));
+        field
+    }
+
+    /// Replaces the field, and keeps the step and a controller's states. Nodes outside the domain
+    /// stay zero. An array of another shape, or with a value that is not finite, changes nothing.
+    pub fn set_field(&mut self, field: ArrayViewD<f64>) -> Result<(), Error> {
+        let (shape, block) = (self.shape(), self.solver.block());
+        if field.shape() != shape {
+            let [wanted, given] = [&shape, field.shape()].map(|shape| text::join(shape, ", "));
+            refuse!("the field has the shape ({wanted}), not ({given})");
+        } else if !field.iter().all(|value| value.is_finite()) {
+            refuse!("the field has a value that is not finite");
+        }
+        let dense = field.as_standard_layout();
+        let values = dense.as_slice().expect("the standard layout is dense");
+        values
+            .chunks(block.count())
+            .enumerate()
+            .for_each(|(k, values)| self.solver.write(k, block, values));
+        Ok(())
+    }
+
+    /// The nodes' coordinates along each axis, x first.
+    pub fn coordinates(&self) -> Vec<Vec<f64>> {
+        let grid = &self.solver.problem().grid;
+        let along = |axis: usize| {
+            (0..grid.nodes()[axis]).map(|index| grid.coordinate(axis, index)).collect()
+        };
+        (0..grid.dimension()).map(along).collect()
+    }
+
+    /// The name and the present value of each sensor, state and control.
+    pub fn signals(&mut self) -> Vec<(String, f64)> {
+        let values = Underflow::Gradual.apply(|| self.solver.signals());
+        self.solver.problem().controller.names.iter().cloned().zip(values).collect()
+    }
+
+    /// Replaces a control's value, from this step until it is set again. `None` gives it back to
+    /// its own expression.
+    pub fn set_control(&mut self, name: &str, value: Option<f64>) -> Result<(), Error> {
+        let controller = &self.solver.problem().controller;
+        let names: Vec<&str> =
+            controller.names[controller.first_control()..].iter().map(String::as_str).collect();
+        match names.iter().position(|own| own.to_lowercase() == name.to_lowercase()) {
+            _ if value.is_some_and(|value| !value.is_finite()) => {
+                refuse!("the control `{name}` needs a finite value")
+            }
+            Some(index) => self.solver.override_control(index, value),
+            None if names.is_empty() => {
+                refuse!("there is no control `{name}`, since the case has no [[control]]")
+            }
+            None => refuse!("there is no control `{name}`; {}", text::suggestion(name, &names)),
+        }
+        Ok(())
+    }
+
+    /// An error that names the first signal which was not finite, if there has been one.
+    pub fn check_signals(&self) -> Result<(), Error> {
+        self.solver.failed_signal().map_or(Ok(()), |(step, name)| {
+            Err(Error::Diverged(format!("the signal `{name}` is no longer finite at step {step}")))
+        })
     }
 
     /// The step, the time, the norm, the Lyapunov value and the boundary term.

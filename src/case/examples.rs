@@ -1,5 +1,7 @@
 //! The cases of `configs/`, built into the program.
 
+use crate::error::{Result, refuse};
+
 macro_rules! examples {
     ($($name:literal),* $(,)?) => {
         &[$(($name, include_str!(concat!("../../configs/", $name, ".toml")))),*]
@@ -37,3 +39,14 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "transport-4d",
     "unsymmetric-1d",
 ];
+
+pub fn text(name: &str) -> Result<&'static str> {
+    let name = name.to_lowercase();
+    match EXAMPLES.iter().find(|example| example.0 == name.trim_end_matches(".toml")) {
+        Some((_, case)) => Ok(case),
+        None => {
+            let names: Vec<&str> = EXAMPLES.iter().map(|example| example.0).collect();
+            refuse!("there is no example `{name}`; {}", crate::text::suggestion(&name, &names))
+        }
+    }
+}

@@ -33,6 +33,7 @@ pub use time::steps_to_reach;
 use crate::certificate::scope;
 use crate::certificate::theorem::Constants;
 use crate::error::{Error, Result};
+use crate::kernel::Underflow;
 use crate::problem::collision::CollisionStep;
 use crate::problem::expression::Expression;
 use crate::problem::order::Order;
@@ -80,12 +81,39 @@ pub struct Case {
     pub(crate) implicit_as_exponential: bool,
     default_alpha: bool,
     record: Record,
+    source: Source,
 }
 
 impl Case {
     /// Reads the text of a case file. Paths in it are relative to the working folder.
     pub fn from_toml(text: &str) -> Result<Self, Error> {
         Self::new(&Source::from_bytes(Path::new("case.toml"), text.as_bytes())?)
+    }
+
+    /// Reads a case file. Paths in it are relative to the file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::new(&Source::from_bytes(path.as_ref(), &source::read_bytes(path.as_ref())?)?)
+    }
+
+    /// A built-in case, by the name that `dvstab example` lists.
+    pub fn example(name: &str) -> Result<Self, Error> {
+        let path = Path::new(name).with_extension("toml");
+        Self::new(&Source::from_bytes(&path, examples::text(name)?.as_bytes())?)
+    }
+
+    /// This case with some keys changed. Each is `KEY=VALUE`, as for `--set`.
+    pub fn with_overrides(
+        &self,
+        assignments: impl IntoIterator<Item = impl AsRef<str>>,
+    ) -> Result<Self, Error> {
+        let mut source = self.source.clone();
+        assignments.into_iter().try_for_each(|assignment| source.assign(assignment.as_ref()))?;
+        Self::new(&source)
+    }
+
+    /// The text of a case file that repeats this case, with its defaults filled in.
+    pub fn to_toml(&self) -> String {
+        self.resolved_text()
     }
 
     /// The number of steps that the case asks for.
@@ -108,6 +136,10 @@ impl Case {
     }
 
     fn read(source: &Source, enforced: bool) -> Result<Self> {
+        Underflow::Gradual.apply(|| Self::interpret(source, enforced))
+    }
+
+    fn interpret(source: &Source, enforced: bool) -> Result<Self> {
         let mut record = Record::default();
         let scope = parameters::read(source, &mut record)?;
         let root = Item::root(source, &scope);
@@ -208,6 +240,7 @@ impl Case {
             theorem,
             lowered_beta,
             record,
+            source: source.clone(),
         })
     }
 

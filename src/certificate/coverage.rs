@@ -17,6 +17,7 @@ const STEP_ROUNDING: f64 = 1e-12;
 /// exceeds 1 by less than its rounding.
 const LARGEST_NORM: f64 = 1.0 - 1e-12;
 
+#[derive(Clone, Debug)]
 pub struct Condition {
     pub name: &'static str,
     pub holds: bool,
@@ -24,6 +25,7 @@ pub struct Condition {
     pub finding: String,
 }
 
+#[derive(Clone, Debug)]
 pub struct Coverage {
     pub conditions: Vec<Condition>,
     /// Under the theorem's weight, if the model has one.

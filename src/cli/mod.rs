@@ -20,7 +20,7 @@ use arguments::{Arguments, CaseArguments, Command};
 use clap::{CommandFactory, Parser};
 use console::print;
 
-use crate::case::examples::EXAMPLES;
+use crate::case::examples::{self, EXAMPLES};
 use crate::case::{Source, source};
 use crate::error::{Result, refuse};
 use crate::kernel::{InstructionSet, Underflow};
@@ -134,14 +134,7 @@ fn example(name: Option<&str>) -> Result<()> {
         };
         return print(EXAMPLES.iter().map(line).collect::<String>());
     };
-    let name = name.to_lowercase();
-    match EXAMPLES.iter().find(|example| example.0 == name.trim_end_matches(".toml")) {
-        Some((_, case)) => print(case),
-        None => {
-            let names: Vec<&str> = EXAMPLES.iter().map(|example| example.0).collect();
-            refuse!("there is no example `{name}`; {}", text::suggestion(&name, &names))
-        }
-    }
+    print(examples::text(name)?)
 }
 
 fn completions(shell: clap_complete::Shell) -> Result<()> {

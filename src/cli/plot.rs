@@ -12,7 +12,7 @@ use crate::output::table::Table;
 use crate::output::{history, signals};
 use crate::parallel::Team;
 use crate::study::randomised::DEFAULT_BUDGET;
-use crate::{run, text};
+use crate::{simulation, text};
 
 pub fn main(arguments: &Plot) -> Result<()> {
     let files: Vec<PathBuf> =
@@ -75,7 +75,7 @@ fn space_time(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
         refuse!("--component {component}: the model has {}", text::count(count, "component"));
     }
     let last = Table::read(history)?.numbers("step").last().map_or(0, |&step| step as u64);
-    let mut solver = run::initialise(&case, &Team::alone(), None)?;
+    let mut solver = simulation::initialise(&case, &Team::alone(), None)?;
     let (mut times, mut values) = (Vec::new(), Vec::new());
     for step in (0..=last).step_by(last as usize / runs::MOST_TILES + 1) {
         solver.advance(step - solver.step());
@@ -245,7 +245,7 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool, randomised: bool) -> Re
         .then(|| super::certify::randomised(&case, 0, DEFAULT_BUDGET, &Team::alone()))
         .transpose()?;
     let randomised =
-        found.flatten().map(|c| bound("randomised bound", Stroke::DashDotted, c.constant, c.nu));
+        found.and_then(|c| Some(bound("randomised bound", Stroke::DashDotted, c.constant?, c.nu?)));
     let bounds: Vec<Bound> = randomised.into_iter().chain(sharp).chain(theorem).collect();
     if bounds.is_empty() {
         log::warn!("no bound is drawn for {}, which has no certificate", history.display());

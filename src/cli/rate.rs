@@ -54,11 +54,9 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
     let plan = Plan::new(problem, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;
     let vectors =
         arguments.modes.map_or(rate::vectors(basis), |count| modes::vectors(count, basis));
-    let mut memory = [StepOperator::bytes(problem, &plan, team.rank(), vectors)];
-    team.sum(&mut memory);
-    let ranks = text::count(team.size(), "rank");
-    log::info!("Arnoldi needs {} of memory in all, on {ranks}", text::bytes(memory[0]));
     let mut step = StepOperator::new(problem, plan, team, vectors)?;
+    let (memory, ranks) = (text::bytes(step.memory_bytes), text::count(team.size(), "rank"));
+    log::info!("Arnoldi needs {memory} of memory in all, on {ranks}");
     let study = StudyArguments {
         out: arguments.out.clone(),
         overwrite: arguments.overwrite,
@@ -76,8 +74,6 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
         log::warn!("no eigenvalue can be trusted: {doubt}");
     }
     let mut object = serde_json::json!(rate);
-    object["memory_bytes"] = memory[0].into();
-    object["linearised"] = problem.is_nonlinear().into();
     let (mut report, table) = (report(&rate), modes.as_deref().map(super::modes::table));
     if let Some(table) = &table {
         object["modes"] = serde_json::json!(modes);

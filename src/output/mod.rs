@@ -3,6 +3,7 @@
 pub mod folder;
 pub mod growing_file;
 pub mod history;
+#[cfg(feature = "plot")]
 pub mod plot;
 pub mod provenance;
 pub mod signals;

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use monitor::Monitor;
 use recorder::{PROVENANCE_FILE, Recorder};
-pub use start::{describe, initialise, warn_of_inaccuracy};
+pub use start::{describe, warn_of_inaccuracy};
 use stop::Stop;
 
 use crate::case::{Case, Snapshots};

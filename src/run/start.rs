@@ -15,6 +15,7 @@ use crate::output::summary::{self, Status, Summary};
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::order::Order;
+use crate::simulation::initialise;
 use crate::solver::{Diagnostics, Plan, Solver};
 use crate::text;
 
@@ -25,16 +26,6 @@ pub struct Start {
     pub recorder: Recorder,
     /// The summary of the run, if it needs no more steps.
     pub earlier: Option<Summary>,
-}
-
-/// A solver that holds the case's initial value. Collective.
-pub fn initialise(case: &Case, team: &Team, ranks: Option<&[usize]>) -> Result<Solver> {
-    let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
-    match &case.initial {
-        Initial::Expressions(values) => solver.set_initial(values)?,
-        Initial::File(path) => snapshot::load_initial(&mut solver, path)?,
-    }
-    Ok(solver)
 }
 
 /// Logs what is about to be solved, and what was chosen for the user.

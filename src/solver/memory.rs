@@ -92,6 +92,18 @@ impl Solver {
         }
     }
 
+    /// The signals of the state as it is. Collective.
+    pub fn signals(&mut self) -> Vec<f64> {
+        self.choose_underflow();
+        self.underflow.apply(|| self.feed_back());
+        self.control.signals.at(self.inflow.clock).collect()
+    }
+
+    pub fn override_control(&mut self, control: usize, value: Option<f64>) {
+        self.control.signals.overrides[control] = value;
+        self.up_to_date.feedback = false;
+    }
+
     /// The signals at a step that the latest call has measured.
     pub fn signals_at(&self, step: u64) -> &[f64] {
         let position = self.signal_rows.binary_search_by_key(&step, |row| row.0);

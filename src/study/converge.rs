@@ -10,7 +10,7 @@ use crate::output::table::{Table, cell};
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::{Team, machine};
 use crate::solver::Plan;
-use crate::{run, text};
+use crate::{run, simulation, text};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Level {
@@ -180,7 +180,7 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
         (problem.grid.intervals[0], Decomposition::at_most(problem, team.size()));
     let mut kept = None;
     let (l2_norm, decay_rate, slope_settled) = team.on_first(decomposition.size(), |team| {
-        let solver = kept.insert(run::initialise(case, &team, Some(decomposition.shape()))?);
+        let solver = kept.insert(simulation::initialise(case, &team, Some(decomposition.shape()))?);
         run::describe(case, solver.plan());
         let (every, mut rows) = (steps.div_ceil(1000), vec![solver.diagnostics()]);
         let wanted = |step: u64| {

@@ -1,21 +1,31 @@
 //! Loops over the solver: the true rate, sweeps, convergence and scaling.
 
+#[cfg(feature = "cli")]
 pub mod converge;
 mod dense;
+#[cfg(feature = "cli")]
 pub mod finished_levels;
 mod krylov;
+#[cfg(feature = "cli")]
 pub mod modes;
 pub mod operator;
+#[cfg(feature = "cli")]
 pub mod predict;
 pub mod randomised;
 pub mod rate;
+#[cfg(feature = "cli")]
 pub mod rate_limit;
+#[cfg(feature = "cli")]
 mod refine;
+#[cfg(feature = "cli")]
 mod restriction;
 mod rounding;
+#[cfg(feature = "cli")]
 pub mod scale;
+#[cfg(feature = "cli")]
 pub mod sweep;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "cli")]
 pub mod tune;
 pub mod verdict;

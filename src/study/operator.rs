@@ -18,6 +18,10 @@ pub struct StepOperator {
     length: usize,
     /// The steps so far.
     pub steps: u64,
+    /// Of all ranks, with their vectors.
+    pub memory_bytes: f64,
+    /// The problem was not linear.
+    pub linearised: bool,
     /// Is told that number as it grows.
     pub watcher: Box<dyn FnMut(u64)>,
 }
@@ -26,14 +30,24 @@ impl StepOperator {
     /// Of the problem's linearisation, with room for so many vectors besides. Collective.
     pub fn new(problem: &Problem, plan: Plan, team: &Team, vectors: usize) -> Result<Self> {
         let (linear, period) = problem.linearised()?;
-        plan.check_memory(&linear, team, Self::bytes(&linear, &plan, team.rank(), vectors))?;
+        let mut bytes = [Self::bytes(&linear, &plan, team.rank(), vectors)];
+        plan.check_memory(&linear, team, bytes[0])?;
+        team.sum(&mut bytes);
         let solver = Solver::new(&linear, plan, team)?;
         let length = solver.block().count() * linear.model.components() + solver.memory().len();
-        Ok(Self { solver, period, length, steps: 0, watcher: Box::new(|_| {}) })
+        Ok(Self {
+            solver,
+            period,
+            length,
+            steps: 0,
+            memory_bytes: bytes[0],
+            linearised: problem.is_nonlinear(),
+            watcher: Box::new(|_| {}),
+        })
     }
 
     /// The memory that a rank needs for the solver and so many vectors.
-    pub fn bytes(problem: &Problem, plan: &Plan, rank: usize, vectors: usize) -> f64 {
+    fn bytes(problem: &Problem, plan: &Plan, rank: usize, vectors: usize) -> f64 {
         let block = plan.decomposition.block(rank);
         let parts = crate::solver::MemoryPart::all(problem, block);
         let vector = 8.0 * block.count() as f64 * problem.model.components() as f64

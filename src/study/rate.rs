@@ -29,22 +29,32 @@ pub(super) const ATTEMPTS: usize = 4;
 /// The crossing times for which a bound is sought.
 const BOUND_CROSSINGS: f64 = 512.0;
 
+/// The true decay rate of a case's step. Its fields are the keys of `dvstab rate --json`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Rate {
+    /// Negative for growth. It must not be used unless `converged` is true.
     pub decay_rate: Option<f64>,
-    /// Angular.
+    /// The slowest mode's angular frequency.
     pub frequency: Option<f64>,
-    /// ‖Sᵐ x − θ x‖ / (|θ| ‖x‖).
+    /// ‖Sᵐ x − θ x‖ / (|θ| ‖x‖), for the eigenpair that Arnoldi's method found.
     pub residual: Option<f64>,
+    /// Whether the eigenvalue can be trusted.
     pub converged: bool,
-    /// Why the rate cannot be trusted.
+    /// Why it cannot.
     pub doubt: Option<String>,
+    /// The steps that the search took.
     pub steps: u64,
     /// An estimate of the error in `decay_rate`, if two searches agree on it.
     pub error: Option<f64>,
+    /// What the rate and its error, or else `at_least`, say about stability.
     pub verdict: Verdict,
     /// Where no eigenvalue can be trusted, the randomised certificate's bound on the rate.
     pub at_least: Option<f64>,
+    /// What the search needed, on all ranks together.
+    pub memory_bytes: f64,
+    /// The case is not linear, and this is the rate of its linearisation at zero.
+    pub linearised: bool,
 }
 
 /// The m that a search starts with, if S goes forward by `dt`.
@@ -121,6 +131,8 @@ fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
         error,
         verdict,
         at_least: None,
+        memory_bytes: search.step.memory_bytes,
+        linearised: search.step.linearised,
     }
 }
 

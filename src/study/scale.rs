@@ -13,7 +13,7 @@ use crate::parallel::halo::borders::borders;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
 use crate::solver::Solver;
-use crate::{run, text};
+use crate::text;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
@@ -191,7 +191,8 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
     for round in 1..=repeats {
         for ((case, decomposition), samples) in jobs.iter().zip(&mut samples) {
             let sample = team.on_first(decomposition.size(), |team| {
-                let mut solver = run::initialise(case, &team, Some(decomposition.shape()))?;
+                let mut solver =
+                    crate::simulation::initialise(case, &team, Some(decomposition.shape()))?;
                 let own = time_steps(case, &mut solver);
                 let mut sums = [own.communication / team.size() as f64, own.messages];
                 team.sum(&mut sums);

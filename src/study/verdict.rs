@@ -2,13 +2,18 @@
 
 use serde::{Deserialize, Serialize};
 
+/// Whether small disturbances die out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 #[serde(rename_all = "lowercase")]
 pub enum Verdict {
+    /// The rate is positive, beyond its error.
     Decays,
     /// The rate is zero to within its error.
     Neutral,
+    /// The rate is negative, beyond its error.
     Grows,
+    /// None of the others could be shown.
     Unknown,
 }
 
@@ -17,7 +22,7 @@ const LARGEST_NEUTRAL_ERROR: f64 = 1e-4;
 
 impl Verdict {
     /// For a rate that two searches agree on.
-    pub fn new(rate: f64, error: f64, crossing_time: f64) -> Self {
+    pub(crate) fn new(rate: f64, error: f64, crossing_time: f64) -> Self {
         if rate > error {
             Self::Decays
         } else if rate < -error {
@@ -29,7 +34,7 @@ impl Verdict {
         }
     }
 
-    pub fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Decays => "decays",
             Self::Neutral => "neutral",

@@ -1,0 +1,202 @@
+//! What can be proved about a case, and its true rate, as results that the command line prints.
+
+use serde::Serialize;
+
+use crate::certificate::coverage::Coverage;
+use crate::certificate::theorem::Constants;
+use crate::certificate::{scope, sharp};
+use crate::error::Result;
+use crate::kernel::Underflow;
+use crate::parallel::Team;
+use crate::solver::Plan;
+use crate::study::operator::StepOperator;
+use crate::study::randomised::{DEFAULT_BUDGET, FAILURE_PROBABILITY, Search};
+use crate::study::rate::{self, DEFAULT_BASIS};
+use crate::{Case, Error, Rate};
+
+/// Bounds ‖f(t)‖ ≤ constant · exp(−nu t) ‖f(0)‖. The fields are the keys of `dvstab certify --json`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Certificates {
+    /// The time step that they are about.
+    pub dt: f64,
+    /// The case is not linear, and they are about its linearisation at zero.
+    pub linearised: bool,
+    /// A source or a disturbance drives the case, and f is the difference of two solutions.
+    pub difference_of_solutions: bool,
+    /// The paper's.
+    pub theorem: Theorem,
+    /// The paper's proof, with the best weights that were found.
+    pub sharp: Sharp,
+    /// Only from [`certify_randomised`].
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub randomised: Option<Randomised>,
+}
+
+/// The paper's theorem. Its constants bound the case only if it `applies`.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Theorem {
+    /// Whether all its conditions hold.
+    pub applies: bool,
+    /// Each condition that fails, and how.
+    pub reasons: Vec<String>,
+    /// α in the Lyapunov weight α Λ₀ + exp(−β v · x).
+    pub alpha: Option<f64>,
+    /// β in that weight.
+    pub beta: f64,
+    /// The largest time step that it allows.
+    pub dt_max: Option<f64>,
+    /// The proved rate.
+    pub nu: Option<f64>,
+    /// The factor in front of the exponential.
+    pub constant: Option<f64>,
+    /// The paper's C₁.
+    #[serde(rename = "C1")]
+    pub c1: Option<f64>,
+    /// The paper's C₂.
+    #[serde(rename = "C2")]
+    pub c2: Option<f64>,
+    /// The paper's μ.
+    pub mu: Option<f64>,
+    /// The norm of the feedback under its weight, which must be at most 1.
+    pub feedback_norm: Option<f64>,
+    /// The largest factor on all gains at which it would be.
+    pub gain_factor: Option<f64>,
+    #[serde(skip)]
+    pub(crate) coverage: Coverage,
+}
+
+/// The sharp certificate, with the weights exp(a_k + b_k · x).
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Sharp {
+    /// Whether weights were found. If not, nothing is proved either way.
+    pub certified: bool,
+    /// Why no such proof applies to the case, if so.
+    pub not_covered: Option<&'static str>,
+    /// The proved rate.
+    pub nu: Option<f64>,
+    /// The factor in front of the exponential.
+    pub constant: Option<f64>,
+    /// The factor by which the weighted norm shrinks in a step.
+    pub rho: Option<f64>,
+    /// The norm of the feedback under these weights.
+    pub feedback_norm: Option<f64>,
+    /// One number for each component.
+    pub a: Option<Vec<f64>>,
+    /// One vector for each component.
+    pub b: Option<Vec<Vec<f64>>>,
+}
+
+/// The randomised certificate. It leaves rounding out, and is no Lyapunov function.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Randomised {
+    /// Whether a bound below 1 was reached. If not, nothing is proved either way.
+    pub certified: bool,
+    /// The proved rate.
+    pub nu: Option<f64>,
+    /// The factor in front of the exponential, which grows with the grid.
+    pub constant: Option<f64>,
+    /// The chance, over the seeds, that the bound is wrong.
+    pub failure_probability: f64,
+    /// The power of the step that gave the rate.
+    pub steps: Option<u64>,
+    /// Whether more steps would raise the rate by little.
+    pub settled: Option<bool>,
+    /// Of the random numbers.
+    pub seed: u64,
+}
+
+/// The two Lyapunov certificates. This allocates no field, so it serves for any grid.
+pub fn certify(case: &Case) -> Result<Certificates, Error> {
+    Underflow::Gradual.apply(|| {
+        let problem = &case.problem;
+        let sharp = sharp::find(problem)?;
+        let uncovered = if sharp.is_some() { None } else { scope::beyond_sharp(problem)? };
+        let sharp = sharp.as_ref();
+        Ok(Certificates {
+            dt: problem.dt,
+            linearised: problem.is_nonlinear(),
+            difference_of_solutions: problem.is_driven(),
+            theorem: theorem(case)?,
+            sharp: Sharp {
+                certified: sharp.is_some(),
+                not_covered: uncovered.map(|feature| feature.reason),
+                nu: sharp.map(|found| found.nu),
+                constant: sharp.map(|found| found.constant),
+                rho: sharp.map(|found| found.rho),
+                feedback_norm: sharp.map(|found| found.feedback_norm),
+                a: sharp.map(|found| found.a.clone()),
+                b: sharp.map(|found| found.b.clone()),
+            },
+            randomised: None,
+        })
+    })
+}
+
+fn theorem(case: &Case) -> Result<Theorem> {
+    let coverage = Coverage::new(&case.problem, case.theorem.as_ref())?;
+    let constant = |part: fn(&Constants) -> f64| case.theorem.as_ref().map(part);
+    Ok(Theorem {
+        applies: coverage.applies(),
+        reasons: coverage.failures().map(|c| format!("{}: {}", c.name, c.finding)).collect(),
+        alpha: constant(|c| c.alpha),
+        beta: case.problem.weight.beta,
+        dt_max: constant(|c| c.dt_max),
+        nu: constant(|c| c.nu),
+        constant: constant(|c| c.constant),
+        c1: constant(|c| c.c1),
+        c2: constant(|c| c.c2),
+        mu: constant(|c| c.mu),
+        feedback_norm: coverage.feedback_norm,
+        gain_factor: coverage.gain_factor(),
+        coverage,
+    })
+}
+
+/// All three certificates. The randomised one steps 16 fields, drawn from `seed`, for some tens of
+/// decay times each.
+pub fn certify_randomised(case: &Case, seed: u64) -> Result<Certificates, Error> {
+    let all = |step: &mut StepOperator| randomised(case, step, seed, DEFAULT_BUDGET);
+    let found = Underflow::Gradual.apply(|| all(&mut operator(case, &Team::alone(), 1)?))?;
+    Ok(Certificates { randomised: Some(found), ..certify(case)? })
+}
+
+/// The decay rate of the case's step, or a bound on it where no eigenvalue can be trusted.
+pub fn rate(case: &Case) -> Result<Rate, Error> {
+    Underflow::Gradual.apply(|| {
+        let mut step = operator(case, &Team::alone(), rate::vectors(DEFAULT_BASIS))?;
+        Ok(rate::find(&mut step, DEFAULT_BASIS))
+    })
+}
+
+/// Collective, as is the next.
+pub(crate) fn operator(case: &Case, team: &Team, vectors: usize) -> Result<StepOperator> {
+    StepOperator::new(&case.problem, Plan::new(&case.problem, team, None)?, team, vectors)
+}
+
+pub(crate) fn randomised(
+    case: &Case,
+    step: &mut StepOperator,
+    seed: u64,
+    budget: u64,
+) -> Result<Randomised> {
+    let known: Vec<(f64, f64)> = step.team().on_root(|| {
+        let Certificates { theorem, sharp, .. } = certify(case)?;
+        let proved = theorem.constant.zip(theorem.nu).filter(|_| theorem.applies);
+        Ok(proved.into_iter().chain(sharp.constant.zip(sharp.nu)).collect())
+    })?;
+    let found = Search { seed, budget, known: &known }.run(step).filter(|bound| bound.nu > 0.0);
+    let found = found.as_ref();
+    Ok(Randomised {
+        certified: found.is_some(),
+        nu: found.map(|bound| bound.nu),
+        constant: found.map(|bound| bound.constant),
+        failure_probability: FAILURE_PROBABILITY,
+        steps: found.map(|bound| bound.steps),
+        settled: found.map(|bound| bound.settled),
+        seed,
+    })
+}
