@@ -2,7 +2,16 @@
 
 import argparse
 
-from benchmark import against_peers, controllers, equal_error, first_order, models, plants, scaling, third_order
+from benchmark import (
+    against_peers,
+    controllers,
+    equal_error,
+    first_order,
+    models,
+    plants,
+    scaling,
+    third_order,
+)
 from benchmark.group import measure, report
 
 # To add a group, give a module in benchmark/ a `GROUP`, and name it here.

@@ -1,6 +1,7 @@
 """Draw the error of `smooth-3d` against the stepping time on two ranks, at both orders."""
 
 import matplotlib.pyplot as plt
+
 from benchmark.equal_error import CASE, REFERENCE_N, error, final_field, settings
 from benchmark.group import measure, medians
 from benchmark.jobs import ROOT, dvstab
