@@ -6,6 +6,7 @@ use std::time::Duration;
 use clap::{ArgAction, Args, Parser, Subcommand};
 
 use super::values::{self, RankGrid};
+use crate::output::plot::{Limits, Size};
 use crate::study::randomised::DEFAULT_BUDGET;
 use crate::study::rate::DEFAULT_BASIS;
 use crate::study::sweep::Variation;
@@ -246,6 +247,24 @@ pub struct Plot {
     /// The title
     #[arg(long)]
     pub title: Option<String>,
+    /// The name of the x axis
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub xlabel: Option<String>,
+    /// The name of the y axis
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    pub ylabel: Option<String>,
+    /// The ends of the x axis, as in 0:5. An end that is left out fits the data
+    #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = values::limits)]
+    pub xlim: Option<Limits>,
+    /// The ends of the y axis, as in 1e-6:10
+    #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = values::limits)]
+    pub ylim: Option<Limits>,
+    /// Of the whole picture, as in 8.5x6cm, 3.4x2.5in or 800x600 (pixels)
+    #[arg(long, value_name = "WxH", value_parser = values::size)]
+    pub size: Option<Size>,
+    /// A study with two panels: draw only this one
+    #[arg(long, value_name = "1|2", value_parser = values::within::<1, 2>)]
+    pub panel: Option<usize>,
     /// Runs: norm, lyapunov, or the names of signals [default: norm]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     pub quantity: Vec<String>,

@@ -7,7 +7,8 @@ use crate::case::{Case, Source, source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::{scope, sharp};
 use crate::error::{Error, Result, refuse};
-use crate::output::plot::{Figure, Scale, Series, Stroke, runs, studies};
+use crate::output::plot::{Figure, Panel, Scale, Series, Stroke, runs, studies};
+use crate::output::provenance::read_if_present;
 use crate::output::table::Table;
 use crate::output::{history, signals};
 use crate::parallel::Team;
@@ -22,12 +23,47 @@ pub fn main(arguments: &Plot) -> Result<()> {
     } else {
         figure(arguments, &files)?
     };
-    if let Some(title) = &arguments.title {
-        figure.panels[0].title.clone_from(title);
-    }
+    adjust(&mut figure, arguments)?;
     figure.save(&arguments.out)?;
+    for reason in figure.panels.iter().filter_map(Panel::emptiness) {
+        log::warn!("nothing to draw: {reason}");
+    }
     log::info!("wrote {}", arguments.out.display());
     Ok(())
+}
+
+/// Applies the options that every kind of picture takes.
+fn adjust(figure: &mut Figure, arguments: &Plot) -> Result<()> {
+    if let Some(number) = arguments.panel {
+        if number > figure.panels.len() {
+            refuse!("--panel {number}: this figure has only one");
+        }
+        figure.panels = vec![figure.panels.swap_remove(number - 1)];
+    }
+    let differ = figure.panels.iter().any(|panel| panel.y_label != figure.panels[0].y_label);
+    if differ && (arguments.ylim.is_some() || arguments.ylabel.is_some()) {
+        refuse!("the two panels have different y axes; choose one with --panel 1 or --panel 2");
+    }
+    for panel in &mut figure.panels {
+        for (limits, given) in panel.limits.iter_mut().zip([arguments.xlim, arguments.ylim]) {
+            *limits = given.unwrap_or(*limits);
+        }
+        arguments.xlabel.iter().for_each(|label| panel.x_label.clone_from(label));
+        arguments.ylabel.iter().for_each(|label| panel.y_label.clone_from(label));
+    }
+    arguments.title.iter().for_each(|title| figure.panels[0].title.clone_from(title));
+    figure.size = arguments.size;
+    Ok(())
+}
+
+/// What a study stored beside its table. A table alone is drawn too.
+fn findings(table: &Path) -> Result<serde_json::Value> {
+    let path = table.with_extension("json");
+    let Some(content) = read_if_present(&path)? else { return Ok(serde_json::Value::Null) };
+    Ok(serde_json::from_slice(&content).unwrap_or_else(|cause| {
+        log::warn!("{} is left out of the figure: {cause}", path.display());
+        serde_json::Value::Null
+    }))
 }
 
 fn figure(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
@@ -51,7 +87,7 @@ fn figure(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
     Ok(match (files, &tables[..]) {
         _ if all_runs => histories(arguments, files, &tables)?,
         ([file], []) => runs::slice(file, arguments.component.unwrap_or(1) - 1, &arguments.slice)?,
-        ([file], [table]) => studies::figure(table)
+        ([file], [table]) => studies::figure(table, &findings(file)?)
             .ok_or_else(|| Error::reading(file, "it holds no history and no study of dvstab's"))?,
         _ => refuse!(
             "only the histories of runs can share a picture; give a snapshot or a study alone"
@@ -117,7 +153,7 @@ fn signal_curves(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
                 _ => format!("{label}, {name}"),
             };
             let points = table.numbers("time").into_iter().zip(table.numbers(name));
-            series.push(Series::new(&label, points, Stroke::Line, Some(series.len())));
+            series.push(Series::new(&label, points, Stroke::nth(series.len()), Some(series.len())));
         }
     }
     Ok(runs::histories(&arguments.quantity.join(", "), Scale::Linear, series))
@@ -156,12 +192,9 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
             refuse!("{} has no positive {column} to draw on a logarithmic axis", file.display());
         }
         let label = arguments.label.get(index).cloned().unwrap_or_else(|| default_label(file));
-        series.push(Series::new(
-            &label,
-            times.iter().copied().zip(values),
-            Stroke::Line,
-            Some(index),
-        ));
+        // With bounds, the dashes tell their kinds apart, and marks the runs.
+        let stroke = if arguments.bound { Stroke::Line } else { Stroke::nth(index) };
+        series.push(Series::new(&label, times.iter().copied().zip(values), stroke, Some(index)));
         if arguments.bound {
             for Bound { name, stroke, start, rate } in
                 bounds(file, table, lyapunov, arguments.randomised)?
@@ -172,7 +205,15 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
             }
         }
     }
-    Ok(runs::histories(name, Scale::Logarithmic, series))
+    let ceiling = runs::ceiling(&series).filter(|_| arguments.ylim.is_none());
+    if ceiling.is_some() {
+        log::info!(
+            "growth leaves the frame, to keep the other runs readable; `--ylim :` shows it all"
+        );
+    }
+    let mut figure = runs::histories(name, Scale::Logarithmic, series);
+    figure.panels[0].limits[1].high = ceiling;
+    Ok(figure)
 }
 
 fn default_label(file: &Path) -> String {

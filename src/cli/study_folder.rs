@@ -127,12 +127,13 @@ impl<'a> StudyFolder<'a> {
 
     /// Writes the table, the findings and the figure. Prints the report, or with `--json` the findings.
     pub fn conclude(&self, table: &Table, findings: &impl Serialize, report: String) -> Result<()> {
+        let marks = serde_json::to_value(findings).expect("plain data can be encoded");
         let findings = to_json(findings);
         self.write(FINDINGS, &findings)?;
         self.save(table)?;
         self.team.on_root(|| {
             print(if self.prints_json { findings } else { report })?;
-            let Some(figure) = studies::figure(table) else { return Ok(()) };
+            let Some(figure) = studies::figure(table, &marks) else { return Ok(()) };
             PICTURES.iter().try_for_each(|ending| figure.save(&self.file(ending)))?;
             log::info!("wrote {}, .json, .svg and .png", self.file(TABLE).display());
             Ok(())

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::output::plot::{Limits, PIXELS_PER_INCH, Size};
 use crate::problem::grid::AXIS_NAMES;
 use crate::study::sweep::Variation;
 
@@ -87,6 +88,38 @@ pub fn slice(text: &str) -> Parsed<(usize, f64)> {
         .and_then(named)
         .ok_or("expected an axis and a coordinate, as in z=0.5")?;
     Ok((axis, number(value)?))
+}
+
+pub fn limits(text: &str) -> Parsed<Limits> {
+    let (low, high) = (text.split_once(':').or_else(|| text.split_once(',')))
+        .ok_or("expected FROM:TO, as in 0:5")?;
+    let end = |text: &str| (!text.trim().is_empty()).then(|| number(text)).transpose();
+    match (end(low)?, end(high)?) {
+        (Some(low), Some(high)) if low >= high => Err("the first end must be the lower".into()),
+        (low, high) => Ok(Limits { low, high }),
+    }
+}
+
+pub fn size(text: &str) -> Parsed<Size> {
+    const UNITS: [(&str, f64); 5] = [
+        ("cm", PIXELS_PER_INCH / 2.54),
+        ("mm", PIXELS_PER_INCH / 25.4),
+        ("in", PIXELS_PER_INCH),
+        ("px", 1.0),
+        ("", 1.0),
+    ];
+    let text = text.trim().to_lowercase();
+    let &(unit, factor) = UNITS.iter().find(|unit| text.ends_with(unit.0)).unwrap_or(&UNITS[4]);
+    let bare = if unit.is_empty() { text } else { text.replace(unit, "") };
+    let sides: Parsed<Vec<f64>> = bare.split(['x', '×']).map(number).collect();
+    let Ok(&[width, height]) = sides.as_deref() else {
+        return Err("expected a width and a height, as in 8.5x6cm, 3.4x2.5in or 800x600".into());
+    };
+    let (width, height) = (width * factor, height * factor);
+    if ![width, height].iter().all(|side| (120.0..=2400.0).contains(side)) {
+        return Err("each side must be from 1 to 20 in, 2.6 to 50 cm, or 120 to 2400 pixels".into());
+    }
+    Ok(Size { width, height, printed: factor != 1.0 })
 }
 
 /// A variation whose two values are its bounds.

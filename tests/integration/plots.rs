@@ -127,3 +127,106 @@ fn neutral_points_are_a_region_of_their_own_and_a_table_without_verdicts_is_stil
         assert!(labels(&earlier).contains(&"decay rate") && !earlier.contains("neutral"));
     }
 }
+
+/// The corners of each line of a colour, in pixels.
+fn lines(svg: &str, colour: &str) -> Vec<Vec<(f64, f64)>> {
+    let corner = |pair: &str| {
+        let (x, y) = pair.split_once(',').unwrap();
+        (x.parse::<f64>().unwrap() / 4.0, y.parse::<f64>().unwrap() / 4.0)
+    };
+    svg.lines()
+        .filter(|line| line.starts_with("<polyline") && line.contains(colour))
+        .map(|line| line.split("points=\"").nth(1).unwrap().split('"').next().unwrap())
+        .map(|points| points.split_whitespace().map(corner).collect())
+        .collect()
+}
+
+const BLUE: &str = "#0072B2";
+const RED: &str = "#D55E00";
+
+#[test]
+fn a_growing_run_leaves_the_frame_and_runs_differ_in_grey() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab("run sim3-implicit.toml --out decays").succeeds();
+    sandbox.dvstab("run sim3-explicit.toml --out grows").succeeds();
+    let plot = |options: &str| {
+        sandbox.dvstab(&format!("plot {options} --out runs.svg")).succeeds();
+        sandbox.read("runs.svg")
+    };
+    let fall = |svg: &str| {
+        let curve = &lines(svg, BLUE)[0];
+        curve[curve.len() - 1].1 - curve[0].1
+    };
+    let svg = plot("decays grows");
+    assert!(fall(&svg) > 200.0 && fall(&plot("decays grows --ylim :")) < 30.0);
+    assert!(lines(&svg, RED).concat().iter().all(|point| point.1 >= 13.0));
+    assert!(lines(&svg, BLUE).len() == 2 && lines(&svg, RED).len() > 10, "solid, and dashed");
+
+    let bounded = plot("decays grows --bound");
+    let corners = |colour: &str| {
+        let mark =
+            bounded.lines().find(|line| line.starts_with("<polygon") && line.contains(colour));
+        mark.unwrap().matches(',').count()
+    };
+    assert_ne!(corners(BLUE), corners(RED));
+}
+
+#[test]
+fn limits_labels_and_a_size_apply_to_curves_and_to_slices() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab("run sim2-cross.toml --out run").succeeds();
+    let plot = |options: &str| {
+        sandbox.dvstab(&format!("plot {options} --out a.svg")).succeeds();
+        sandbox.read("a.svg")
+    };
+    let svg = plot("run --xlim 2:3 --ylim 0.1:0.3 --xlabel seconds --ylabel -size --size 8.5x6cm");
+    assert!(svg.contains(r#"width="3.3465in" height="2.3622in""#));
+    let text = labels(&svg);
+    assert!(["seconds", "-size", "2", "3", "0.1", "0.3"].iter().all(|word| text.contains(word)));
+    assert!(!text.contains(&"4") && !text.contains(&"time t"), "{text:?}");
+    assert!(lines(&svg, BLUE)[0].iter().all(|point| point.0 < 383.0 && point.1 > 13.0));
+
+    // The page follows the shape of what is shown.
+    let snapshot = "run/snapshot_00001000.h5";
+    let page = |options: &str| {
+        let svg = plot(&format!("{snapshot} {options}"));
+        [1, 3].map(|word| svg.split('"').nth(word).unwrap().parse::<f64>().unwrap())
+    };
+    let (square, strip) = (page(""), page("--ylim 0.4:0.6"));
+    assert!(strip[0] > square[0] + 300.0 && strip[1] < square[1] - 200.0, "{square:?} {strip:?}");
+    assert_eq!(page("--size 500x300"), [500.0, 300.0]);
+    assert!(plot(&format!("{snapshot} --xlim -2:-1")).contains("Nothing to draw: no value lies"));
+
+    for (options, cause) in [
+        ("--ylim 0:1", "logarithmic"),
+        ("--xlim 3:2", "lower"),
+        ("--size 8x6", "each side"),
+        ("--size 130x130", "no room"),
+        ("--panel 2", "only one"),
+    ] {
+        sandbox.dvstab(&format!("plot run --out a.svg {options}")).fails(2, cause);
+    }
+}
+
+#[test]
+fn a_study_shows_its_findings_or_says_why_it_is_empty() {
+    let sandbox = Sandbox::new();
+    let text = |study: &str, options: &str| {
+        let command = format!("{study} sim2-cross.toml {options} --out {study} --overwrite");
+        sandbox.dvstab(&command).succeeds();
+        let svg = sandbox.read(&format!("{study}/{study}.svg"));
+        sandbox.dvstab(&format!("plot {study} --out again.svg")).succeeds();
+        assert_eq!(sandbox.read("again.svg"), svg);
+        labels(&svg).join(" ")
+    };
+    let sweep = text("sweep", "--vary k=-1,0,3,4 --critical --best");
+    assert!(sweep.contains("critical, k = 3.05") && sweep.contains("best, k = −0.1"), "{sweep}");
+    assert!(text("scale", "--repeats 1").contains("Strong scaling, n = 20×20"));
+    assert!(text("scale", "--repeats 1 --weak").contains("Weak scaling, n = 20×20 on 1 rank"));
+    let zero = text("converge", "--n 4,8 --set initial.value=[0,0,0,0]");
+    assert!(zero.contains("every error is zero") && zero.contains("no slope could be fitted"));
+
+    sandbox.dvstab("plot converge --ylim 1:2 --out a.svg").fails(2, "--panel");
+    sandbox.dvstab("plot converge --panel 2 --ylim 1:2 --out a.svg").succeeds();
+    assert!(!sandbox.read("a.svg").contains("Error"));
+}

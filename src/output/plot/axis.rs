@@ -21,6 +21,19 @@ impl Scale {
     }
 }
 
+/// Values at which an axis must end.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Limits {
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+}
+
+impl Limits {
+    pub(super) fn suit(self, scale: Scale) -> bool {
+        self.low.into_iter().chain(self.high).all(|end| scale.position(end).is_finite())
+    }
+}
+
 #[derive(Clone)]
 pub struct Axis {
     pub range: Range<f64>,
@@ -28,18 +41,30 @@ pub struct Axis {
 }
 
 impl Axis {
-    /// An axis that holds all `positions`, with `margin` of their span to spare at each end.
-    pub fn new(scale: Scale, positions: impl Iterator<Item = f64> + Clone, margin: f64) -> Self {
+    /// An axis that holds all `positions`, with `margin` of their span to spare at each end that
+    /// `limits` leaves free.
+    pub fn new(
+        scale: Scale,
+        positions: impl Iterator<Item = f64> + Clone,
+        margin: f64,
+        limits: Limits,
+    ) -> Self {
         let finite = positions.filter(|position| position.is_finite());
-        let low = finite.clone().reduce(f64::min).unwrap_or(0.0).max(-1e307);
-        let high = finite.clone().reduce(f64::max).unwrap_or(1.0).min(1e307);
+        let [start, end] = [limits.low, limits.high].map(|end| end.map(|end| scale.position(end)));
+        let all = finite.clone().chain(start).chain(end);
+        let low = start.or(all.clone().reduce(f64::min)).unwrap_or(0.0).clamp(-1e307, 1e307);
+        let high = end.or(all.reduce(f64::max)).unwrap_or(1.0).clamp(-1e307, 1e307);
         let size = low.abs().max(high.abs());
-        let spare = match high - low {
-            span if span > 1e-9 * size && span > 1e-305 => margin * span,
-            _ if size > 1e-300 => 0.05 * size,
-            _ => 0.5,
+        let range = match high - low {
+            span if span > 1e-9 * size && span > 1e-305 => {
+                let spare = |end: Option<f64>| if end.is_some() { 0.0 } else { margin * span };
+                low - spare(start)..high + spare(end)
+            }
+            _ => {
+                let spare = if size > 1e-300 { 0.05 * size } else { 0.5 };
+                low - spare..high + spare
+            }
         };
-        let range = low - spare..high + spare;
         let ticks = match scale {
             Scale::Linear => linear_ticks(&range),
             Scale::Logarithmic => logarithmic_ticks(&range),
@@ -48,9 +73,25 @@ impl Axis {
         Self { range, ticks }
     }
 
+    pub fn span(&self) -> f64 {
+        self.range.end - self.range.start
+    }
+
+    /// Of the longest label, in pixels.
+    pub fn label_width(&self) -> i32 {
+        8 * self.ticks.iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0) as i32
+    }
+
+    /// Without the ticks that would be less than `gap` pixels apart, on an axis of `length`.
+    pub fn spaced(mut self, gap: i32, length: i32) -> Self {
+        let least = self.span() * f64::from(gap) / f64::from(length);
+        self.ticks.dedup_by(|next, kept| next.0 - kept.0 < least);
+        self
+    }
+
     /// From 0 at one end to 1 at the other.
     pub fn fraction(&self, position: f64) -> f64 {
-        (position - self.range.start) / (self.range.end - self.range.start)
+        (position - self.range.start) / self.span()
     }
 }
 
@@ -97,6 +138,7 @@ fn logarithmic_ticks(range: &Range<f64>) -> Vec<(f64, String)> {
 }
 
 fn count_ticks(range: &Range<f64>, mut positions: Vec<f64>) -> Vec<(f64, String)> {
+    positions.retain(|position| (range.start..=range.end).contains(position));
     positions.sort_by(f64::total_cmp);
     positions.dedup_by(|next, kept| *next - *kept < 0.07 * (range.end - range.start));
     positions.into_iter().map(|position| (position, label(10f64.powf(position)))).collect()

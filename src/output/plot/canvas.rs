@@ -5,6 +5,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Axis;
+use super::layout::{BELOW, Layout, PIXELS_PER_INCH, sides};
 use super::{Content, Figure, Panel};
 
 pub type Drawn<T = ()> = Result<T, Box<dyn std::error::Error>>;
@@ -13,10 +14,9 @@ pub type Chart<'a, B> = ChartContext<'a, B, Cartesian2d<Axis, Axis>>;
 
 /// The back ends place things at whole pixels only, so all is drawn this many times too large.
 const ZOOM: i32 = 4;
-/// A PNG is then reduced by this factor, which smooths its lines.
+/// A PNG for the screen is then reduced by this factor, which smooths its lines.
 const REDUCTION: usize = 2;
 const FONT: &str = "DejaVu Sans, Verdana, sans-serif";
-const PANEL: (i32, i32) = (640, 460);
 
 /// A length on the page, in drawing pixels.
 pub const fn length(points: i32) -> i32 {
@@ -32,105 +32,124 @@ pub fn printable(text: &str) -> String {
     crate::text::excerpt(&text.replace(['\u{fffe}', '\u{ffff}'], " "))
 }
 
-/// Entries in one row of a legend, and the height of the legend.
-fn legend_shape(labels: &[String]) -> (usize, i32) {
-    let longest =
-        labels.iter().map(|label| label.chars().count().min(83)).max().unwrap_or(0) as i32;
-    let columns = ((PANEL.0 - 90) / (46 + longest * 15 / 2)).clamp(1, 5) as usize;
-    (columns, labels.len().div_ceil(columns) as i32 * 20 + 4)
+fn size(figure: &Figure, layout: &Layout) -> (u32, u32) {
+    let (width, height) = layout.page(figure);
+    (length(width) as u32, length(height) as u32)
 }
 
-impl Content {
-    fn labels(&self) -> Vec<String> {
-        match self {
-            Self::Curves(curves) => curves.labels(),
-            Self::Tiles(tiles) => tiles.labels(),
-        }
-    }
+pub fn svg(figure: &Figure, layout: &Layout) -> Drawn<Vec<u8>> {
+    let (mut text, (width, height)) = (String::new(), size(figure, layout));
+    draw(figure, layout, &SVGBackend::with_string(&mut text, (width, height)).into_drawing_area())?;
+    let stated = |width: String, height: String| format!(r#"width="{width}" height="{height}""#);
+    let in_pixels = |zoom: u32| stated((width / zoom).to_string(), (height / zoom).to_string());
+    let inches = |pixels: f64| crate::text::significant(pixels / PIXELS_PER_INCH, 5) + "in";
+    let wanted = match figure.size {
+        Some(size) if size.printed => stated(inches(size.width), inches(size.height)),
+        _ => in_pixels(ZOOM as u32),
+    };
+    Ok(text.replacen(&in_pixels(1), &wanted, 1).into_bytes())
 }
 
-fn size(figure: &Figure) -> (u32, u32) {
-    let legend = figure
-        .panels
-        .iter()
-        .map(|panel| legend_shape(&panel.content.labels()).1)
-        .max()
-        .unwrap_or(0);
-    ((length(PANEL.0) * figure.panels.len() as i32) as u32, length(PANEL.1 + legend) as u32)
-}
-
-pub fn svg(figure: &Figure) -> Drawn<Vec<u8>> {
-    let (mut text, (width, height)) = (String::new(), size(figure));
-    draw(figure, &SVGBackend::with_string(&mut text, (width, height)).into_drawing_area())?;
-    let stated = |zoom: u32| format!(r#"width="{}" height="{}""#, width / zoom, height / zoom);
-    Ok(text.replacen(&stated(1), &stated(ZOOM as u32), 1).into_bytes())
-}
-
-pub fn png(figure: &Figure) -> Drawn<Vec<u8>> {
-    let (width, height) = size(figure);
+pub fn png(figure: &Figure, layout: &Layout) -> Drawn<Vec<u8>> {
+    let (width, height) = size(figure, layout);
     let mut pixels = vec![0u8; 3 * width as usize * height as usize];
-    draw(figure, &BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area())?;
-    let (columns, rows) = (width as usize / REDUCTION, height as usize / REDUCTION);
+    let backend = BitMapBackend::with_buffer(&mut pixels, (width, height));
+    draw(figure, layout, &backend.into_drawing_area())?;
+    let reduction = match figure.size {
+        None => REDUCTION,
+        Some(size) if size.printed => 1,
+        Some(_) => ZOOM as usize,
+    };
+    let (columns, rows) = (width as usize / reduction, height as usize / reduction);
     let average = |index: usize| {
         let (y, x, channel) =
-            (index / 3 / columns * REDUCTION, index / 3 % columns * REDUCTION, index % 3);
+            (index / 3 / columns * reduction, index / 3 % columns * reduction, index % 3);
         let sample = |i: usize| {
             usize::from(
-                pixels[3 * ((y + i / REDUCTION) * width as usize + x + i % REDUCTION) + channel],
+                pixels[3 * ((y + i / reduction) * width as usize + x + i % reduction) + channel],
             )
         };
-        ((0..REDUCTION * REDUCTION).map(sample).sum::<usize>() / (REDUCTION * REDUCTION)) as u8
+        ((0..reduction * reduction).map(sample).sum::<usize>() / (reduction * reduction)) as u8
     };
     let mut content = Vec::new();
     let mut encoder = png::Encoder::new(&mut content, columns as u32, rows as u32);
     encoder.set_color(png::ColorType::Rgb);
+    let per_metre = (PIXELS_PER_INCH * f64::from(ZOOM) / 0.0254).round() as u32;
+    let density = png::PixelDimensions { xppu: per_metre, yppu: per_metre, unit: png::Unit::Meter };
+    encoder.set_pixel_dims(figure.size.is_some_and(|size| size.printed).then_some(density));
     encoder
         .write_header()?
         .write_image_data(&(0..3 * columns * rows).map(average).collect::<Vec<_>>())?;
     Ok(content)
 }
 
-fn draw<B: DrawingBackend<ErrorType: 'static>>(figure: &Figure, page: &Area<B>) -> Drawn {
+fn draw<B: DrawingBackend<ErrorType: 'static>>(
+    figure: &Figure,
+    layout: &Layout,
+    page: &Area<B>,
+) -> Drawn {
     plotters::style::register_font(FONT, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| "the built-in font is damaged")?;
     page.fill(&WHITE)?;
     for (panel, area) in figure.panels.iter().zip(page.split_evenly((1, figure.panels.len()))) {
-        let (plot, legend) = area.split_vertically(length(PANEL.1));
-        let labels = panel.content.labels();
-        let columns = legend_shape(&labels).0;
-        let place = |entry: usize| {
-            let x = 80 + (entry % columns) as i32 * ((PANEL.0 - 90) / columns as i32);
-            (length(x), length(8 + 20 * (entry / columns) as i32))
-        };
-        for (entry, label) in labels.iter().enumerate() {
-            let ((x, y), style) = (place(entry), font(15).pos(Pos::new(HPos::Left, VPos::Center)));
+        let (plot, legend) = area.split_vertically(length(layout.height));
+        let labels = panel.labels();
+        let places: Vec<(i32, i32)> =
+            layout.legend_places(&labels).iter().map(|&(x, y)| (length(x), length(y))).collect();
+        for (label, &(x, y)) in labels.iter().zip(&places) {
+            let style = font(15).pos(Pos::new(HPos::Left, VPos::Center));
             legend.draw_text(&printable(label), &style, (x + length(34), y))?;
         }
+        let mut chart = frame(panel, layout, &plot)?;
         match &panel.content {
-            Content::Curves(curves) => curves.draw(panel, &plot, &legend, place)?,
-            Content::Tiles(tiles) => tiles.draw(panel, &plot, &legend, place)?,
+            Content::Curves(curves) => curves.draw(&chart, &plot, &legend, &places)?,
+            Content::Tiles(tiles) => tiles.draw(&mut chart, &plot, &legend, &places)?,
+        }
+        if let Some(reason) = panel.emptiness() {
+            explain(&format!("Nothing to draw: {reason}."), &chart)?;
         }
     }
     Ok(page.present()?)
 }
 
-/// Draws a panel's title, axes and labels. `room` is kept free on the right and above.
-pub fn frame<'a, B: DrawingBackend<ErrorType: 'static>>(
+/// Writes a sentence in the upper part of the frame, in lines that fit it.
+fn explain<B: DrawingBackend<ErrorType: 'static>>(sentence: &str, chart: &Chart<B>) -> Drawn {
+    let area = chart.plotting_area().strip_coord_spec();
+    let (width, height) = area.dim_in_pixel();
+    let mut lines: Vec<String> = Vec::new();
+    for word in sentence.split_whitespace().take(80).map(printable) {
+        let fits = |line: &str| {
+            length(8) * (line.chars().count() + word.chars().count()) as i32 <= width as i32
+        };
+        match lines.last_mut() {
+            Some(line) if fits(line) => *line += &format!(" {word}"),
+            _ => lines.push(word),
+        }
+    }
+    for (row, line) in (0..).zip(&lines) {
+        let place = (width as i32 / 2, height as i32 / 4 + length(18 * row));
+        area.draw_text(line, &font(15).pos(Pos::new(HPos::Center, VPos::Center)), place)?;
+    }
+    Ok(())
+}
+
+/// Draws a panel's title, axes and labels.
+fn frame<'a, B: DrawingBackend<ErrorType: 'static>>(
     panel: &Panel,
+    layout: &Layout,
     area: &'a Area<B>,
-    (x, y): (Axis, Axis),
-    room: (i32, i32),
 ) -> Drawn<Chart<'a, B>> {
-    let label_width =
-        y.ticks.iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0) as i32 * 8;
+    let ([x, y], (left, right)) = (panel.axes(), sides(panel));
+    let (width, height) = (layout.width - left - right, layout.height - layout.top - BELOW);
+    let least_gap = x.label_width() + 4;
     let mut chart = ChartBuilder::on(area)
-        .margin_top(length(36) + room.1)
-        .margin_right(length(24) + room.0)
-        .margin_left(length(8))
+        .margin_top(length(layout.top))
+        .margin_right(length(right))
+        .margin_left(length(6))
         .margin_bottom(length(6))
-        .x_label_area_size(length(48))
-        .y_label_area_size(length((label_width + 36).max(72)))
-        .build_cartesian_2d(x, y)?;
+        .x_label_area_size(length(BELOW - 6))
+        .y_label_area_size(length(left - 6))
+        .build_cartesian_2d(x.spaced(least_gap, width), y.spaced(18, height))?;
     chart
         .configure_mesh()
         .x_desc(printable(&panel.x_label))
@@ -141,13 +160,15 @@ pub fn frame<'a, B: DrawingBackend<ErrorType: 'static>>(
         .axis_style(BLACK.stroke_width(ZOOM as u32))
         .set_all_tick_mark_size(length(4))
         .draw()?;
-    let (columns, rows) = chart.plotting_area().get_pixel_range();
-    let base = area.get_base_pixel();
-    let middle = ((columns.start + columns.end) / 2 - base.0, rows.start - base.1 - length(18));
+    // A long title takes the whole panel, and smaller letters.
+    let title = printable(&panel.title);
+    let letters = title.chars().count().max(1) as i32;
+    let middle = if 8 * letters < width { left + width / 2 } else { layout.width / 2 };
+    let style = font((2 * layout.width / letters).clamp(11, 18));
     area.draw_text(
-        &printable(&panel.title),
-        &font(18).pos(Pos::new(HPos::Center, VPos::Center)),
-        middle,
+        &title,
+        &style.pos(Pos::new(HPos::Center, VPos::Center)),
+        (length(middle), length(layout.top / 2)),
     )?;
     Ok(chart)
 }

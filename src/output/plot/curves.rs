@@ -1,10 +1,15 @@
 //! A panel of curves.
 
+use std::ops::Range;
+
 use plotters::prelude::*;
 
-use super::Panel;
-use super::axis::{Axis, Scale};
-use super::canvas::{Area, Drawn, frame, length};
+use super::axis::{Axis, Limits, Scale};
+use super::canvas::{Area, Chart, Drawn, length};
+use super::series::Series;
+
+/// A place on the axes, so a logarithm on a logarithmic one.
+type Position = [f64; 2];
 
 pub struct Curves {
     pub scales: (Scale, Scale),
@@ -13,110 +18,42 @@ pub struct Curves {
     pub y_reaches: Option<f64>,
 }
 
-/// A point that an axis cannot show breaks the curve.
-pub struct Series {
-    /// Empty for no entry in the legend.
-    pub label: String,
-    pub points: Vec<(f64, f64)>,
-    pub stroke: Stroke,
-    /// A place in the palette, or `None` for grey.
-    pub colour: Option<usize>,
+fn is_inside(point: &Position, frame: &[Range<f64>; 2]) -> bool {
+    point.iter().zip(frame).all(|(value, side)| (side.start..=side.end).contains(value))
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Stroke {
-    Line,
-    Dashed,
-    Dotted,
-    DashDotted,
-    LineWithDots,
-    Crosses,
-}
-
-impl Series {
-    pub fn new(
-        label: &str,
-        points: impl IntoIterator<Item = (f64, f64)>,
-        stroke: Stroke,
-        colour: Option<usize>,
-    ) -> Self {
-        Self { label: label.into(), points: points.into_iter().collect(), stroke, colour }
-    }
-
-    /// The palette of Okabe and Ito, which the colour-blind can tell apart.
-    fn colour(&self) -> RGBColor {
-        let palette = [
-            (0, 114, 178),
-            (213, 94, 0),
-            (0, 158, 115),
-            (204, 121, 167),
-            (230, 159, 0),
-            (86, 180, 233),
-            (0, 0, 0),
-        ];
-        let (red, green, blue) =
-            self.colour.map_or((110, 110, 110), |place| palette[place % palette.len()]);
-        RGBColor(red, green, blue)
-    }
-
-    /// Draws an unbroken run of points, given in pixels.
-    fn draw<B: DrawingBackend<ErrorType: 'static>>(
-        &self,
-        area: &Area<B>,
-        run: &[(i32, i32)],
-        marks: &[(i32, i32)],
-    ) -> Drawn {
-        let style = self.colour().stroke_width(length(7) as u32 / 4);
-        let pattern = match self.stroke {
-            Stroke::Dashed => Some(&[7.0, 4.0][..]),
-            Stroke::Dotted => Some(&[2.0, 3.0][..]),
-            Stroke::DashDotted => Some(&[9.0, 3.0, 2.0, 3.0][..]),
-            _ => None,
-        };
-        let paths = pattern.map_or_else(|| vec![run.to_vec()], |pattern| dashes(run, pattern));
-        for path in paths.into_iter().filter(|_| self.stroke != Stroke::Crosses) {
-            area.draw(&PathElement::new(path, style))?;
+/// The part of a segment that lies in the frame, by the method of Liang and Barsky.
+fn clip(from: Position, to: Position, frame: &[Range<f64>; 2]) -> Option<[Position; 2]> {
+    let (mut enters, mut leaves) = (0.0f64, 1.0f64);
+    for (axis, side) in frame.iter().enumerate() {
+        let change = to[axis] - from[axis];
+        if !change.is_finite() || change == 0.0 && !(side.start..=side.end).contains(&from[axis]) {
+            return None;
+        } else if change != 0.0 {
+            let [a, b] = [side.start, side.end].map(|end| (end - from[axis]) / change);
+            (enters, leaves) = (enters.max(a.min(b)), leaves.min(a.max(b)));
         }
-        for &point in marks {
-            match self.stroke {
-                Stroke::Crosses => area.draw(&Cross::new(point, length(4), style))?,
-                _ if self.stroke == Stroke::LineWithDots || run.len() == 1 => {
-                    area.draw(&Circle::new(point, length(3), self.colour().filled()))?;
-                }
-                _ => {}
+    }
+    let at = |share: f64| [0, 1].map(|axis| (1.0 - share) * from[axis] + share * to[axis]);
+    (enters <= leaves).then(|| [at(enters), at(leaves)])
+}
+
+/// The unbroken pieces of a curve within the frame.
+fn pieces(points: &[Position], frame: &[Range<f64>; 2]) -> Vec<Vec<Position>> {
+    let mut pieces: Vec<Vec<Position>> = Vec::new();
+    for run in points.split(|point| !(point[0] + point[1]).is_finite()) {
+        if let [point] = run {
+            pieces.extend(is_inside(point, frame).then(|| vec![*point]));
+        }
+        for (index, pair) in run.windows(2).enumerate() {
+            let Some([from, to]) = clip(pair[0], pair[1], frame) else { continue };
+            match pieces.last_mut() {
+                Some(piece) if index > 0 && is_inside(&pair[0], frame) => piece.push(to),
+                _ => pieces.push(vec![from, to]),
             }
         }
-        Ok(())
     }
-}
-
-/// Cuts a path into dashes. The pattern gives the lengths of ink and gaps in turn.
-fn dashes(path: &[(i32, i32)], pattern: &[f64]) -> Vec<Vec<(i32, i32)>> {
-    let unit = f64::from(length(1));
-    let (mut dashes, mut travelled) = (Vec::<Vec<(i32, i32)>>::new(), 0.0);
-    let mut drawing = false;
-    for pair in path.windows(2) {
-        let (dx, dy) = (f64::from(pair[1].0 - pair[0].0), f64::from(pair[1].1 - pair[0].1));
-        let pixels = dx.hypot(dy).ceil();
-        for pixel in 0..pixels as i32 {
-            let share = f64::from(pixel) / pixels;
-            let point =
-                (pair[0].0 + (share * dx).round() as i32, pair[0].1 + (share * dy).round() as i32);
-            let mut rest = travelled / unit % pattern.iter().sum::<f64>();
-            let passed = pattern.iter().take_while(|&&part| {
-                rest -= part;
-                rest >= 0.0
-            });
-            let inked = passed.count() % 2 == 0;
-            match dashes.last_mut() {
-                Some(dash) if drawing && inked => dash[1] = point,
-                _ if inked => dashes.push(vec![point; 2]),
-                _ => {}
-            }
-            (drawing, travelled) = (inked, travelled + dx.hypot(dy) / pixels);
-        }
-    }
-    dashes
+    pieces
 }
 
 /// Keeps the lowest and highest point of each narrow column, so a million rows draw as a thousand.
@@ -135,13 +72,18 @@ fn thin(run: &[(i32, i32)]) -> Vec<(i32, i32)> {
 
 impl Curves {
     pub fn new(scales: (Scale, Scale), series: Vec<Series>) -> Self {
-        let shown = |series: &Series| {
-            series
-                .points
-                .iter()
-                .any(|p| (scales.0.position(p.0) + scales.1.position(p.1)).is_finite())
+        let mut curves = Self { scales, series: Vec::new(), y_reaches: None };
+        let is_shown = |series: &Series| {
+            curves.positions(series).iter().any(|point| (point[0] + point[1]).is_finite())
         };
-        Self { scales, series: series.into_iter().filter(shown).collect(), y_reaches: None }
+        curves.series = series.into_iter().filter(is_shown).collect();
+        curves
+    }
+
+    fn positions(&self, series: &Series) -> Vec<Position> {
+        let position =
+            |&(x, y): &(f64, f64)| [self.scales.0.position(x), self.scales.1.position(y)];
+        series.points.iter().map(position).collect()
     }
 
     fn labelled(&self) -> impl Iterator<Item = &Series> {
@@ -152,42 +94,87 @@ impl Curves {
         self.labelled().map(|series| series.label.clone()).collect()
     }
 
+    /// The y axis fits what the x axis shows.
+    pub(super) fn axes(&self, [x_limits, y_limits]: [Limits; 2]) -> [Axis; 2] {
+        let all: Vec<_> = self.series.iter().map(|series| self.positions(series)).collect();
+        let has_marks = self.series.iter().any(|series| series.stroke.marks_each_point());
+        let across = all.iter().flatten().map(|point| point[0]);
+        let x = Axis::new(self.scales.0, across, if has_marks { 0.04 } else { 0.0 }, x_limits);
+        let band = [x.range.clone(), f64::MIN..f64::MAX];
+        let shown: Vec<_> = all.iter().flat_map(|points| pieces(points, &band)).flatten().collect();
+        let heights = shown.iter().map(|point| point[1]).chain(self.y_reaches);
+        [x, Axis::new(self.scales.1, heights, 0.05, y_limits)]
+    }
+
+    pub(super) fn shows_data(&self, limits: [Limits; 2]) -> bool {
+        let frame = self.axes(limits).map(|axis| axis.range);
+        let mut data = self.series.iter().filter(|series| series.colour.is_some());
+        data.any(|series| !pieces(&self.positions(series), &frame).is_empty())
+    }
+
+    /// Whether two lines differ only in colour, so that all need a few marks.
+    fn has_lookalikes(&self) -> bool {
+        let lines = || self.labelled().filter(|series| !series.stroke.marks_each_point());
+        lines().any(|a| lines().any(|b| a.stroke == b.stroke && a.colour != b.colour))
+    }
+
     pub(super) fn draw<B: DrawingBackend<ErrorType: 'static>>(
         &self,
-        panel: &Panel,
+        chart: &Chart<B>,
         area: &Area<B>,
         legend: &Area<B>,
-        place: impl Fn(usize) -> (i32, i32),
+        places: &[(i32, i32)],
     ) -> Drawn {
-        let position =
-            |&(x, y): &(f64, f64)| (self.scales.0.position(x), self.scales.1.position(y));
-        let all = self.series.iter().flat_map(|series| &series.points).map(position);
-        let plain = self
-            .series
-            .iter()
-            .all(|series| !matches!(series.stroke, Stroke::LineWithDots | Stroke::Crosses));
-        let x = Axis::new(
-            self.scales.0,
-            all.clone().map(|point| point.0),
-            if plain { 0.0 } else { 0.04 },
-        );
-        let y = Axis::new(self.scales.1, all.map(|point| point.1).chain(self.y_reaches), 0.05);
-        let chart = frame(panel, area, (x, y), (0, 0))?;
-        let base = area.get_base_pixel();
+        let (frame, base) = ([chart.x_range(), chart.y_range()], area.get_base_pixel());
+        let pixel = |point: &Position| {
+            let (x, y) = chart.backend_coord(&(point[0], point[1]));
+            (x - base.0, y - base.1)
+        };
+        let has_lookalikes = self.has_lookalikes();
         for series in &self.series {
-            let positions: Vec<(f64, f64)> = series.points.iter().map(position).collect();
-            for run in positions.split(|point| !point.0.is_finite() || !point.1.is_finite()) {
-                let pixel = |point| chart.backend_coord(point);
-                let pixels: Vec<_> =
-                    run.iter().map(pixel).map(|(x, y)| (x - base.0, y - base.1)).collect();
-                let pixels = thin(&pixels);
-                series.draw(area, &pixels, &pixels)?;
+            let positions = self.positions(series);
+            let mut marks = Vec::new();
+            for piece in pieces(&positions, &frame) {
+                let pixels = thin(&piece.iter().map(pixel).collect::<Vec<_>>());
+                series.draw_line(area, &pixels)?;
+                marks.extend(pixels.first().filter(|_| piece.len() == 1));
+                if has_lookalikes {
+                    // Each colour has its marks at places of its own.
+                    let shift = length(37) * series.colour.unwrap_or(0) as i32;
+                    let stretch = |point: &(i32, i32)| (point.0 + shift) / length(90);
+                    let crossings = pixels.windows(2).filter(|p| stretch(&p[0]) != stretch(&p[1]));
+                    marks.extend(crossings.map(|pair| pair[1]));
+                }
+            }
+            if series.stroke.marks_each_point() {
+                marks = positions.iter().filter(|p| is_inside(p, &frame)).map(pixel).collect();
+            }
+            marks.into_iter().try_for_each(|mark| series.draw_mark(area, mark))?;
+        }
+        for (series, &(x, y)) in self.labelled().zip(places) {
+            series.draw_line(legend, &[(x, y), (x + length(28), y)])?;
+            if has_lookalikes || series.stroke.marks_each_point() {
+                series.draw_mark(legend, (x + length(14), y))?;
             }
         }
-        for (entry, series) in self.labelled().enumerate() {
-            let (x, y) = place(entry);
-            series.draw(legend, &[(x, y), (x + length(28), y)], &[(x + length(14), y)])?;
-        }
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_curve_that_leaves_the_frame_is_cut_at_its_border() {
+        let zigzag = [[0.0, 0.0], [2.0, 2.0], [4.0, 0.0], [5.0, 0.0], [f64::NAN, 0.0], [6.0, 0.5]];
+        assert_eq!(
+            pieces(&zigzag, &[0.5..9.0, -1.0..1.0]),
+            [
+                vec![[0.5, 0.5], [1.0, 1.0]],
+                vec![[3.0, 1.0], [4.0, 0.0], [5.0, 0.0]],
+                vec![[6.0, 0.5]]
+            ]
+        );
     }
 }

@@ -3,28 +3,39 @@
 mod axis;
 mod canvas;
 mod curves;
+mod layout;
 pub mod runs;
+mod series;
 pub mod studies;
 mod tiles;
 
 use std::path::Path;
 
-pub use axis::Scale;
-pub use curves::{Curves, Series, Stroke};
+pub use axis::{Limits, Scale};
+pub use curves::Curves;
+pub use layout::{PIXELS_PER_INCH, Size};
+pub use series::{Series, Stroke};
 pub use tiles::{Colouring, Tiles};
 
 use crate::error::{Error, Result, refuse};
+use axis::Axis;
+use layout::Layout;
 
 /// One or more panels side by side.
 pub struct Figure {
     pub panels: Vec<Panel>,
+    /// Of the whole page. `None` fits it to the content.
+    pub size: Option<Size>,
 }
 
 pub struct Panel {
     pub title: String,
     pub x_label: String,
     pub y_label: String,
+    pub limits: [Limits; 2],
     pub content: Content,
+    /// Shown if the content has no values.
+    pub why_empty: String,
 }
 
 pub enum Content {
@@ -34,17 +45,75 @@ pub enum Content {
 
 impl Panel {
     pub fn new(title: &str, x_label: &str, y_label: &str, content: Content) -> Self {
-        Self { title: title.into(), x_label: x_label.into(), y_label: y_label.into(), content }
+        Self {
+            title: title.into(),
+            x_label: x_label.into(),
+            y_label: y_label.into(),
+            limits: Default::default(),
+            content,
+            why_empty: "no value is finite".into(),
+        }
+    }
+
+    pub fn if_empty(self, reason: &str) -> Self {
+        Self { why_empty: reason.into(), ..self }
+    }
+
+    fn scales(&self) -> [Scale; 2] {
+        match &self.content {
+            Content::Curves(curves) => curves.scales.into(),
+            Content::Tiles(tiles) => tiles.scales.into(),
+        }
+    }
+
+    fn axes(&self) -> [Axis; 2] {
+        match &self.content {
+            Content::Curves(curves) => curves.axes(self.limits),
+            Content::Tiles(tiles) => tiles.axes(self.limits),
+        }
+    }
+
+    /// The legend's entries.
+    fn labels(&self) -> Vec<String> {
+        match &self.content {
+            Content::Curves(curves) => curves.labels(),
+            Content::Tiles(tiles) => tiles.labels(),
+        }
+    }
+
+    /// Why the frame shows nothing, if that is so.
+    pub fn emptiness(&self) -> Option<&str> {
+        let shows = |limits| match &self.content {
+            Content::Curves(curves) => curves.shows_data(limits),
+            Content::Tiles(tiles) => tiles.shows_data(limits),
+        };
+        if !shows(Default::default()) {
+            Some(&self.why_empty)
+        } else {
+            (!shows(self.limits)).then_some("no value lies within the limits of the axes")
+        }
     }
 }
 
 impl Figure {
+    pub fn new(panels: Vec<Panel>) -> Self {
+        Self { panels, size: None }
+    }
+
     /// Writes the figure in the format that the path's ending names.
     pub fn save(&self, path: &Path) -> Result<()> {
+        for panel in &self.panels {
+            for (axis, name) in ["--xlim", "--ylim"].into_iter().enumerate() {
+                if !panel.limits[axis].suit(panel.scales()[axis]) {
+                    refuse!("{name}: this axis is logarithmic, so its limits must be above zero");
+                }
+            }
+        }
+        let layout = Layout::new(self)?;
         let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
         let content = match ending.to_str() {
-            Some("svg") => canvas::svg(self),
-            Some("png") => canvas::png(self),
+            Some("svg") => canvas::svg(self, &layout),
+            Some("png") => canvas::png(self, &layout),
             _ => refuse!("--out {}: the name must end in .svg or .png", path.display()),
         };
         let content = content.map_err(|cause| Error::writing(path, cause))?;

@@ -12,7 +12,23 @@ use crate::text;
 
 pub fn histories(y_label: &str, scale: Scale, series: Vec<Series>) -> Figure {
     let curves = Curves::new((Scale::Linear, scale), series);
-    Figure { panels: vec![Panel::new("", "time t", y_label, Content::Curves(curves))] }
+    Figure::new(vec![Panel::new("", "time t", y_label, Content::Curves(curves))])
+}
+
+/// Where a logarithmic axis should end if growing curves would squeeze the others into less than a
+/// third of it.
+pub fn ceiling(series: &[Series]) -> Option<f64> {
+    let decades = |series: &Series| -> Vec<f64> {
+        series.points.iter().map(|point| point.1.log10()).filter(|y| y.is_finite()).collect()
+    };
+    let (growing, others): (Vec<_>, Vec<_>) =
+        series.iter().map(decades).partition(|curve| curve.last() > curve.first());
+    let highest = |curves: &[Vec<f64>]| curves.iter().flatten().copied().reduce(f64::max);
+    let (top, high) = (highest(&growing)?, highest(&others)?);
+    let span = (high - others.iter().flatten().copied().fold(high, f64::min)).max(1.0);
+    // Each growing curve must still begin in the frame.
+    let start = growing.iter().map(|curve| curve[0]).fold(high, f64::max);
+    (top > start + 2.0 * span).then(|| 10f64.powf(start + 0.5 * span))
 }
 
 /// More tiles along an axis than the page can show are averaged.
@@ -24,7 +40,7 @@ pub fn space_time(x: &[f64], times: &[f64], values: &[f64], component: usize) ->
         ArrayView2::from_shape((times.len(), x.len()), values).expect("a row for each time");
     let tiles =
         Tiles { true_shape: false, ..averaged_tiles(x, times, plane, format!("f{component}")) };
-    Figure { panels: vec![Panel::new("", "x", "time t", Content::Tiles(tiles))] }
+    Figure::new(vec![Panel::new("", "x", "time t", Content::Tiles(tiles))])
 }
 
 /// A plane or line through one component. `fixed` gives coordinates at which axes are held; beyond
@@ -103,7 +119,7 @@ pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Fi
         }
         _ => refuse!("--slice holds every axis, which leaves nothing to draw"),
     };
-    Ok(Figure { panels: vec![panel] })
+    Ok(Figure::new(vec![panel.if_empty("the slice lies wholly outside the domain")]))
 }
 
 fn averaged_tiles(x: &[f64], y: &[f64], plane: ArrayView2<f64>, name: String) -> Tiles {

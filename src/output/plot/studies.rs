@@ -1,26 +1,28 @@
-//! The figure of each study, drawn from its CSV table.
+//! The figure of each study, drawn from its CSV table and its findings.
 
 use plotters::style::RGBColor;
+use serde_json::Value;
 
-use super::Stroke::{Crosses, Dashed, Dotted, LineWithDots};
+use super::Stroke::{Dashed, Dotted, HollowMarks, LineWithMarks, Star};
 use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Tiles};
 use crate::output::table::Table;
+use crate::text;
 
-/// `None` if the table is no study's, or has no rows.
-pub fn figure(table: &Table) -> Option<Figure> {
+/// `None` if the table is no study's, or has no rows. A study that did not end has null findings.
+pub fn figure(table: &Table, findings: &Value) -> Option<Figure> {
     let keys =
         table.header.iter().position(|name| name == "decay_rate").filter(|_| table.has("sharp_nu"));
     let panels = match keys {
         _ if table.rows.is_empty() => return None,
-        Some(1) => rate_curve(table),
+        Some(1) => rate_curve(table, findings),
         Some(2) => stability_map(table)?,
         _ if table.has("l2_error") => convergence(table),
         _ if table.has("residual") => spectrum(table),
         _ if table.has("extrapolated_rate") => rate_convergence(table),
-        _ if table.has("speedup") => scaling(table),
+        _ if table.has("speedup") => scaling(table, findings),
         _ => return None,
     };
-    Some(Figure { panels })
+    Some(Figure::new(panels))
 }
 
 fn points(x: &[f64], y: Vec<f64>) -> Vec<(f64, f64)> {
@@ -61,7 +63,31 @@ fn key_name(table: &Table, column: usize) -> &str {
     table.header[column].trim_start_matches("parameters.")
 }
 
-fn rate_curve(table: &Table) -> Vec<Panel> {
+fn why_no_rate(table: &Table) -> String {
+    let note = table.column("note").into_iter().find(|note| !note.is_empty());
+    let cause = note.map(|note| format!("; at the first, {note}")).unwrap_or_default();
+    format!("no point has a rate that can be trusted{cause}")
+}
+
+/// A star on the best point, and an upright line wherever growth begins.
+fn best_and_critical(name: &str, findings: &Value, curves: &[Series]) -> Vec<Series> {
+    let show = |value: f64| text::significant(value, 4).replace('-', "−");
+    let best = &findings["best"];
+    let star = best["value"].as_f64().zip(best["decay_rate"].as_f64()).map(|point| {
+        let kind = if best["past_neutral"] == true { "best past neutral modes" } else { "best" };
+        Series::new(&format!("{kind}, {name} = {}", show(point.0)), [point], Star, Some(6))
+    });
+    let heights = curves.iter().chain(&star).flat_map(|series| &series.points).map(|p| p.1);
+    let (low, high) = heights.fold((0.0, 0.0), |(low, high), y| (y.min(low), y.max(high)));
+    let critical: Vec<f64> =
+        findings["critical"].as_array().into_iter().flatten().filter_map(Value::as_f64).collect();
+    let lines = critical.iter().flat_map(|&key| [(key, low), (key, high), (key, f64::NAN)]);
+    let label =
+        format!("critical, {name} = {}", text::join(critical.iter().map(|&k| show(k)), ", "));
+    [Series::new(&label, lines, Dashed, Some(6))].into_iter().chain(star).collect()
+}
+
+fn rate_curve(table: &Table, findings: &Value) -> Vec<Panel> {
     let key = table.numbers(&table.header[0]);
     let sorted = |values: Vec<f64>| {
         let mut points = points(&key, values);
@@ -73,23 +99,24 @@ fn rate_curve(table: &Table) -> Vec<Panel> {
         sorted(rows.into_iter().map(|marked| if marked { 0.0 } else { f64::NAN }).collect())
     };
     let invalid = table.column("status").iter().map(|&status| status == "invalid").collect();
-    let series = vec![
+    let mut series = vec![
         Series::new("", sorted(vec![0.0; key.len()]), Dotted, None),
-        Series::new("true rate", sorted(trusted_rates(table)), LineWithDots, Some(0)),
-        Series::new("sharp certificate", sorted(table.numbers("sharp_nu")), LineWithDots, Some(2)),
+        Series::new("true rate", sorted(trusted_rates(table)), LineWithMarks, Some(0)),
+        Series::new("sharp certificate", sorted(table.numbers("sharp_nu")), LineWithMarks, Some(2)),
         Series::new(
             "randomised certificate",
             sorted(table.numbers("randomised_nu")),
-            LineWithDots,
+            LineWithMarks,
             Some(5),
         ),
-        Series::new("paper's theorem", sorted(table.numbers("theorem_nu")), LineWithDots, Some(1)),
-        Series::new("neutral", on_axis(neutral_rows(table)), Crosses, Some(4)),
-        Series::new("not converged", sorted(doubted), Crosses, Some(3)),
-        Series::new("invalid", on_axis(invalid), Crosses, None),
+        Series::new("paper's theorem", sorted(table.numbers("theorem_nu")), LineWithMarks, Some(1)),
+        Series::new("neutral", on_axis(neutral_rows(table)), HollowMarks, Some(4)),
+        Series::new("not converged", sorted(doubted), HollowMarks, Some(3)),
+        Series::new("invalid", on_axis(invalid), HollowMarks, None),
     ];
-    let curves = Curves::new((key_scale(&key), Scale::Linear), series);
-    vec![Panel::new("", key_name(table, 0), "decay rate", Content::Curves(curves))]
+    series.extend(best_and_critical(key_name(table, 0), findings, &series));
+    let curves = Content::Curves(Curves::new((key_scale(&key), Scale::Linear), series));
+    vec![Panel::new("", key_name(table, 0), "decay rate", curves).if_empty(&why_no_rate(table))]
 }
 
 fn stability_map(table: &Table) -> Option<Vec<Panel>> {
@@ -123,14 +150,16 @@ fn stability_map(table: &Table) -> Option<Vec<Panel>> {
         let tiles =
             Tiles { x: x.clone(), y: y.clone(), scales, values, colouring, true_shape: false };
         Panel::new(title, key_name(table, 0), key_name(table, 1), Content::Tiles(tiles))
+            .if_empty(&why_no_rate(table))
     };
+    // Each class has a lightness of its own.
     let mut classes = vec![
-        ("proved by the paper's theorem", RGBColor(8, 69, 148)),
-        ("proved by the sharp certificate", RGBColor(66, 146, 198)),
-        ("stable, but not proved", RGBColor(198, 219, 239)),
-        ("unstable", RGBColor(213, 94, 0)),
+        ("proved by the paper's theorem", RGBColor(8, 48, 107)),
+        ("proved by the sharp certificate", RGBColor(33, 113, 181)),
+        ("stable, but not proved", RGBColor(170, 208, 230)),
+        ("unstable", RGBColor(255, 236, 220)),
     ];
-    classes.extend(neutral.contains(&true).then_some(("neutral", RGBColor(240, 228, 66))));
+    classes.extend(neutral.contains(&true).then_some(("neutral", RGBColor(200, 130, 0))));
     Some(vec![
         panel("Stability regions", &class, Colouring::Classes(classes)),
         panel("True decay rate", &|row| rates[row], Colouring::Continuous("decay rate".into())),
@@ -146,16 +175,21 @@ fn convergence(table: &Table) -> Vec<Panel> {
     let anchor = measured().next_back().map_or(f64::NAN, |(n, error)| 0.6 * n.powf(order) * error);
     let guide = measured().map(|(&n, _)| (n, anchor / n.powf(order)));
     let series = vec![
-        Series::new("ℓ² error", points(&n, errors.clone()), LineWithDots, Some(0)),
-        Series::new("ℓ∞ error", points(&n, table.numbers("linf_error")), LineWithDots, Some(1)),
+        Series::new("ℓ² error", points(&n, errors.clone()), LineWithMarks, Some(0)),
+        Series::new("ℓ∞ error", points(&n, table.numbers("linf_error")), LineWithMarks, Some(1)),
         Series::new(&format!("order {order}"), guide, Dashed, None),
     ];
     let rates = vec![
-        Series::new("fitted slope", points(&n, table.numbers("decay_rate")), LineWithDots, Some(0)),
+        Series::new(
+            "fitted slope",
+            points(&n, table.numbers("decay_rate")),
+            LineWithMarks,
+            Some(0),
+        ),
         Series::new(
             "extrapolated",
             points(&n, table.numbers("extrapolated_rate")),
-            LineWithDots,
+            LineWithMarks,
             Some(2),
         ),
     ];
@@ -165,13 +199,19 @@ fn convergence(table: &Table) -> Vec<Panel> {
             "intervals n",
             "error",
             Content::Curves(Curves::new((Scale::Counts, Scale::Logarithmic), series)),
-        ),
+        )
+        .if_empty(if errors.contains(&0.0) {
+            "every error is zero, which a logarithmic axis cannot show"
+        } else {
+            "an error needs two finished grids, or an exact solution"
+        }),
         Panel::new(
             "Fitted slope",
             "intervals n",
             "fitted slope of −ln ‖f‖",
             Content::Curves(Curves::new((Scale::Counts, Scale::Linear), rates)),
-        ),
+        )
+        .if_empty("no slope could be fitted, since the history is too short or the norm is zero"),
     ]
 }
 
@@ -180,14 +220,15 @@ fn rate_convergence(table: &Table) -> Vec<Panel> {
         Series::new(
             label,
             points(&table.numbers("n"), table.numbers(column)),
-            LineWithDots,
+            LineWithMarks,
             Some(colour),
         )
     };
     let series =
         vec![curve("on the grid", "decay_rate", 0), curve("extrapolated", "extrapolated_rate", 2)];
     let curves = Curves::new((Scale::Counts, Scale::Linear), series);
-    vec![Panel::new("Decay rate", "intervals n", "decay rate", Content::Curves(curves))]
+    let panel = Panel::new("Decay rate", "intervals n", "decay rate", Content::Curves(curves));
+    vec![panel.if_empty("no grid has a rate that can be trusted")]
 }
 
 /// The modes exp(s t) in the plane of s.
@@ -202,35 +243,42 @@ fn spectrum(table: &Table) -> Vec<Panel> {
     let highest = table.numbers("frequency").into_iter().fold(0.0, f64::max).max(1e-9);
     let series = vec![
         Series::new("", [(0.0, -highest), (0.0, highest)], Dotted, None),
-        marks("converged", "true", LineWithDots, Some(0)),
-        marks("not converged", "false", Crosses, Some(3)),
+        marks("converged", "true", LineWithMarks, Some(0)),
+        marks("not converged", "false", HollowMarks, Some(3)),
     ];
     let curves = Curves::new((Scale::Linear, Scale::Linear), series);
-    vec![Panel::new("Spectrum", "growth rate", "angular frequency", Content::Curves(curves))]
+    let panel = Panel::new("Spectrum", "growth rate", "angular frequency", Content::Curves(curves));
+    vec![panel.if_empty("no mode has a finite rate")]
 }
 
-fn scaling(table: &Table) -> Vec<Panel> {
-    let ranks = table.numbers("procs");
-    let panel = |title: &str, column: &str, scale: Scale, ideal: &dyn Fn(f64) -> f64| {
+fn scaling(table: &Table, findings: &Value) -> Vec<Panel> {
+    let (ranks, grids) = (table.numbers("procs"), table.column("n"));
+    let grid = grids.first().map(|grid| grid.replace('x', "×")).unwrap_or_default();
+    let title = if findings["mode"] == "weak" || grids.iter().any(|&other| other != grids[0]) {
+        format!("Weak scaling, n = {grid} on {}", text::count(ranks[0] as usize, "rank"))
+    } else {
+        format!("Strong scaling, n = {grid}")
+    };
+    let panel = |quantity: &str, column: &str, scale: Scale, ideal: &dyn Fn(f64) -> f64| {
         let of_kind = |kind: &str| points(&ranks, numbers_where(table, column, "kind", kind));
         let mut ends = ranks.clone();
         ends.sort_by(f64::total_cmp);
         let series = vec![
             Series::new("ideal", ends.iter().map(|&count| (count, ideal(count))), Dotted, None),
-            Series::new("measured", of_kind("measured"), LineWithDots, Some(0)),
+            Series::new("measured", of_kind("measured"), LineWithMarks, Some(0)),
             Series::new("", of_kind("predicted"), Dashed, Some(1)),
-            Series::new("predicted", of_kind("predicted"), Crosses, Some(1)),
+            Series::new("predicted", of_kind("predicted"), HollowMarks, Some(1)),
         ];
         let y_reaches = (scale == Scale::Linear).then_some(0.0);
         Panel::new(
-            title,
+            &title,
             "ranks",
-            &title.to_lowercase(),
+            quantity,
             Content::Curves(Curves { y_reaches, ..Curves::new((Scale::Counts, scale), series) }),
         )
     };
     vec![
-        panel("Speed-up", "speedup", Scale::Logarithmic, &|count| count / ranks[0]),
-        panel("Efficiency", "efficiency", Scale::Linear, &|_| 1.0),
+        panel("speed-up", "speedup", Scale::Logarithmic, &|count| count / ranks[0]),
+        panel("efficiency", "efficiency", Scale::Linear, &|_| 1.0),
     ]
 }

@@ -1,11 +1,12 @@
 //! A panel of coloured tiles: a slice of a field, or a map over two keys.
 
+use std::ops::Range;
+
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use super::Panel;
-use super::axis::{Axis, Scale};
-use super::canvas::{Area, Chart, Drawn, font, frame, length, printable};
+use super::axis::{Axis, Limits, Scale};
+use super::canvas::{Area, Chart, Drawn, font, length, printable};
 
 pub struct Tiles {
     /// The tiles' centres, rising.
@@ -36,12 +37,12 @@ struct Bar {
 
 impl Bar {
     fn new(values: &[f64]) -> Self {
-        let axis = Axis::new(Scale::Linear, values.iter().copied(), 0.0);
+        let axis = Axis::new(Scale::Linear, values.iter().copied(), 0.0, Limits::default());
         let reach = axis.range.end.max(-axis.range.start);
         let signed = axis.range.end.min(-axis.range.start) > 0.02 * reach;
         Self {
             axis: if signed {
-                Axis::new(Scale::Linear, [-reach, reach].into_iter(), 0.0)
+                Axis::new(Scale::Linear, [-reach, reach].into_iter(), 0.0, Limits::default())
             } else {
                 axis
             },
@@ -77,7 +78,7 @@ impl Bar {
             area.draw(&Rectangle::new(corners, self.colour((band + 0.5) / 128.0).filled()))?;
         }
         let line = BLACK.stroke_width(length(1) as u32);
-        for (value, label) in &self.axis.ticks {
+        for (value, label) in &self.axis.clone().spaced(length(18), bottom - top).ticks {
             let y = height(self.axis.fraction(*value));
             area.draw(&PathElement::new([(right, y), (right + length(4), y)], line))?;
             area.draw_text(
@@ -91,14 +92,8 @@ impl Bar {
         Ok(area.draw_text(
             &printable(name),
             &turned,
-            (right + self.label_width() + length(22), (top + bottom) / 2),
+            (right + length(self.axis.label_width() + 20), (top + bottom) / 2),
         )?)
-    }
-
-    fn label_width(&self) -> i32 {
-        length(
-            8 * self.axis.ticks.iter().map(|tick| tick.1.chars().count()).max().unwrap_or(0) as i32,
-        )
     }
 }
 
@@ -131,34 +126,52 @@ impl Tiles {
         self.classes().iter().map(|class| class.0.into()).collect()
     }
 
+    fn edges(&self) -> [Vec<f64>; 2] {
+        [edges(&self.x, self.scales.0), edges(&self.y, self.scales.1)]
+    }
+
+    pub(super) fn axes(&self, limits: [Limits; 2]) -> [Axis; 2] {
+        let (edges, scales) = (self.edges(), [self.scales.0, self.scales.1]);
+        [0, 1].map(|axis| Axis::new(scales[axis], edges[axis].iter().copied(), 0.0, limits[axis]))
+    }
+
+    /// The room that the colour bar takes, in pixels.
+    pub(super) fn bar_width(&self) -> i32 {
+        match self.colouring {
+            Colouring::Continuous(_) => Bar::new(&self.values).axis.label_width() + 64,
+            Colouring::Classes(_) => 0,
+        }
+    }
+
+    /// The column, the row and the value of each tile that reaches into the frame.
+    fn within(&self, frame: [Range<f64>; 2]) -> Vec<(usize, usize, f64)> {
+        let edges = self.edges();
+        let reaches = |axis: usize, index: usize| {
+            edges[axis][index] < frame[axis].end && edges[axis][index + 1] > frame[axis].start
+        };
+        let tiles = self.values.iter().enumerate();
+        tiles
+            .map(|(index, &value)| (index % self.x.len(), index / self.x.len(), value))
+            .filter(|&(column, row, _)| reaches(0, column) && reaches(1, row))
+            .collect()
+    }
+
+    pub(super) fn shows_data(&self, limits: [Limits; 2]) -> bool {
+        self.within(self.axes(limits).map(|axis| axis.range)).iter().any(|tile| tile.2.is_finite())
+    }
+
     pub(super) fn draw<B: DrawingBackend<ErrorType: 'static>>(
         &self,
-        panel: &Panel,
+        chart: &mut Chart<B>,
         area: &Area<B>,
         legend: &Area<B>,
-        place: impl Fn(usize) -> (i32, i32),
+        places: &[(i32, i32)],
     ) -> Drawn {
-        let (x, y) = (edges(&self.x, self.scales.0), edges(&self.y, self.scales.1));
-        let axes = (
-            Axis::new(self.scales.0, x.iter().copied(), 0.0),
-            Axis::new(self.scales.1, y.iter().copied(), 0.0),
-        );
-        let bar = Bar::new(&self.values);
-        let mut room = match self.colouring {
-            Colouring::Continuous(_) => (bar.label_width() + length(44), 0),
-            Colouring::Classes(_) => (0, 0),
-        };
-        if self.true_shape {
-            let (width, height) = area.dim_in_pixel();
-            let free = (
-                f64::from(width as i32 - length(104) - room.0),
-                f64::from(height as i32 - length(90)),
-            );
-            let aspect = ((x[x.len() - 1] - x[0]) / (y[y.len() - 1] - y[0])).clamp(0.6, 2.5);
-            let height = free.1.min(free.0 / aspect);
-            room = (room.0 + (free.0 - height * aspect) as i32, (free.1 - height) as i32);
+        let (frame, bar) = ([chart.x_range(), chart.y_range()], Bar::new(&self.values));
+        let [mut x, mut y] = self.edges();
+        for (edges, side) in [&mut x, &mut y].into_iter().zip(&frame) {
+            edges.iter_mut().for_each(|edge| *edge = edge.clamp(side.start, side.end));
         }
-        let mut chart = frame(panel, area, axes, room)?;
         let colour = |value: f64| match &self.colouring {
             _ if !value.is_finite() => MISSING,
             Colouring::Continuous(_) => bar.colour(bar.axis.fraction(value)),
@@ -166,18 +179,16 @@ impl Tiles {
         };
         // Each tile reaches under the next, or a viewer's smoothing would leave seams between them.
         let reach = |edges: &[f64], index: usize| edges[(index + 2).min(edges.len() - 1)];
-        chart.draw_series(self.values.iter().enumerate().map(|(index, &value)| {
-            let (column, row) = (index % self.x.len(), index / self.x.len());
+        chart.draw_series(self.within(frame).into_iter().map(|(column, row, value)| {
             Rectangle::new(
                 [(x[column], reach(&y, row)), (reach(&x, column), y[row])],
                 colour(value).filled(),
             )
         }))?;
         if let Colouring::Continuous(name) = &self.colouring {
-            bar.draw(name, area, &chart)?;
+            bar.draw(name, area, chart)?;
         }
-        for (entry, (_, colour)) in self.classes().into_iter().enumerate() {
-            let (x, y) = place(entry);
+        for ((_, colour), &(x, y)) in self.classes().into_iter().zip(places) {
             legend.draw(&Rectangle::new(
                 [(x + length(8), y - length(6)), (x + length(28), y + length(6))],
                 colour.filled(),
