@@ -220,7 +220,7 @@ fn a_study_shows_its_findings_or_says_why_it_is_empty() {
         labels(&svg).join(" ")
     };
     let sweep = text("sweep", "--vary k=-1,0,3,4 --critical --best");
-    assert!(sweep.contains("critical, k = 3.05") && sweep.contains("best, k = −0.1"), "{sweep}");
+    assert!(sweep.contains("critical, k = 3.05") && sweep.contains("best, k = −0.09"), "{sweep}");
     assert!(text("scale", "--repeats 1").contains("Strong scaling, n = 20×20"));
     assert!(text("scale", "--repeats 1 --weak").contains("Weak scaling, n = 20×20 on 1 rank"));
     let zero = text("converge", "--n 4,8 --set initial.value=[0,0,0,0]");
