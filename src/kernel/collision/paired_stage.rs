@@ -13,6 +13,9 @@ use crate::kernel::simd::lanes::Values;
 use crate::problem::algebra::Matrix;
 use crate::problem::model::Gas;
 
+/// Which of f, a and n each stage uses. Skipping a in a loop instead would keep it from unrolling.
+const TERMS: [&[usize]; 3] = [&[0, 2], &[0, 1, 2], &[0, 1, 2]];
+
 #[derive(Clone, Copy)]
 pub struct PairedStage<const STAGE: usize, const PAIRS: usize> {
     pairs: [[usize; 2]; PAIRS],
@@ -64,12 +67,9 @@ impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIR
                     _ => lanes.add_multiple(f, 0.75, lanes.add(lanes.sub(a, f), n)),
                 };
             }
-            for (term, response) in self.response.iter().enumerate() {
-                if STAGE == 0 && term == 1 {
-                    continue;
-                }
+            for &term in TERMS[STAGE] {
                 let product = lanes.add_multiple(terms[1][term], self.ratios[pair], terms[0][term]);
-                for (change, response) in changes[..last].iter_mut().zip(response) {
+                for (change, response) in changes[..last].iter_mut().zip(&self.response[term]) {
                     *change = lanes.add_multiple(*change, response[pair], product);
                 }
             }
