@@ -83,6 +83,9 @@ pub struct Rows<'a> {
     pub uncached: &'a [usize],
     /// The addresses of as many rows that a later span will need from memory.
     pub upcoming: &'a [usize],
+    /// The addresses of single rows that a later span will need from memory, and how many of them
+    /// to fetch during each row.
+    pub lagging: (&'a [usize], usize),
     /// Only for a collision step that measures.
     pub fused_sums: Option<FusedSums<'a>>,
 }
@@ -106,6 +109,7 @@ impl Rows<'_> {
         streams: &[Stream],
         visitor: &mut impl Visit<S>,
     ) {
+        let fetches_all = WIDTH > 1 || visitor.outweighs_a_loop();
         // The checks that make every access of a chunk safe.
         let reach = self.rows.end * self.stride;
         assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
@@ -115,9 +119,10 @@ impl Rows<'_> {
         let (base, stride, uncached) = (self.values.as_mut_ptr(), self.stride, self.uncached);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
         let last = (vectors - 1) % WIDTH + 1;
-        // A single vector is too little work to share the cost of a loop.
         let (single, others) =
             (self.upcoming.first().copied(), self.upcoming.get(1..).unwrap_or_default());
+        let mut lagging = self.lagging.0.chunks(self.lagging.1.max(1)).skip(self.rows.start);
+        let mut lagging_here;
         macro_rules! visit {
             ($width:expr, $offset:expr, $vector:expr, $mask:expr) => {{
                 let chunk = Chunk::<S, { $width }> {
@@ -130,20 +135,22 @@ impl Rows<'_> {
                     mask: $mask,
                 };
                 let fetch = |address: usize| {
-                    let values = base.wrapping_add(address + $offset);
+                    let values = base.wrapping_add(address);
                     prefetch::<SECOND_LEVEL, Values<S, { $width }>>(values.cast());
                 };
                 if let Some(address) = single {
-                    fetch(address);
+                    fetch(address + $offset);
                 }
-                if WIDTH > 1 {
-                    others.iter().copied().for_each(fetch);
+                if fetches_all {
+                    others.iter().for_each(|address| fetch(address + $offset));
+                    lagging_here.iter().for_each(|address| fetch(address + $vector * S::F64_LANES));
                 }
                 visitor.chunk(chunk, $vector);
             }};
         }
         for row in self.rows.clone() {
             let (mut offset, mut vector) = (row * stride, 0);
+            lagging_here = if fetches_all { lagging.next().unwrap_or_default() } else { &[] };
             while vector < vectors - last {
                 visit!(WIDTH, offset, vector, None);
                 (offset, vector) = (offset + WIDTH * S::F64_LANES, vector + WIDTH);
@@ -163,6 +170,12 @@ impl Rows<'_> {
 pub trait Visit<S: Simd> {
     /// The chunk starts at the vector `first` of its row.
     fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize);
+
+    /// As [`Collide::outweighs_a_loop`](super::collision::collide::Collide::outweighs_a_loop).
+    #[inline(always)]
+    fn outweighs_a_loop(&self) -> bool {
+        false
+    }
 
     #[inline(always)]
     fn end_row(&mut self, _row: usize) {}
@@ -257,20 +270,6 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
         self.prefetch(self.stream.source);
         if neighbour {
             self.prefetch(self.stream.upwind[0].address);
-        }
-    }
-
-    /// The same at order 3.
-    #[inline(always)]
-    pub fn prefetch_stage(self, spare: bool, neighbours: bool) {
-        self.prefetch_along_one_axis(neighbours);
-        self.prefetch(self.stream.target);
-        if spare {
-            self.prefetch(self.stream.spare);
-        }
-        if neighbours {
-            self.prefetch(self.stream.further[0][0].address);
-            self.prefetch(self.stream.further[0][1].address);
         }
     }
 

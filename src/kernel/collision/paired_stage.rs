@@ -39,6 +39,11 @@ impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIR
     }
 
     #[inline(always)]
+    fn outweighs_a_loop(&self) -> bool {
+        true
+    }
+
+    #[inline(always)]
     fn collide<S: Simd, const W: usize>(
         &self,
         chunk: Chunk<S, W>,
@@ -52,8 +57,6 @@ impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIR
             let mut terms = [[zero; 3]; 2];
             for member in 0..2 {
                 let component = chunk.component(2 * pair + member);
-                // The first pair moves along x, so its neighbours are in the same row.
-                component.prefetch_stage(STAGE > 0, pair > 0);
                 let [n, source] = component.third_order_change_along_one_axis();
                 let [f, a] = match STAGE {
                     0 => [source, zero],

@@ -56,6 +56,7 @@ pub struct Field {
     /// For the [`Rows`] under way.
     uncached: Vec<usize>,
     upcoming: Vec<usize>,
+    lagging: Vec<usize>,
     coefficients: Vec<usize>,
 }
 
@@ -113,6 +114,7 @@ impl Field {
         let mut field = Self {
             uncached: list(),
             upcoming: list(),
+            lagging: Vec::with_capacity(6 * layout.components.len()),
             coefficients: list(),
             layout,
             memory,
@@ -214,6 +216,7 @@ impl Field {
             self.list_uncached_addresses();
         }
         self.list_upcoming_addresses(span.upcoming);
+        self.list_lagging_rows(span);
         self.refresh_sources(span, inflow.source_times[span.inflow_level]);
         self.coefficients.clear();
         self.coefficients.extend(self.layout.coefficients.iter().map(|array| array.address(first)));
@@ -224,6 +227,7 @@ impl Field {
         let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
         let (streams, count) = (&self.streams[..], span.rows.len());
+        let lagging = (&self.lagging[..], self.lagging.len().div_ceil(count.max(1)));
         let mut apply = |values: &mut [f64], rows: Range<usize>, fused_sums: Option<FusedSums>| {
             let mut work = Rows {
                 values,
@@ -234,6 +238,7 @@ impl Field {
                 coefficients,
                 uncached,
                 upcoming,
+                lagging,
                 fused_sums,
             };
             inner_loop.apply(stage, &mut work);
@@ -301,6 +306,23 @@ impl Field {
                 Some(position) => (node[2] < self.extent()[2])
                     .then(|| self.layout.coefficients[position].address(node)),
             });
+        }
+    }
+
+    /// Each level starts two rows below the one before, in rows that the last tile left long ago.
+    /// These are those rows of the next plane. At order 1 they are too few to matter.
+    fn list_lagging_rows(&mut self, span: &Span) {
+        self.lagging.clear();
+        if self.layout.order == Order::First || span.rows.start == 0 {
+            return;
+        }
+        let node = [0, span.rows.start, span.z + 1, span.w];
+        for array in 0..3 {
+            for component in 0..self.streams.len() {
+                if let Some(row) = self.furthest_read(component, array, node) {
+                    self.lagging.extend([row, row + self.layout.row_stride]);
+                }
+            }
         }
     }
 
