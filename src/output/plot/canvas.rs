@@ -5,6 +5,7 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Axis;
+use super::bitmap::Bitmap;
 use super::layout::{BELOW, Layout, PIXELS_PER_INCH, sides};
 use super::{Content, Figure, Panel};
 
@@ -53,7 +54,10 @@ pub fn svg(figure: &Figure, layout: &Layout) -> Drawn<Vec<u8>> {
 pub fn png(figure: &Figure, layout: &Layout) -> Drawn<Vec<u8>> {
     let (width, height) = size(figure, layout);
     let mut pixels = vec![0u8; 3 * width as usize * height as usize];
-    let backend = BitMapBackend::with_buffer(&mut pixels, (width, height));
+    let backend = Bitmap {
+        pixels: BitMapBackend::with_buffer(&mut pixels, (width, height)),
+        font: ab_glyph::FontRef::try_from_slice(dejavu::sans::regular())?,
+    };
     draw(figure, layout, &backend.into_drawing_area())?;
     let reduction = match figure.size {
         None => REDUCTION,

@@ -1,6 +1,7 @@
 //! Figures, as SVG or PNG. The font is built in, so a node needs none.
 
 mod axis;
+mod bitmap;
 mod canvas;
 mod curves;
 mod layout;
