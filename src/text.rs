@@ -75,7 +75,7 @@ pub fn closest<'a>(word: &str, choices: impl IntoIterator<Item = &'a str>) -> Op
         .filter(|choice| {
             distance(choice) <= (length / 3).max(1) || (length > 2 && choice.starts_with(word))
         })
-        .min_by_key(|choice| distance(choice))
+        .min_by_key(|choice| (length <= 2 || !choice.starts_with(word), distance(choice)))
 }
 
 /// The likely fix for an unknown word, or else all the choices.

@@ -89,8 +89,17 @@ class Case:
         """The time step."""
         return self._core.dt()
 
+    def __repr__(self) -> str:
+        return f"<dvstab.Case of {self.steps} steps, dt = {self.dt:g}>"
+
     def __reduce__(self) -> tuple[Any, tuple[str]]:
         return Case.from_toml, (self.to_toml(),)
+
+
+def _checked(case: object) -> _core.Case:
+    if not isinstance(case, Case):
+        raise TypeError(f"expected a Case, as from Case.load or Case.example, not {case!r}")
+    return case._core
 
 
 class Diagnostics(NamedTuple):
@@ -107,7 +116,10 @@ class Simulation:
     """A case's field, which starts at its initial value."""
 
     def __init__(self, case: Case) -> None:
-        self._core = _core.Simulation(case._core)
+        self._core = _core.Simulation(_checked(case))
+
+    def __repr__(self) -> str:
+        return f"<dvstab.Simulation at step {self.diagnostics().step}>"
 
     def advance(self, steps: int) -> None:
         """Take steps, while other threads run. Ctrl-C stops it after a whole step."""
@@ -146,12 +158,12 @@ class Simulation:
 
 def certify(case: Case, *, randomised: bool = False, seed: int = 0) -> dict[str, Any]:
     """What can be proved about a case, with the keys of `dvstab certify --json`."""
-    return dict(json.loads(case._core.certify(seed if randomised else None)))
+    return dict(json.loads(_checked(case).certify(seed if randomised else None)))
 
 
 def rate(case: Case) -> dict[str, Any]:
     """The true decay rate, with the keys of `dvstab rate --json`. Check `converged` before use."""
-    return dict(json.loads(case._core.rate()))
+    return dict(json.loads(_checked(case).rate()))
 
 
 def step_operator(case: Case) -> LinearOperator:
@@ -163,7 +175,7 @@ def step_operator(case: Case) -> LinearOperator:
     # SciPy takes a while to import, and nothing else needs it.
     from scipy.sparse.linalg import LinearOperator
 
-    step = _core.Step(case._core)
+    step = _core.Step(_checked(case))
 
     def apply(state: NDArray[Any]) -> NDArray[Any]:
         if np.iscomplexobj(state):

@@ -77,7 +77,18 @@ impl<'a> Item<'a> {
             Some((section, _)) => {
                 item.fail(format!("unknown key; did you mean `{section}.{key}`?"))
             }
-            None => item.fail(format!("unknown key; {}", text::suggestion(key, keys))),
+            None => {
+                // `--set` also takes a parameter's name alone.
+                let parameters =
+                    self.get("parameters").filter(|_| item.node.origin == Origin::CommandLine);
+                let parameters =
+                    parameters.and_then(|table| table.entries().ok()).unwrap_or_default();
+                let names = parameters.iter().map(|entry| entry.0).chain(keys.iter().copied());
+                item.fail(format!(
+                    "unknown key; {}",
+                    text::suggestion(key, &names.collect::<Vec<_>>())
+                ))
+            }
         }
     }
 

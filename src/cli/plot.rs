@@ -82,7 +82,9 @@ fn figure(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
         refuse!("--bound, --quantity and --label are for the histories of runs");
     }
     if snapshot_options && !tables.is_empty() {
-        refuse!("--component and --slice are for a snapshot, such as snapshot_00001000.h5");
+        refuse!(
+            "--component and --slice are for a snapshot, such as snapshot_00001000.h5; --component also goes with --space-time"
+        );
     }
     Ok(match (files, &tables[..]) {
         _ if all_runs => histories(arguments, files, &tables)?,
@@ -162,6 +164,9 @@ fn signal_curves(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
 /// The file itself, or the one table in a folder.
 fn file_in(path: &Path) -> Result<PathBuf> {
     if !path.is_dir() {
+        if path.extension().is_some_and(|ending| ending == "toml") {
+            refuse!("{} is a case; run it, and then plot the run's folder", path.display());
+        }
         return Ok(path.into());
     }
     let names = [history::FILE, "sweep.csv", "converge.csv", "scale.csv", "modes.csv"];
@@ -175,7 +180,11 @@ fn file_in(path: &Path) -> Result<PathBuf> {
 
 fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Figure> {
     if !arguments.label.is_empty() && arguments.label.len() != files.len() {
-        refuse!("--label is needed once for each of the {} runs, or not at all", files.len());
+        refuse!(
+            "--label is needed once for each run, or not at all; here are {} and {}",
+            text::count(files.len() as f64, "run"),
+            text::count(arguments.label.len() as f64, "label")
+        );
     }
     let lyapunov = match arguments.quantity.join(",").to_lowercase().as_str() {
         name if has_signal(&files[0], name) => return signal_curves(arguments, files),

@@ -45,7 +45,7 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
             Err(divergence(&case, &summary, &options.folder))
         }
         summary => {
-            if summary.slope_settled == Some(false) {
+            if summary.slope_settled == Some(false) && !case.problem.is_driven() {
                 log::warn!(
                     "the fitted slope has not settled. For the decay rate, run for longer or use `dvstab rate`"
                 );

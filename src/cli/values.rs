@@ -117,7 +117,10 @@ pub fn size(text: &str) -> Parsed<Size> {
     };
     let (width, height) = (width * factor, height * factor);
     if ![width, height].iter().all(|side| (120.0..=2400.0).contains(side)) {
-        return Err("each side must be from 1 to 20 in, 2.6 to 50 cm, or 120 to 2400 pixels".into());
+        return Err(
+            "each side must be from 1 to 20 in, 2.6 to 50 cm, or with no unit 120 to 2400 pixels"
+                .into(),
+        );
     }
     Ok(Size { width, height, printed: factor != 1.0 })
 }

@@ -226,6 +226,7 @@ fn a_study_shows_its_findings_or_says_why_it_is_empty() {
     let zero = text("converge", "--n 4,8 --set initial.value=[0,0,0,0]");
     assert!(zero.contains("every error is zero") && zero.contains("no slope could be fitted"));
 
+    sandbox.dvstab("plot sim2-cross.toml --out a.svg").fails(2, "is a case");
     sandbox.dvstab("plot converge --ylim 1:2 --out a.svg").fails(2, "--panel");
     sandbox.dvstab("plot converge --panel 2 --ylim 1:2 --out a.svg").succeeds();
     assert!(!sandbox.read("a.svg").contains("Error"));

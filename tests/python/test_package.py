@@ -61,6 +61,11 @@ def test_findings_and_messages_are_the_programs(tmp_path):
     ]:
         printed = program(tmp_path, *command, "case.toml", "--set", "grid.n=12", "--json").stdout
         assert found == json.loads(printed)
+    for function in (dvstab.Simulation, dvstab.rate, dvstab.certify, dvstab.step_operator):
+        with pytest.raises(TypeError, match="Case.load"):
+            function("case.toml")
+    with pytest.raises(ValueError, match="sim2-"):
+        dvstab.Case.example("sim2")
     with pytest.raises(ValueError, match="grid.m") as error:
         case.set({"grid.m": 3})
     assert (
