@@ -114,6 +114,9 @@ def test_a_control_is_replaced_until_it_is_given_back():
 def test_other_threads_run_and_ctrl_c_stops_it(search):
     case = dvstab.Case.example("sim2-cross").set({"time.dt": 1e-4})
     simulation = dvstab.Simulation(case)
+    # A shell starts a background job with Ctrl-C ignored, and Python then installs no handler.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
     # The timer's thread needs the GIL to send the signal.
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     started = time.monotonic()
