@@ -227,6 +227,13 @@ fn at_order_three_blocks_three_nodes_thick_give_the_same_bits() {
 }
 
 #[test]
+fn at_order_three_blocks_whose_planes_share_memory_give_the_same_bits() {
+    let case = "bench-feedback-3d.toml --set scheme.order=3 --set grid.n=44 --set time.steps=3 --set output.snapshots=final";
+    let tiled = |job: Job| job.env("DVSTAB_DEPTH", 1).env("DVSTAB_TILE_ROWS", 5);
+    compare(case, &["2x1x1", "1x3x1", "1x1x2"], tiled);
+}
+
+#[test]
 fn snapshots_are_written_collectively_even_when_a_rank_runs_out_of_pieces() {
     let sandbox = Sandbox::new();
     // The first rank's block is just over one piece of 2²⁰ values, and the second's is not.

@@ -167,7 +167,13 @@ impl Field {
     pub(in crate::kernel) fn address(&self, component: usize, node: Index, level: usize) -> usize {
         let component = &self.layout.components[component];
         let mut address = component.origin + node[0] + node[1] * self.layout.row_stride;
-        address += self.stage(level) * component.stage_stride;
+        let stage = self.stage(level);
+        if stage > 0 {
+            address += component.stage_offsets[stage];
+            if let Some(ring) = &self.layout.ring {
+                return address + ring.first_rows[node[2]] * self.layout.row_stride;
+            }
+        }
         if component.slides[1] {
             address -= (self.slid[1] + level) * self.layout.row_stride;
         }

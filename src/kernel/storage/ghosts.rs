@@ -102,19 +102,29 @@ impl Field {
         let (count, first) = (self.extent()[axis] as isize, region.start[axis] as isize);
         // A position counts along the velocity: the block's first layer is 0.
         let flip = |index: isize| if term.behind { index } else { count - 1 - index };
-        let at = |position: isize| match position {
+        let at = |field: &Self, position: isize| match position {
             -2 | -1 if axis >= 2 => term.ghost_planes[(-1 - position) as usize],
             _ if axis >= 2 && position == count => term.ghost_planes[Ghost::Downwind as usize],
+            _ if axis == 2 => {
+                let node = [0, span.rows.start, flip(position) as usize, span.w];
+                field.address(component, node, span.level)
+            }
             _ => source.wrapping_add_signed((flip(position) - first) * stride),
         };
         let ends = [flip(first), flip(first + region.extent[axis] as isize - 1)];
         let (lowest, highest) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
         let mut fill = |ghost: Ghost, position: isize, inward: isize| {
-            let copied = self.copy_ghosts((component, axis, ghost), at(position), inflow, span);
-            // Nothing but zeros is ever written where a missing upwind layer would be.
-            if !copied && ghost != Ghost::Upwind {
-                let nearest = [1, 2, 3].map(|distance| at(position + inward * distance));
-                self.extrapolate(at(position), nearest, self.patch(axis, span));
+            let address = at(self, position);
+            if self.copy_ghosts((component, axis, ghost), address, inflow, span) {
+                return;
+            }
+            let patch = self.patch(axis, span);
+            if ghost != Ghost::Upwind {
+                let nearest = [1, 2, 3].map(|distance| at(self, position + inward * distance));
+                self.extrapolate(address, nearest, patch);
+            } else if axis == 1 {
+                // Padding and ghost planes stay zero, but a ghost row may lie where values were.
+                self.values_mut()[address..][..patch.length].fill(0.0);
             }
         };
         if lowest <= 1 {
@@ -126,7 +136,7 @@ impl Field {
         if highest == count - 1 {
             fill(Ghost::Downwind, count, -1);
         }
-        [-1, -2, 1].map(|offset| at(ends[0] + offset))
+        [-1, -2, 1].map(|offset| at(self, ends[0] + offset))
     }
 
     #[inline]

@@ -7,8 +7,10 @@
 //! that only looks back along x slides by a row too, which keeps its stores aligned.
 //!
 //! At order 3 nothing slides. Each component has three arrays, which the stages read in turn.
+//! The first holds the field. The other two may be a [`PlaneRing`] each.
 
 use super::inflow::Ghost;
+use super::plane_ring::PlaneRing;
 use crate::kernel::simd::instruction_set::WIDEST;
 use crate::problem::Problem;
 use crate::problem::grid::{Face, Index, MAX_AXES};
@@ -97,8 +99,8 @@ pub struct Component {
     pub stride: Index,
     /// From `origin` to the end of the last plane.
     pub length: usize,
-    /// From the array that one stage reads to the next one's.
-    pub stage_stride: usize,
+    /// From `origin` to the array that each stage reads.
+    pub stage_offsets: [usize; 3],
 }
 
 /// One of the medium's arrays. One that depends on time has a single plane.
@@ -121,6 +123,7 @@ pub struct Layout {
     pub order: Order,
     pub components: Vec<Component>,
     pub coefficients: Vec<CoefficientArray>,
+    pub(super) ring: Option<PlaneRing>,
     /// More than the row's length: the padding holds the ghost values along x.
     pub row_stride: usize,
     /// The most stages in one pass.
@@ -141,6 +144,7 @@ impl Layout {
         let row_stride = (nx + ghosts).next_multiple_of(WIDEST);
         let slack = (ny * nz * nw / 8).max(8 * PAGE / row_stride).min(512).max(2 * depth);
         let count = problem.model.components();
+        let ring = PlaneRing::new(order, frame.extent, depth, ghosts);
         let mut end = WIDEST;
         let mut components = Vec::new();
         for component in 0..count {
@@ -159,16 +163,20 @@ impl Layout {
             let stagger = component * (PAGE / WIDEST) / count * WIDEST;
             let lead = row_stride * if slides[1] { slack } else { ghost_rows.saturating_sub(1) };
             let origin = (end + lead).next_multiple_of(PAGE) + stagger;
-            let stage_stride = (length + lead + WIDEST).next_multiple_of(PAGE)
-                + (PAGE / WIDEST).div_ceil(3 * count) * WIDEST;
-            end = origin + (order.stages() - 1) * stage_stride + length + WIDEST;
+            let intermediate = ring.as_ref().map_or(length, |ring| ring.rows * row_stride);
+            let spaced = |length: usize| {
+                (length + lead + WIDEST).next_multiple_of(PAGE)
+                    + (PAGE / WIDEST).div_ceil(3 * count) * WIDEST
+            };
+            let stage_offsets = [0, spaced(length), spaced(length) + spaced(intermediate)];
+            end = origin + stage_offsets[order.stages() - 1] + intermediate + WIDEST;
             for term in upwind.iter_mut().filter(|term| term.axis >= 2) {
                 for plane in &mut term.ghost_planes[..ghosts] {
                     *plane = end;
                     end += ny * row_stride + WIDEST;
                 }
             }
-            components.push(Component { upwind, slides, origin, stride, length, stage_stride });
+            components.push(Component { upwind, slides, origin, stride, length, stage_offsets });
         }
         let coefficient = |array: &Array| {
             let plane = if array.depends_on_time() { 0 } else { ny * row_stride };
@@ -177,7 +185,7 @@ impl Layout {
             CoefficientArray { origin, stride: [1, row_stride, plane, plane * nz] }
         };
         let coefficients = problem.medium.arrays.iter().map(coefficient).collect();
-        Self { frame, order, components, coefficients, row_stride, depth, slack, length: end }
+        Self { frame, order, components, coefficients, ring, row_stride, depth, slack, length: end }
     }
 
     pub fn bytes(&self) -> usize {

@@ -6,3 +6,4 @@ mod ghosts;
 pub mod inflow;
 pub mod layout;
 mod medium;
+mod plane_ring;
