@@ -24,7 +24,8 @@ impl Field {
         }
     }
 
-    /// Copies a span's part of a ghost layer to `address`, and tells whether there is one.
+    /// Copies a span's part of a ghost layer to `address`, and tells whether there is one. A missing
+    /// upwind layer is zero.
     #[inline]
     fn copy_ghosts(
         &mut self,
@@ -35,6 +36,11 @@ impl Field {
     ) -> bool {
         let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
         let Some(layer) = inflow.layer(component, frame.axes[axis], ghost) else {
+            // Padding and ghost planes stay zero, but a ghost row may lie where values were.
+            if ghost == Ghost::Upwind && axis == 1 {
+                let length = self.extent()[0];
+                self.values_mut()[address..][..length].fill(0.0);
+            }
             return false;
         };
         let Patch { rows, length } = self.patch(axis, span);
@@ -79,10 +85,7 @@ impl Field {
             }
             _ => (term.ghost_planes[0], term.ghost_planes[0]),
         };
-        // Padding and ghost planes stay zero, but a ghost row may lie where values were.
-        if !self.copy_ghosts((component, axis, Ghost::Upwind), ghost, inflow, span) && axis == 1 {
-            self.values_mut()[ghost..][..extent[0]].fill(0.0);
-        }
+        self.copy_ghosts((component, axis, Ghost::Upwind), ghost, inflow, span);
         neighbour
     }
 
@@ -105,8 +108,9 @@ impl Field {
         let at = |field: &Self, position: isize| match position {
             -2 | -1 if axis >= 2 => term.ghost_planes[(-1 - position) as usize],
             _ if axis >= 2 && position == count => term.ghost_planes[Ghost::Downwind as usize],
-            _ if axis == 2 => {
-                let node = [0, span.rows.start, flip(position) as usize, span.w];
+            _ if axis >= 2 => {
+                let mut node = region.start;
+                node[axis] = flip(position) as usize;
                 field.address(component, node, span.level)
             }
             _ => source.wrapping_add_signed((flip(position) - first) * stride),
@@ -115,16 +119,10 @@ impl Field {
         let (lowest, highest) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
         let mut fill = |ghost: Ghost, position: isize, inward: isize| {
             let address = at(self, position);
-            if self.copy_ghosts((component, axis, ghost), address, inflow, span) {
-                return;
-            }
-            let patch = self.patch(axis, span);
-            if ghost != Ghost::Upwind {
+            let copied = self.copy_ghosts((component, axis, ghost), address, inflow, span);
+            if !copied && ghost != Ghost::Upwind {
                 let nearest = [1, 2, 3].map(|distance| at(self, position + inward * distance));
-                self.extrapolate(address, nearest, patch);
-            } else if axis == 1 {
-                // Padding and ghost planes stay zero, but a ghost row may lie where values were.
-                self.values_mut()[address..][..patch.length].fill(0.0);
+                self.extrapolate(address, nearest, self.patch(axis, span));
             }
         };
         if lowest <= 1 {
