@@ -182,8 +182,8 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
     if !arguments.label.is_empty() && arguments.label.len() != files.len() {
         refuse!(
             "--label is needed once for each run, or not at all; here are {} and {}",
-            text::count(files.len() as f64, "run"),
-            text::count(arguments.label.len() as f64, "label")
+            text::count(files.len(), "run"),
+            text::count(arguments.label.len(), "label")
         );
     }
     let lyapunov = match arguments.quantity.join(",").to_lowercase().as_str() {
