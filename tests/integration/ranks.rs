@@ -127,8 +127,8 @@ fn snapshots_and_rows_in_the_middle_of_a_pass_are_those_of_single_steps() {
     }
 }
 
-/// Holds `cases` random cases and `gases` paired ones against the reference. Each runs on two
-/// instruction sets, which take turns, with a random rank grid and depth for each.
+/// Holds `cases` random cases and `gases` paired ones against the reference, with a random rank grid
+/// and depth for each instruction set.
 fn check_random_rank_grids(
     limits: &Limits,
     cases: u64,
@@ -154,7 +154,7 @@ fn check_random_rank_grids(
         adjust(&mut spec, &mut random);
         sandbox.write("random.toml", spec.toml());
         let mut first = None;
-        for instructions in available.iter().cycle().skip(seed as usize).take(2) {
+        for instructions in &available {
             // With a controller, the run is taken up by other ranks at a random step.
             let restarts = !spec.controller.sensors.is_empty();
             let pause = restarts.then(|| random.u64(..spec.steps));
