@@ -101,6 +101,7 @@ fn bad_input_gets_one_message_and_nothing_is_written() {
         ("converge smooth-3d.toml --n 32,48,64", "These would: --n 32,64,128"),
         ("sweep sim2-cross.toml --vary model.sigm=1,2", "did you mean `sigma`"),
         ("scale sim2-zero.toml --procs 1,4", "mpirun -n 4"),
+        ("run sim2-mixed.toml --set k3=1", "did you mean `k1`"),
         ("example sim2", "did you mean"),
         ("converge sim2-zero.toml --n 4,8 --set initial.value.1=log(-x)", "initial.value"),
         ("run case.toml --out . --restart", "would replace its own case file"),

@@ -59,6 +59,18 @@ fn a_delay_that_is_no_whole_number_of_steps_keeps_the_third_order() {
 }
 
 #[test]
+fn the_delay_margin_is_found_and_a_dry_run_counts_the_delay_lines() {
+    let sandbox = Sandbox::new();
+    // With the crossing time of 1, the loop's whole delay is π/2 at the margin.
+    let delayed = "pi-1d.toml --set grid.n=40 --set parameters.lag=0.1 --set control.1.value=-delayed(total,lag)";
+    let sweep = sandbox.dvstab(&format!("sweep {delayed} --vary lag=0.2,1 --critical")).json();
+    assert_close(number(&sweep["critical"][0]), std::f64::consts::FRAC_PI_2 - 1.0, 1e-4);
+    let plan = "run bench-feedback-3d.toml --set grid.n=64 --set feedback.1.delay=50 --dry-run";
+    // 63² values of 8 bytes for each of about 50 × 64 / 0.9 steps.
+    assert!(sandbox.dvstab(plan).succeeds().out.contains("delay lines hold 108 MiB"));
+}
+
+#[test]
 fn the_rate_of_a_held_control_is_that_of_the_sampled_loop() {
     // s′ = u with u = −3 s held for 0.1 gives s a factor of 0.7 each sample.
     let sandbox = Sandbox::new();

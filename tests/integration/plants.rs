@@ -166,3 +166,29 @@ fn a_proof_names_the_feature_that_it_leaves_out() {
     let forced = sandbox.dvstab("certify obstacle-2d.toml").succeeds().out;
     assert!(forced.contains("difference of two solutions"), "{forced}");
 }
+
+#[test]
+fn studies_take_walls_a_periodic_axis_and_an_obstacle() {
+    let sandbox = Sandbox::new();
+    let study =
+        sandbox.mpirun(2, "converge channel-3d.toml --n 10,20,40 --set time.end=0.2").json();
+    let error = |level: usize| number(&study["levels"][level]["l2_error"]);
+    assert_close(error(0) / error(1), 2.0, 0.05);
+    let obstacle = "obstacle-2d.toml --set grid.n=12";
+    let sweep = sandbox.mpirun(2, &format!("sweep {obstacle} --vary radius=0.1,0.3")).json();
+    let rate = |point: usize| number(&sweep["points"][point]["decay_rate"]);
+    let alone = sandbox.dvstab(&format!("rate {obstacle} --set radius=0.3")).json();
+    assert_close(rate(1), number(&alone["decay_rate"]), 1e-7);
+    assert!(rate(0) < rate(1), "a larger obstacle absorbs more: {sweep}");
+}
+
+#[test]
+fn an_obstacle_is_drawn_grey_and_a_driven_run_is_not_told_to_run_longer() {
+    let sandbox = Sandbox::new();
+    let run = "run obstacle-2d.toml --set grid.n=24 --set time.steps=20 --out run";
+    let run = sandbox.dvstab(run).succeeds();
+    assert!(run.out.contains("the case is driven") && !run.err.contains("longer"), "{run:?}");
+    sandbox.dvstab("plot run/snapshot_00000020.h5 --out disc.svg").succeeds();
+    // The disc covers columns of 7, 9 and 7 nodes, and the legend has one more patch.
+    assert_eq!(sandbox.read("disc.svg").matches("fill=\"#AAAAAA\"").count(), 23 + 1);
+}
