@@ -4,7 +4,7 @@ use super::MemoryPart;
 use super::control::Sensors;
 use super::slabs::Slabs;
 use crate::error::{Error, Result, refuse};
-use crate::kernel::{Frame, InstructionSet, Layout, Tiling};
+use crate::kernel::{Frame, InnerLoop, InstructionSet, Layout, Tiling};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::feedback::links::LinkPlan;
@@ -58,7 +58,8 @@ impl Plan {
         let (ranks, position) = (self.decomposition.ranks, self.decomposition.position(rank));
         let mirrored = |axis: usize| axis > 0 && ranks[axis] > 1 && position[axis] % 2 == 0;
         let block = self.decomposition.block(rank).extent;
-        Layout::new(problem, Frame::whole(block, std::array::from_fn(mirrored)), self.tiling.depth)
+        let frame = Frame::whole(block, std::array::from_fn(mirrored));
+        Layout::new(problem, frame, self.tiling.depth, InnerLoop::lifetimes(problem))
     }
 
     pub fn links(&self, problem: &Problem, rank: usize) -> LinkPlan {

@@ -71,7 +71,8 @@ impl Slabs {
         faces.dedup();
         let layers = problem.order.layers_behind_face(depth);
         let frame = |face| Frame::slab(block, problem.grid.dimension(), face, layers);
-        let layout = |face| (face, Layout::new(problem, frame(face), 1));
+        let lifetimes = InnerLoop::lifetimes(problem);
+        let layout = |face| (face, Layout::new(problem, frame(face), 1, lifetimes));
         faces.into_iter().filter(|_| depth > 1).map(layout).collect()
     }
 

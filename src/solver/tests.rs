@@ -246,19 +246,22 @@ fn sums_taken_in_the_inner_loop_are_those_of_the_stored_field() {
 fn planes_that_share_memory_keep_the_rows_that_the_next_tile_reads() {
     let values = r#"initial.value=["x", "y", "z", "x*y", "1-z", "sin(9*y)", "y*z", 1]"#;
     let oblique = [r#"model={preset="broadwell-8"}"#, values];
-    let cases: [(&str, &[&str]); 3] = [
+    let cases: [(&str, &[&str]); 4] = [
         ("bench-feedback-3d", &[]),
+        ("bench-feedback-3d", &["time.collision=exponential"]),
         ("bench-broadwell-3d", &oblique),
         ("bench-broadwell-3d", &["medium.strength=1+y*z", "time.collision=implicit"]),
     ];
     for (name, settings) in cases {
         let case = example(name, &[settings, &["scheme.order=3", "grid.n=40"]].concat());
-        let mut plain = start(&case, PLAIN, InstructionSet::available()[0]);
+        let sets = InstructionSet::available();
+        let mut plain = start(&case, PLAIN, sets[0]);
         plain.advance(5);
-        for (depth, rows) in [(3, 1), (3, 2), (3, 7), (3, 40), (6, 1), (6, 13), (6, 99)] {
-            let mut ringed = start(&case, Tiling { depth, rows }, InstructionSet::available()[0]);
+        let tilings = [(3, 1), (3, 2), (3, 7), (3, 40), (6, 1), (6, 13), (6, 99)];
+        for ((depth, rows), &set) in tilings.into_iter().zip(sets.iter().cycle()) {
+            let mut ringed = start(&case, Tiling { depth, rows }, set);
             let bytes = |solver: &Solver| solver.plan.layout(&case.problem, 0).bytes();
-            assert!(depth > 3 || 4 * bytes(&ringed) < 3 * bytes(&plain), "no ring is in use");
+            assert!(4 * bytes(&ringed) < 3 * bytes(&plain), "no ring is in use");
             ringed.advance(5);
             assert!(bits(&ringed) == bits(&plain), "{name}: depth {depth}, {rows} rows");
         }

@@ -9,11 +9,12 @@ use super::medium::InMedium;
 use super::newton::ImplicitGas;
 use super::paired::{self, LINEAR, NONLINEAR, Paired, VARYING};
 use super::paired_newton::PairedNewton;
-use super::paired_stage::PairedStage;
+use super::paired_stage::{self, PairedStage};
 use super::reversible::{self, Reversible};
-use super::stage::Stage;
+use super::stage::{self, Stage};
 use crate::kernel::rows::{CHUNK, Rows};
 use crate::kernel::simd::instruction_set::{InstructionSet, Line};
+use crate::kernel::storage::plane_ring::Lifetime;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::{CollisionStep, Scheme};
@@ -21,9 +22,6 @@ use crate::problem::medium::{Coefficient, Extremes};
 use crate::problem::order::Order;
 use crate::problem::scattering::{ShiftedFactors, shifted_factors};
 use crate::problem::stages::Stages;
-
-/// Up to this Δt Q, the rounding of a [`PairedStage`]'s matrices stays out of sight.
-const STIFFEST_PAIRED_STAGE: f64 = 100.0;
 
 /// Updates some rows, and returns the lowest density that was noted, or 0.
 type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
@@ -45,6 +43,11 @@ impl InnerLoop {
             Order::First => Self::first_order(problem, set),
             Order::Third => Self::third_order(problem, set),
         }
+    }
+
+    /// How long the loop for a problem needs the two intermediate arrays of a third-order step.
+    pub fn lifetimes(problem: &Problem) -> [Lifetime; 2] {
+        paired_stage::gas_in_pairs(problem).map_or(stage::LIFETIMES, |_| paired_stage::LIFETIMES)
     }
 
     fn in_medium(problem: &Problem, extremes: &Extremes, set: InstructionSet) -> Self {
@@ -83,11 +86,9 @@ impl InnerLoop {
         let (model, size) = (&problem.model, problem.model.components());
         let (explicit, zero) = (problem.scheme == Scheme::Explicit, Matrix::zeros(size, size));
         let stages = Stages::new(if explicit { &zero } else { &model.matrix }, problem.dt);
-        let moderate = problem.dt * model.matrix.norm_max() <= STIFFEST_PAIRED_STAGE;
-        let gas = model.gas.as_ref().filter(|_| moderate && !explicit && !model.nonlinear);
-        let pairs = gas.and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
+        let (gas, pairs) = paired_stage::gas_in_pairs(problem).unzip();
         let changes = || stages.without_first_change();
-        match (gas, &pairs[..], stages.spread.ncols()) {
+        match (gas, &pairs.unwrap_or_default()[..], stages.spread.ncols()) {
             (Some(gas), &[a, b], _) => three_stages!(PairedStage<2>, gas, &changes(), [a, b]),
             (Some(gas), &[a, b, c], _) => three_stages!(PairedStage<3>, gas, &changes(), [a, b, c]),
             (_, _, 0 | 1) => three_stages!(Stage<1>, problem, &stages),

@@ -2,19 +2,41 @@
 //!
 //! Such a stage waits for the cache, so it stores one array and not two: the arrays hold f, a and b,
 //! and n₀ is implied by f and a. See `Stages::without_first_change`. The moments are the products of
-//! [`paired`](super::paired).
+//! [`paired`].
 
 use pulp::Simd;
 
 use super::collide::{Collide, Colliding};
+use super::paired;
 use crate::kernel::rows::{Chunk, Rows};
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;
+use crate::kernel::storage::plane_ring::Lifetime;
+use crate::problem::Problem;
 use crate::problem::algebra::Matrix;
+use crate::problem::collision::Scheme;
 use crate::problem::model::Gas;
 
 /// Which of f, a and n each stage uses. Skipping a in a loop instead would keep it from unrolling.
 const TERMS: [&[usize]; 3] = [&[0, 2], &[0, 1, 2], &[0, 1, 2]];
+
+/// Up to this Δt Q, the rounding of the matrices stays out of sight.
+const STIFFEST: f64 = 100.0;
+
+/// Of a, which the last stage still reads, and of b.
+pub const LIFETIMES: [Lifetime; 2] =
+    [Lifetime { to_stencil: 1, to_last_read: 2 }, Lifetime { to_stencil: 1, to_last_read: 1 }];
+
+/// The gas and its two or three pairs, if the problem is of this kind.
+pub fn gas_in_pairs(problem: &Problem) -> Option<(&Gas, Vec<[usize; 2]>)> {
+    let (model, medium) = (&problem.model, &problem.medium);
+    let suits = problem.scheme != Scheme::Explicit
+        && !(model.nonlinear || medium.changes_collisions() || medium.has_source())
+        && problem.dt * model.matrix.norm_max() <= STIFFEST;
+    let gas = model.gas.as_ref().filter(|_| suits)?;
+    let pairs = paired::pairs(problem, gas).filter(|pairs| matches!(pairs.len(), 2 | 3))?;
+    Some((gas, pairs))
+}
 
 #[derive(Clone, Copy)]
 pub struct PairedStage<const STAGE: usize, const PAIRS: usize> {

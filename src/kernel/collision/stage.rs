@@ -14,12 +14,17 @@ use super::local_terms::LocalTerms;
 use crate::kernel::rows::{CHUNK, Chunk, ComponentChunk, Rows};
 use crate::kernel::simd::instruction_set::{Line, has_spare_registers};
 use crate::kernel::simd::lanes::{Lanes, Values};
+use crate::kernel::storage::plane_ring::Lifetime;
 use crate::problem::Problem;
 use crate::problem::stages::Stages;
 
 /// For each stage and each of its results, which of f, n₀ and n have moments in it.
 const TERMS: [&[[bool; 3]]; 3] =
     [&[[true, false, true]], &[[true, true, true], [true, true, false]], &[[false, false, true]]];
+
+/// Of a, and of the array that holds n₀ and then b.
+pub const LIFETIMES: [Lifetime; 2] =
+    [Lifetime { to_stencil: 1, to_last_read: 1 }, Lifetime { to_stencil: 2, to_last_read: 2 }];
 
 /// One component's part in `RANK` of the moments.
 #[derive(Clone, Copy)]

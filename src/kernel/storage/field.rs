@@ -26,7 +26,7 @@ use std::ops::Range;
 use memmap2::MmapMut;
 
 use super::inflow::Inflow;
-use super::layout::{Frame, Layout};
+use super::layout::{Component, Frame, Layout};
 use super::medium::{Outside, Sources, clear};
 use crate::error::{Error, Result};
 use crate::kernel::collision::inner_loop::InnerLoop;
@@ -111,10 +111,13 @@ impl Field {
         let components = layout.components.iter();
         let streams = components.map(|part| Stream::new(&part.upwind, layout.order)).collect();
         let list = || Vec::with_capacity(3 * layout.components.len() + layout.coefficients.len());
+        let most_lagging = |part: &Component| -> usize {
+            part.rings.iter().map(|ring| ring.as_ref().map_or(2, |ring| 2 * ring.kept)).sum()
+        };
         let mut field = Self {
             uncached: list(),
             upcoming: list(),
-            lagging: Vec::with_capacity(6 * layout.components.len()),
+            lagging: Vec::with_capacity(layout.components.iter().map(most_lagging).sum()),
             coefficients: list(),
             layout,
             memory,
@@ -170,8 +173,8 @@ impl Field {
         let stage = self.stage(level);
         if stage > 0 {
             address += component.stage_offsets[stage];
-            if let Some(ring) = &self.layout.ring {
-                return address + ring.first_rows[node[2]] * self.layout.row_stride;
+            if let Some(ring) = &component.rings[stage] {
+                return address + ring.first_row(level / 3, node[2]) * self.layout.row_stride;
             }
         }
         if component.slides[1] {
@@ -284,7 +287,10 @@ impl Field {
         self.streams[component].source = source;
         self.streams[component].target = self.address(component, first, span.level + 1);
         if self.layout.order == Order::Third {
-            self.streams[component].spare = self.address(component, first, span.level + 2);
+            // The array that the stage before read, or else that of the step's last stage.
+            let level = span.level.checked_sub(1).filter(|_| self.stage(span.level) > 0);
+            self.streams[component].spare =
+                self.address(component, first, level.unwrap_or(span.level + 2));
         }
         for index in 0..self.streams[component].terms {
             if self.layout.order == Order::First {
@@ -315,19 +321,29 @@ impl Field {
         }
     }
 
-    /// Each level starts two rows below the one before, in rows that the last tile left long ago.
-    /// These are those rows of the next plane. At order 1 they are too few to matter.
+    /// Single rows of the next plane that were last touched long ago. Each level starts two rows below
+    /// the one before, in rows that the last tile left. At order 1 they are too few to matter.
     fn list_lagging_rows(&mut self, span: &Span) {
         self.lagging.clear();
-        if self.layout.order == Order::First || span.rows.start == 0 {
+        let node = [0, span.rows.start, span.z + 1, span.w];
+        if self.layout.order == Order::First || node[2] == self.extent()[2] {
             return;
         }
-        let node = [0, span.rows.start, span.z + 1, span.w];
-        for array in 0..3 {
-            for component in 0..self.streams.len() {
+        let (stride, follows_a_tile) = (self.layout.row_stride, span.rows.start > 0);
+        let written = self.stage(span.level + 1);
+        for (component, stored) in self.layout.components.iter().enumerate() {
+            for array in (0..3).filter(|_| follows_a_tile) {
                 if let Some(row) = self.furthest_read(component, array, node) {
-                    self.lagging.extend([row, row + self.layout.row_stride]);
+                    self.lagging.extend([row, row + stride]);
                 }
+            }
+            // In a ring: the rows that the last tile kept, and as many that this round adds.
+            if let Some(ring) = &stored.rings[written] {
+                let kept = if follows_a_tile { ring.kept } else { 0 };
+                let first =
+                    self.address(component, node, span.level + 1).wrapping_sub(kept * stride);
+                self.lagging
+                    .extend((0..kept + ring.kept).map(|row| first.wrapping_add(row * stride)));
             }
         }
     }
@@ -356,7 +372,8 @@ impl Field {
         if let Some(term) = upwind.iter().find(|term| term.axis == 2 && array == 0) {
             node[2] += self.layout.order.reach() - usize::from(term.behind);
         }
-        (node[2] < self.extent()[2]).then(|| self.address(component, node, array))
+        let is_whole = self.layout.components[component].rings[array].is_none();
+        (is_whole && node[2] < self.extent()[2]).then(|| self.address(component, node, array))
     }
 
     /// Ends a pass of so many stages.

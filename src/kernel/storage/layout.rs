@@ -10,7 +10,7 @@
 //! The first holds the field. The other two may be a [`PlaneRing`] each.
 
 use super::inflow::Ghost;
-use super::plane_ring::PlaneRing;
+use super::plane_ring::{Lifetime, PlaneRing};
 use crate::kernel::simd::instruction_set::WIDEST;
 use crate::problem::Problem;
 use crate::problem::grid::{Face, Index, MAX_AXES};
@@ -101,6 +101,8 @@ pub struct Component {
     pub length: usize,
     /// From `origin` to the array that each stage reads.
     pub stage_offsets: [usize; 3],
+    /// For each of those arrays that is not whole.
+    pub(super) rings: [Option<PlaneRing>; 3],
 }
 
 /// One of the medium's arrays. One that depends on time has a single plane.
@@ -123,7 +125,6 @@ pub struct Layout {
     pub order: Order,
     pub components: Vec<Component>,
     pub coefficients: Vec<CoefficientArray>,
-    pub(super) ring: Option<PlaneRing>,
     /// More than the row's length: the padding holds the ghost values along x.
     pub row_stride: usize,
     /// The most stages in one pass.
@@ -138,13 +139,14 @@ pub struct Layout {
 const PAGE: usize = 512;
 
 impl Layout {
-    pub fn new(problem: &Problem, frame: Frame, depth: usize) -> Self {
+    /// The `lifetimes` are those of the two intermediate arrays at order 3.
+    pub fn new(problem: &Problem, frame: Frame, depth: usize, lifetimes: [Lifetime; 2]) -> Self {
         let [nx, ny, nz, nw] = frame.extent;
         let (order, ghosts) = (problem.order, Ghost::all(problem.order).len());
         let row_stride = (nx + ghosts).next_multiple_of(WIDEST);
         let slack = (ny * nz * nw / 8).max(8 * PAGE / row_stride).min(512).max(2 * depth);
         let count = problem.model.components();
-        let ring = PlaneRing::new(order, frame.extent, depth, ghosts);
+        let ringed_steps = if order == Order::Third { depth / order.stages() } else { 0 };
         let mut end = WIDEST;
         let mut components = Vec::new();
         for component in 0..count {
@@ -163,20 +165,35 @@ impl Layout {
             let stagger = component * (PAGE / WIDEST) / count * WIDEST;
             let lead = row_stride * if slides[1] { slack } else { ghost_rows.saturating_sub(1) };
             let origin = (end + lead).next_multiple_of(PAGE) + stagger;
-            let intermediate = ring.as_ref().map_or(length, |ring| ring.rows * row_stride);
+            let [a, b] = lifetimes.map(|lifetime| {
+                PlaneRing::new(frame.extent, ringed_steps, lifetime, &upwind, ghost_rows)
+            });
+            let rings = [None, a, b];
+            let lengths = rings
+                .each_ref()
+                .map(|ring| ring.as_ref().map_or(length, |ring| ring.rows * row_stride));
             let spaced = |length: usize| {
                 (length + lead + WIDEST).next_multiple_of(PAGE)
                     + (PAGE / WIDEST).div_ceil(3 * count) * WIDEST
             };
-            let stage_offsets = [0, spaced(length), spaced(length) + spaced(intermediate)];
-            end = origin + stage_offsets[order.stages() - 1] + intermediate + WIDEST;
+            let stage_offsets = [0, spaced(length), spaced(length) + spaced(lengths[1])];
+            let last = order.stages() - 1;
+            end = origin + stage_offsets[last] + lengths[last] + WIDEST;
             for term in upwind.iter_mut().filter(|term| term.axis >= 2) {
                 for plane in &mut term.ghost_planes[..ghosts] {
                     *plane = end;
                     end += ny * row_stride + WIDEST;
                 }
             }
-            components.push(Component { upwind, slides, origin, stride, length, stage_offsets });
+            components.push(Component {
+                upwind,
+                slides,
+                origin,
+                stride,
+                length,
+                stage_offsets,
+                rings,
+            });
         }
         let coefficient = |array: &Array| {
             let plane = if array.depends_on_time() { 0 } else { ny * row_stride };
@@ -185,7 +202,7 @@ impl Layout {
             CoefficientArray { origin, stride: [1, row_stride, plane, plane * nz] }
         };
         let coefficients = problem.medium.arrays.iter().map(coefficient).collect();
-        Self { frame, order, components, coefficients, ring, row_stride, depth, slack, length: end }
+        Self { frame, order, components, coefficients, row_stride, depth, slack, length: end }
     }
 
     pub fn bytes(&self) -> usize {

@@ -6,4 +6,4 @@ mod ghosts;
 pub mod inflow;
 pub mod layout;
 mod medium;
-mod plane_ring;
+pub mod plane_ring;

@@ -1,6 +1,6 @@
-//! Where the planes of the two intermediate arrays of a third-order step lie, in a skewed pass.
+//! Where the planes of an intermediate array of a third-order step lie, in a skewed pass.
 //!
-//! Their values are needed only until the pass's last level has gone by, so plane z + `slots` can
+//! Their values are needed only until the step's later stages have gone by, so plane z + `slots` can
 //! reuse the memory of plane z while that is still in cache. But the last few rows of a tile are
 //! read again by the next tile. So each round of the ring lies that many rows lower:
 //!
@@ -10,32 +10,67 @@
 //!                 - - - - - k k . . . .      plane z + 2 slots
 //! ```
 
+use super::layout::Upwind;
 use crate::problem::grid::Index;
 use crate::problem::order::Order;
+
+/// The stages from the one that first writes an intermediate array to those that read it.
+#[derive(Clone, Copy, Debug)]
+pub struct Lifetime {
+    pub to_stencil: usize,
+    pub to_last_read: usize,
+}
+
+impl Lifetime {
+    /// How many layers along y or z a component is still read, behind the one that is being written.
+    fn lag(self, upwind: &[Upwind], axis: usize) -> usize {
+        let reach = Order::Third.reach();
+        let term = upwind.iter().find(|term| term.axis == axis);
+        let stencil = term.map_or(0, |term| if term.behind { reach } else { 1 });
+        (reach * self.to_stencil + stencil).max(reach * self.to_last_read)
+    }
+}
 
 #[derive(Clone, Debug)]
 pub struct PlaneRing {
     /// The first row of each plane.
-    pub first_rows: Vec<usize>,
-    /// In all, with room for `ghost_rows` after each slot.
+    first_rows: Vec<usize>,
+    /// Each step of a pass has a ring of its own, of so many rows.
+    rows_of_step: usize,
+    /// In all, with room for ghost rows after each slot.
     pub rows: usize,
+    /// The rows that a tile keeps for the next.
+    pub kept: usize,
 }
 
 impl PlaneRing {
-    /// For passes of up to `depth` stages. `None` if whole arrays are needed, or are no larger.
-    pub fn new(order: Order, extent: Index, depth: usize, ghost_rows: usize) -> Option<Self> {
+    /// For one component, in passes of up to `steps` whole steps. `None` if a whole array is needed,
+    /// or is no larger.
+    pub fn new(
+        extent: Index,
+        steps: usize,
+        lifetime: Lifetime,
+        upwind: &[Upwind],
+        ghost_rows: usize,
+    ) -> Option<Self> {
         let [_, ny, nz, nw] = extent;
-        if order == Order::First || depth < order.stages() || nw > 1 {
-            return None;
-        }
-        // The last level reads this many rows and planes behind those that the first one writes.
-        let lag = order.reach() * depth;
-        let slots = lag + 1;
+        let (kept, slots) = (lifetime.lag(upwind, 1), lifetime.lag(upwind, 2) + 1);
         let last_round = (nz - 1) / slots;
         // An odd number of rows keeps successive planes out of each other's cache sets.
-        let slot = (ny + ghost_rows + last_round * lag) | 1;
-        let first_row = |z: usize| z % slots * slot + (last_round - z / slots) * lag;
-        (slots * slot < nz * ny)
-            .then(|| Self { first_rows: (0..nz).map(first_row).collect(), rows: slots * slot })
+        let slot = (ny + ghost_rows + last_round * kept) | 1;
+        let first_row = |z: usize| z % slots * slot + (last_round - z / slots) * kept;
+        let (rows_of_step, rows) = (slots * slot, steps * slots * slot);
+        (steps > 0 && nw == 1 && rows < nz * ny).then(|| Self {
+            first_rows: (0..nz).map(first_row).collect(),
+            rows_of_step,
+            rows,
+            kept,
+        })
+    }
+
+    /// Where plane `z` starts, in a step of the pass.
+    #[inline]
+    pub fn first_row(&self, step: usize, z: usize) -> usize {
+        step * self.rows_of_step + self.first_rows[z]
     }
 }
