@@ -8,7 +8,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::diagnostics::lane_sums::FusedSums;
-use super::simd::instruction_set::{WIDEST, tail_mask};
+use super::simd::instruction_set::{Line, WIDEST, tail_mask};
 use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{FIRST_LEVEL, SECOND_LEVEL, prefetch};
 use super::storage::layout::Upwind;
@@ -21,6 +21,8 @@ pub const CHUNK: usize = 4;
 /// How many values ahead a prefetch reaches: for whole chunks, and for single vectors.
 const AHEAD: usize = 96;
 const VECTORS_AHEAD: usize = 48;
+/// The values of a stream that one turn covers, so that the next turn finds them in the core's cache.
+const TURN: usize = 1536;
 
 #[derive(Clone, Copy, Default)]
 pub struct Neighbour {
@@ -101,6 +103,71 @@ impl Rows<'_> {
         streams
     }
 
+    /// The checks that make every access of a chunk safe.
+    #[inline(always)]
+    fn check_bounds(&self, streams: &[Stream]) {
+        let reach = self.rows.end * self.stride;
+        assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
+        assert!(streams.iter().all(|stream| stream.furthest() <= self.values.len() - reach));
+        assert!(self.coefficients.iter().all(|&address| address <= self.values.len() - reach));
+    }
+
+    /// Visits each vector of a few rows in `TURNS` loops, one after the other, and then goes on to the
+    /// next few. A loop keeps one address to prefetch, and leaves the other registers to `visit`.
+    #[inline(always)]
+    pub fn for_each_vector_in_turns<S: Simd, const TURNS: usize>(
+        &mut self,
+        simd: S,
+        streams: &[Stream],
+        visit: impl Fn(Chunk<S, 1>, usize),
+    ) {
+        const { assert!(TURNS == 2 || TURNS == 3) };
+        self.check_bounds(streams);
+        let (values, stride, coefficients) =
+            (self.values.as_mut_ptr(), self.stride, self.coefficients);
+        let (last, tail) =
+            ((self.length - 1) / S::F64_LANES * S::F64_LANES, tail_mask::<S>(self.length));
+        let (together, mut lagging) = (TURN.div_ceil(stride), self.lagging.0.iter());
+        let lanes = Lanes(simd);
+        let vector = Chunk {
+            lanes,
+            streams,
+            coefficients,
+            uncached: &[],
+            base: values,
+            offset: 0,
+            mask: None,
+        };
+        for first in self.rows.clone().step_by(together) {
+            macro_rules! turn {
+                ($turn:literal) => {
+                    for offset in
+                        (first..self.rows.end.min(first + together)).map(|row| row * stride)
+                    {
+                        let fetched = (self.upcoming.get($turn).copied())
+                            .or_else(|| lagging.next().map(|address| address.wrapping_sub(offset)))
+                            .unwrap_or(streams[0].source);
+                        let mut base = values.wrapping_add(offset);
+                        let end = base.wrapping_add(last);
+                        while base < end {
+                            prefetch::<SECOND_LEVEL, f64>(base.wrapping_add(fetched));
+                            visit(Chunk { base, ..vector }, $turn);
+                            base = base.wrapping_add(S::F64_LANES);
+                        }
+                        // The ghost values along x may lie in a line of their own.
+                        prefetch::<SECOND_LEVEL, [Line; 2]>(end.wrapping_add(fetched).cast());
+                        visit(Chunk { base: end, mask: Some(tail), ..vector }, $turn);
+                    }
+                };
+            }
+            turn!(0);
+            turn!(1);
+            if const { TURNS > 2 } {
+                turn!(2);
+            }
+        }
+    }
+
     /// Visits `streams`, `WIDTH` vectors at a time.
     #[inline(always)]
     pub fn for_each_chunk<S: Simd, const WIDTH: usize>(
@@ -109,13 +176,10 @@ impl Rows<'_> {
         streams: &[Stream],
         visitor: &mut impl Visit<S>,
     ) {
-        let fetches_all = WIDTH > 1 || visitor.outweighs_a_loop();
-        // The checks that make every access of a chunk safe.
-        let reach = self.rows.end * self.stride;
-        assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
-        assert!(streams.iter().all(|stream| stream.furthest() <= self.values.len() - reach));
+        // A single vector is too little work to share the cost of a loop over prefetches.
+        let fetches_all = WIDTH > 1;
+        self.check_bounds(streams);
         let coefficients = self.coefficients;
-        assert!(coefficients.iter().all(|&address| address <= self.values.len() - reach));
         let (base, stride, uncached) = (self.values.as_mut_ptr(), self.stride, self.uncached);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
         let last = (vectors - 1) % WIDTH + 1;
@@ -171,12 +235,6 @@ pub trait Visit<S: Simd> {
     /// The chunk starts at the vector `first` of its row.
     fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize);
 
-    /// As [`Collide::outweighs_a_loop`](super::collision::collide::Collide::outweighs_a_loop).
-    #[inline(always)]
-    fn outweighs_a_loop(&self) -> bool {
-        false
-    }
-
     #[inline(always)]
     fn end_row(&mut self, _row: usize) {}
 }
@@ -220,7 +278,7 @@ impl<'a, S: Simd, const W: usize> Chunk<'a, S, W> {
             Coefficient::Varying(position) => {
                 let values = self.base.wrapping_add(self.coefficients[position] + self.offset);
                 prefetch::<FIRST_LEVEL, Values<S, W>>(values.wrapping_add(VECTORS_AHEAD).cast());
-                // SAFETY: `for_each_chunk` checked that all the rows from that address lie in the
+                // SAFETY: `check_bounds` checked that all the rows from that address lie in the
                 // field, and the chunk lies in those rows.
                 unsafe { values.cast::<Values<S, W>>().read_unaligned() }
             }
@@ -254,7 +312,7 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
 
     #[inline(always)]
     fn load(self, address: usize) -> Values<S, W> {
-        // SAFETY: `address` comes from a stream, `for_each_chunk` checked that all the rows from
+        // SAFETY: `address` comes from a stream, `check_bounds` checked that all the rows from
         // there lie in the field, and the chunk lies in those rows.
         unsafe { self.pointer(address).read_unaligned() }
     }

@@ -32,12 +32,6 @@ pub trait Collide: Sized {
         true
     }
 
-    /// Whether a single vector is enough work to share the cost of a loop over prefetches.
-    #[inline(always)]
-    fn outweighs_a_loop(&self) -> bool {
-        false
-    }
-
     /// Applies the step to all the chunks of some rows, and returns the lowest density noted.
     #[inline(always)]
     fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
@@ -64,10 +58,5 @@ impl<S: Simd, C: Collide> Visit<S> for Colliding<'_, S, C> {
     #[inline(always)]
     fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, _: usize) {
         self.collision.collide(chunk, self.work.as_chunks_mut().0, &mut self.lowest);
-    }
-
-    #[inline(always)]
-    fn outweighs_a_loop(&self) -> bool {
-        self.collision.outweighs_a_loop()
     }
 }

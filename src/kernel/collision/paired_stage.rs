@@ -1,15 +1,18 @@
-//! A stage of the third-order step for a linear gas of fixed pairs, all in registers.
+//! A stage of the third-order step for a linear gas of fixed pairs.
 //!
 //! Such a stage waits for the cache, so it stores one array and not two: the arrays hold f, a and b,
 //! and n₀ is implied by f and a. See `Stages::without_first_change`. The moments are the products of
 //! [`paired`].
+//!
+//! With enough registers, one loop takes all the pairs. Otherwise they take turns, each in a loop
+//! whose addresses and constants fit. The arithmetic is the same.
 
 use pulp::Simd;
 
 use super::collide::{Collide, Colliding};
 use super::paired;
 use crate::kernel::rows::{Chunk, Rows};
-use crate::kernel::simd::instruction_set::Line;
+use crate::kernel::simd::instruction_set::{Line, WIDEST, has_spare_registers};
 use crate::kernel::simd::lanes::Values;
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::problem::Problem;
@@ -53,53 +56,49 @@ impl<const STAGE: usize, const PAIRS: usize> PairedStage<STAGE, PAIRS> {
         let ratios = pairs.map(|[i, j]| gas.steady_state[j] / gas.steady_state[i]);
         Self { pairs, ratios, response: changes[STAGE].each_ref().map(response) }
     }
-}
 
-impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIRS> {
-    fn needs_uncached_addresses(&self) -> bool {
-        false
-    }
-
+    /// Returns a pair's plain Heun sums, and adds its part to the collisions' changes.
     #[inline(always)]
-    fn outweighs_a_loop(&self) -> bool {
-        true
-    }
-
-    #[inline(always)]
-    fn collide<S: Simd, const W: usize>(
+    fn transport<S: Simd, const W: usize>(
         &self,
         chunk: Chunk<S, W>,
-        _: &mut [Values<S, W>],
-        _: &mut S::f64s,
-    ) {
-        let (lanes, last, zero) = (chunk.lanes, PAIRS - 1, chunk.lanes.splat(0.0));
-        // The plain Heun sums wait for the collisions' changes.
-        let (mut sums, mut changes) = ([[zero; 2]; PAIRS], [zero; PAIRS]);
-        for (pair, sums) in sums.iter_mut().enumerate() {
-            let mut terms = [[zero; 3]; 2];
-            for member in 0..2 {
-                let component = chunk.component(2 * pair + member);
-                let [n, source] = component.third_order_change_along_one_axis();
-                let [f, a] = match STAGE {
-                    0 => [source, zero],
-                    1 => [component.spare(), source],
-                    _ => [component.target(), component.spare()],
-                };
-                terms[member] = [f, a, n];
-                sums[member] = match STAGE {
-                    0 => lanes.add_multiple(f, 1.0 / 3.0, n),
-                    1 => lanes.add_multiple(f, 2.0 / 3.0, n),
-                    _ => lanes.add_multiple(f, 0.75, lanes.add(lanes.sub(a, f), n)),
-                };
-            }
-            for &term in TERMS[STAGE] {
-                let product = lanes.add_multiple(terms[1][term], self.ratios[pair], terms[0][term]);
-                for (change, response) in changes[..last].iter_mut().zip(&self.response[term]) {
-                    *change = lanes.add_multiple(*change, response[pair], product);
-                }
+        pair: usize,
+        changes: &mut [Values<S, W>; PAIRS],
+    ) -> [Values<S, W>; 2] {
+        let (lanes, zero) = (chunk.lanes, chunk.lanes.splat(0.0));
+        let (mut terms, mut sums) = ([[zero; 3]; 2], [zero; 2]);
+        for member in 0..2 {
+            let component = chunk.component(2 * pair + member);
+            let [n, source] = component.third_order_change_along_one_axis();
+            let [f, a] = match STAGE {
+                0 => [source, zero],
+                1 => [component.spare(), source],
+                _ => [component.target(), component.spare()],
+            };
+            terms[member] = [f, a, n];
+            sums[member] = match STAGE {
+                0 => lanes.add_multiple(f, 1.0 / 3.0, n),
+                1 => lanes.add_multiple(f, 2.0 / 3.0, n),
+                _ => lanes.add_multiple(f, 0.75, lanes.add(lanes.sub(a, f), n)),
+            };
+        }
+        for &term in TERMS[STAGE] {
+            let product = lanes.add_multiple(terms[1][term], self.ratios[pair], terms[0][term]);
+            for (change, response) in changes[..PAIRS - 1].iter_mut().zip(&self.response[term]) {
+                *change = lanes.add_multiple(*change, response[pair], product);
             }
         }
-        // The last pair loses what the others gain.
+        sums
+    }
+
+    /// Stores the sums with their changes. The last pair loses what the others gain.
+    #[inline(always)]
+    fn store<S: Simd, const W: usize>(
+        chunk: Chunk<S, W>,
+        sums: &[[Values<S, W>; 2]; PAIRS],
+        mut changes: [Values<S, W>; PAIRS],
+    ) {
+        let (lanes, last) = (chunk.lanes, PAIRS - 1);
         for pair in 0..last {
             changes[last] = lanes.sub(changes[last], changes[pair]);
         }
@@ -110,11 +109,77 @@ impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIR
         }
     }
 
+    /// One pair's turn. Until the last turn, the sums wait in their targets, and the changes in arrays
+    /// that are free: the last pair's targets or, in the last stage, the first pair's a.
+    #[inline(always)]
+    fn take_turn<S: Simd>(&self, chunk: Chunk<S, 1>, turn: usize) {
+        let (last, mut changes) = (PAIRS - 1, [chunk.lanes.splat(0.0); PAIRS]);
+        if turn > 0 {
+            for (pair, change) in changes[..last].iter_mut().enumerate() {
+                *change = match STAGE {
+                    2 => chunk.component(pair).spare(),
+                    _ => chunk.component(2 * last + pair).target(),
+                };
+            }
+        }
+        let own = self.transport(chunk, turn, &mut changes);
+        if turn == last {
+            let mut sums = [own; PAIRS];
+            for (component, sum) in sums[..last].as_flattened_mut().iter_mut().enumerate() {
+                *sum = chunk.component(component).target();
+            }
+            return Self::store(chunk, &sums, changes);
+        }
+        for (member, &sum) in own.iter().enumerate() {
+            chunk.component(2 * turn + member).store(sum);
+        }
+        for (pair, &change) in changes[..last].iter().enumerate() {
+            match STAGE {
+                2 => chunk.component(pair).store_spare(change),
+                _ => chunk.component(2 * last + pair).store(change),
+            }
+        }
+    }
+}
+
+impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIRS> {
+    fn needs_uncached_addresses(&self) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    fn collide<S: Simd, const W: usize>(
+        &self,
+        chunk: Chunk<S, W>,
+        _: &mut [Values<S, W>],
+        _: &mut S::f64s,
+    ) {
+        let mut changes = [chunk.lanes.splat(0.0); PAIRS];
+        // The compiler would not unroll a loop over the pairs.
+        let mut sums = [self.transport(chunk, 0, &mut changes); PAIRS];
+        sums[1] = self.transport(chunk, 1, &mut changes);
+        if let Some(third) = sums.get_mut(2) {
+            *third = self.transport(chunk, 2, &mut changes);
+        }
+        Self::store(chunk, &sums, changes);
+    }
+
     #[inline(always)]
     fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
-        let (step, streams) = (*self, rows.streams_in_pairs(self.pairs));
-        let mut visitor = Colliding::new(simd, &step, work);
-        rows.for_each_chunk::<S, 1>(simd, streams.as_flattened(), &mut visitor);
-        visitor.lowest
+        let (step, mut streams) = (*self, rows.streams_in_pairs(self.pairs));
+        let streams = streams.as_flattened_mut();
+        // They do move along one axis. A compiler that knows it can keep their addresses in registers.
+        streams.iter_mut().for_each(|stream| stream.terms = 1);
+        if const { has_spare_registers::<S>() || S::F64_LANES == WIDEST } {
+            rows.for_each_chunk::<S, 2>(simd, streams, &mut Colliding::new(simd, &step, work));
+        } else {
+            rows.for_each_vector_in_turns::<S, PAIRS>(
+                simd,
+                streams,
+                #[inline(always)]
+                |chunk, turn| step.take_turn(chunk, turn),
+            );
+        }
+        simd.splat_f64s(0.0)
     }
 }
