@@ -16,6 +16,8 @@ const MEMORY_PASS: f64 = 1.2;
 const EXPOSED: f64 = 0.6;
 /// Starting on a span of rows.
 const SPAN: f64 = 80.0;
+/// The planes of a ring, on average, for each level of a pass.
+const RING_PLANES: f64 = 1.5;
 const DEEPEST: usize = 24;
 /// The memory that sliding, halos and slabs may add to a large field.
 const EXTRA_MEMORY: f64 = 0.18;
@@ -56,6 +58,8 @@ struct CostModel {
     extent: [f64; 4],
     /// Of the largest block, with the arrays of all stages.
     bytes: f64,
+    /// The share of those arrays that a skewed pass keeps in rings.
+    ringed: f64,
     /// The bytes that can be counted on to stay in cache.
     cache: f64,
     /// Along each axis, the most faces that feedback reads on one rank.
@@ -76,6 +80,7 @@ impl CostModel {
         };
         let arrays =
             components * problem.order.stages() as f64 + problem.medium.arrays.len() as f64;
+        let has_rings = problem.order == Order::Third && extent[3] == 1.0;
         let kept = |axis: usize| {
             let moving = velocities.iter().filter(|v| v[axis] != 0.0).count();
             let sliding = velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count();
@@ -88,6 +93,7 @@ impl CostModel {
             reach: problem.order.reach() as f64,
             extent,
             bytes: 8.0 * arrays * extent.iter().product::<f64>(),
+            ringed: if has_rings { 2.0 * components / arrays } else { 0.0 },
             cache: caches.private as f64 / 2.0 + caches.shared as f64 / 3.0,
             faces: std::array::from_fn(faces),
             kept: std::array::from_fn(kept),
@@ -112,10 +118,12 @@ impl CostModel {
             ((cached_rows - lag).min(ny), 1.0 / levels)
         } else {
             // Each layer of the lag is a plane of the tile in cache, or in four dimensions a stack of planes.
-            let rows = cached_rows / ((lag + 1.0) * if nw > 1.0 { nz } else { 1.0 });
+            let whole = 1.0 - self.ringed;
+            let planes = whole * (lag + 1.0) + self.ringed * RING_PLANES * levels;
+            let rows = cached_rows / (planes * if nw > 1.0 { nz } else { 1.0 });
             let tiles = ((ny + lag) / rows.floor()).ceil();
             let reloaded = self.reach * (tiles - 1.0) / ny;
-            (((ny + lag) / tiles).ceil().min(rows), EXPOSED / levels + reloaded)
+            (((ny + lag) / tiles).ceil().min(rows), whole * EXPOSED / levels + reloaded)
         };
         let cost = MEMORY_PASS * passes + SPAN / (nx * rows.min(ny)) + self.slabs(lag);
         (rows >= 1.0).then_some((Tiling { depth, rows: rows as usize }, cost))
