@@ -17,7 +17,9 @@ use crate::problem::order::Order;
 /// The stages from the one that first writes an intermediate array to those that read it.
 #[derive(Clone, Copy, Debug)]
 pub struct Lifetime {
+    /// To the stage that takes differences of it.
     pub to_stencil: usize,
+    /// To the last stage that uses it at all.
     pub to_last_read: usize,
 }
 
@@ -26,6 +28,7 @@ impl Lifetime {
     fn lag(self, upwind: &[Upwind], axis: usize) -> usize {
         let reach = Order::Third.reach();
         let term = upwind.iter().find(|term| term.axis == axis);
+        // The stencil reads two layers upwind and one downwind.
         let stencil = term.map_or(0, |term| if term.behind { reach } else { 1 });
         (reach * self.to_stencil + stencil).max(reach * self.to_last_read)
     }
