@@ -287,10 +287,9 @@ impl Field {
         self.streams[component].source = source;
         self.streams[component].target = self.address(component, first, span.level + 1);
         if self.layout.order == Order::Third {
-            // The array that the stage before read, or else that of the step's last stage.
-            let level = span.level.checked_sub(1).filter(|_| self.stage(span.level) > 0);
-            self.streams[component].spare =
-                self.address(component, first, level.unwrap_or(span.level + 2));
+            // The third array, in the rings of the same step.
+            let level = span.level / 3 * 3 + (span.level + 2) % 3;
+            self.streams[component].spare = self.address(component, first, level);
         }
         for index in 0..self.streams[component].terms {
             if self.layout.order == Order::First {
@@ -340,10 +339,8 @@ impl Field {
             // In a ring: the rows that the last tile kept, and as many that this round adds.
             if let Some(ring) = &stored.rings[written] {
                 let kept = if follows_a_tile { ring.kept } else { 0 };
-                let first =
-                    self.address(component, node, span.level + 1).wrapping_sub(kept * stride);
-                self.lagging
-                    .extend((0..kept + ring.kept).map(|row| first.wrapping_add(row * stride)));
+                let first = self.address(component, node, span.level + 1) - kept * stride;
+                self.lagging.extend((0..kept + ring.kept).map(|row| first + row * stride));
             }
         }
     }
