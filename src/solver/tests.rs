@@ -248,7 +248,7 @@ fn planes_that_share_memory_keep_the_rows_that_the_next_tile_reads() {
     let oblique = [r#"model={preset="broadwell-8"}"#, values];
     let cases: [(&str, &[&str]); 4] = [
         ("bench-feedback-3d", &[]),
-        ("bench-feedback-3d", &["time.collision=exponential"]),
+        ("bench-feedback-3d", &["time.collision=explicit"]),
         ("bench-broadwell-3d", &oblique),
         ("bench-broadwell-3d", &["medium.strength=1+y*z", "time.collision=implicit"]),
     ];

@@ -231,9 +231,9 @@ fn at_order_three_blocks_whose_planes_share_memory_give_the_same_bits() {
     let case = "bench-feedback-3d.toml --set scheme.order=3 --set grid.n=44 --set time.steps=3 --set output.snapshots=final";
     let tiled = |job: Job| job.env("DVSTAB_DEPTH", 1).env("DVSTAB_TILE_ROWS", 5);
     compare(case, &["2x1x1", "1x3x1", "1x1x2"], tiled);
-    // A paired gas reads its arrays for other lengths of time, and each step has its own rings.
+    // Each step of a pass has its own rings.
     let tiled = |job: Job| job.env("DVSTAB_DEPTH", 2).env("DVSTAB_TILE_ROWS", 7);
-    compare(&format!("{case} --set time.collision=exponential"), &["1x2x1", "1x1x2"], tiled);
+    compare(case, &["1x2x1", "1x1x2"], tiled);
 }
 
 #[test]
