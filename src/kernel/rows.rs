@@ -23,6 +23,8 @@ const AHEAD: usize = 96;
 const VECTORS_AHEAD: usize = 48;
 /// The values of a stream that one turn covers, so that the next turn finds them in the core's cache.
 const TURN: usize = 1536;
+/// A longer row takes its turns in parts of this length, for the same reason.
+const PART: usize = 4096;
 
 #[derive(Clone, Copy, Default)]
 pub struct Neighbour {
@@ -113,7 +115,7 @@ impl Rows<'_> {
     }
 
     /// Visits each vector of a few rows in `TURNS` loops, one after the other, and then goes on to the
-    /// next few. A loop keeps one address to prefetch, and leaves the other registers to `visit`.
+    /// next few.
     #[inline(always)]
     pub fn for_each_vector_in_turns<S: Simd, const TURNS: usize>(
         &mut self,
@@ -121,12 +123,32 @@ impl Rows<'_> {
         streams: &[Stream],
         visit: impl Fn(Chunk<S, 1>, usize),
     ) {
-        const { assert!(TURNS == 2 || TURNS == 3) };
+        const { assert!((TURNS == 2 || TURNS == 3) && PART.is_multiple_of(WIDEST)) };
         self.check_bounds(streams);
+        for start in (0..self.length).step_by(PART) {
+            self.take_turns::<S, TURNS>(
+                simd,
+                streams,
+                start..self.length.min(start + PART),
+                &visit,
+            );
+        }
+    }
+
+    /// The turns of one part of the rows, whose bounds have been checked. A loop keeps one address to
+    /// prefetch, and leaves the other registers to `visit`.
+    #[inline(always)]
+    fn take_turns<S: Simd, const TURNS: usize>(
+        &mut self,
+        simd: S,
+        streams: &[Stream],
+        part: Range<usize>,
+        visit: &impl Fn(Chunk<S, 1>, usize),
+    ) {
         let (values, stride, coefficients) =
-            (self.values.as_mut_ptr(), self.stride, self.coefficients);
+            (self.values.as_mut_ptr().wrapping_add(part.start), self.stride, self.coefficients);
         let (last, tail) =
-            ((self.length - 1) / S::F64_LANES * S::F64_LANES, tail_mask::<S>(self.length));
+            ((part.len() - 1) / S::F64_LANES * S::F64_LANES, tail_mask::<S>(part.len()));
         let (together, mut lagging) = (TURN.div_ceil(stride), self.lagging.0.iter());
         let lanes = Lanes(simd);
         let vector = Chunk {

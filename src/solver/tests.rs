@@ -141,6 +141,22 @@ fn at_order_three_every_pass_gives_the_reference_with_the_same_bits() {
 }
 
 #[test]
+fn long_rows_of_a_paired_gas_give_the_reference_at_order_three() {
+    // Rows go in parts of 4096 values. These end just before, at and after the end of one.
+    for (seed, nodes) in [4095, 4096, 4097, 8192, 8197].into_iter().enumerate() {
+        let mut random = fastrand::Rng::with_seed(seed as u64);
+        let limits =
+            Limits { order: 3, intervals: [12; 4], components: 1, gain: 0.8, nonlinear: false };
+        let mut spec = std::iter::repeat_with(|| random_paired_gas(&mut random, &limits))
+            .find(|spec| spec.intervals.len() == 1 && spec.scheme != "explicit")
+            .unwrap();
+        spec.dt *= spec.intervals[0] as f64 / (nodes + 1) as f64;
+        spec.intervals[0] = nodes + 1;
+        check_passes(&spec, seed as u64, &mut random);
+    }
+}
+
+#[test]
 fn random_plants_and_controllers_give_the_reference_with_the_same_bits() {
     for seed in 0..200 {
         let mut random = fastrand::Rng::with_seed(seed);
