@@ -9,6 +9,7 @@ mod elementary;
 pub mod expression;
 pub mod feedback;
 pub mod grid;
+pub mod interval;
 mod linearisation;
 pub mod lost_rate;
 pub mod medium;
