@@ -59,6 +59,7 @@ mod simulation;
 mod solver;
 mod study;
 mod text;
+mod warning;
 
 pub use analysis::{Certificates, Randomised, Sharp, Theorem, certify, certify_randomised, rate};
 pub use case::Case;

@@ -2,6 +2,7 @@
 
 use super::{Case, Source, limits};
 use crate::error::Result;
+use crate::warning::warning;
 
 impl Case {
     /// The case of a snapshot. The release that wrote it may have granted a `dt = "theorem"` that
@@ -105,7 +106,10 @@ impl Case {
     pub(crate) fn continuing(&self, earlier: &Self, dt: f64) -> Self {
         let mut case = self.clone();
         if case.initial != earlier.initial {
-            log::warn!("[initial] has changed, but a restart goes on from the snapshot");
+            warning!(
+                ChangedInitial,
+                "[initial] has changed, but a restart goes on from the snapshot"
+            );
             // The record must repeat the run, so it keeps the old start, with its parameters.
             (case.initial, case.record) = (earlier.initial.clone(), earlier.record.clone());
             for header in ["[time]", "[output]"] {

@@ -8,6 +8,7 @@ use super::source::Source;
 use super::syntax::{Parameter, Scope, Variables, is_name_character};
 use crate::error::Result;
 use crate::text;
+use crate::warning::warning;
 
 pub fn read(source: &Source, record: &mut Record) -> Result<Scope> {
     let empty = Scope::default();
@@ -61,7 +62,8 @@ pub fn check(source: &Source, scope: &Scope, variables: Variables) -> Result<()>
         all().filter(|(item, _)| item.node.origin == Origin::Override)
     {
         if source.is_first_check_of(name) && !used.get() {
-            log::warn!(
+            warning!(
+                UnusedParameter,
                 "nothing in the case uses the parameter `{name}`, so its value has no effect"
             );
         }

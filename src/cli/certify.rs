@@ -11,6 +11,7 @@ use crate::output::summary::to_json;
 use crate::parallel::Team;
 use crate::study::rate::steps_per_vector;
 use crate::text::{self, exact, number, optional};
+use crate::warning::{self, warning};
 
 pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
     let case = Case::with_any_step(&arguments.case.source(team)?)?;
@@ -28,7 +29,7 @@ pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
             );
         }
         print(if arguments.json {
-            to_json(&found)
+            to_json(&warning::attached_to(&found))
         } else {
             report(&case, &found, arguments.budget)
         })
@@ -77,10 +78,13 @@ fn randomised_report(found: &Randomised, budget: usize) -> String {
 pub fn note_omissions(case: &Case) {
     crate::run::warn_of_inaccuracy(&case.problem);
     if case.problem.model.nonlinear {
-        log::warn!("the model is nonlinear; these results speak of its linearisation");
+        warning!(Linearised, "the model is nonlinear; these results speak of its linearisation");
     }
     if case.problem.medium.has_source() {
-        log::warn!("the case has a source; these results speak of the difference of two solutions");
+        warning!(
+            Driven,
+            "the case has a source; these results speak of the difference of two solutions"
+        );
     }
 }
 

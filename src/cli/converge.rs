@@ -12,6 +12,7 @@ use crate::study::converge::{self, Level};
 use crate::study::finished_levels::{self, FinishedLevels};
 use crate::study::rate_limit::{self, Limit};
 use crate::text;
+use crate::warning::{self, warning};
 
 pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
@@ -57,7 +58,8 @@ fn rates(arguments: &Converge, source: &Source, cases: &[Case], team: &Team) -> 
     })?;
     drop(progress);
     if levels.iter().any(|level| level.unresolved && level.rate.converged) {
-        log::warn!(
+        warning!(
+            UnresolvedMode,
             "on some grid the slowest mode turns too fast for it, so its rate is not the equation's; try a lower time.cfl, or finer grids"
         );
     }
@@ -81,14 +83,19 @@ fn warn_of_transients(levels: &[Level]) {
     let unsettled = levels.iter().filter(|level| level.slope_settled != Some(true));
     let grids = text::join(unsettled.map(|level| level.n), ", ");
     if !grids.is_empty() {
-        log::warn!(
+        warning!(
+            UnsettledSlope,
             "the fitted slope has not settled at n = {grids}, so neither it nor its extrapolation is the decay rate. Raise time.end, or use `dvstab rate`"
         );
     }
 }
 
 fn report(table: &Table, exact: bool) -> String {
-    let mut table = table.without(if exact { &["l2_error_estimate"] } else { &[] });
+    let mut table = table.without(if exact {
+        &["fitted_slope", "l2_error_estimate"]
+    } else {
+        &["fitted_slope"]
+    });
     for name in &mut table.header {
         match name.as_str() {
             "decay_rate" => *name = "fitted_slope".into(),
@@ -104,7 +111,7 @@ fn report(table: &Table, exact: bool) -> String {
 fn dry_run(cases: &[Case], size: usize, json: bool) -> Result<()> {
     let levels = converge::plan(cases, size)?;
     if json {
-        return print(to_json(&serde_json::json!({ "levels": levels })));
+        return print(to_json(&warning::attached_to(&serde_json::json!({ "levels": levels }))));
     }
     let row = |level: &converge::PlannedLevel| {
         vec![

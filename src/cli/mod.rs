@@ -27,11 +27,11 @@ use crate::kernel::{InstructionSet, Underflow};
 use crate::parallel::Team;
 use crate::parallel::mpi::session::{self, Launch, Session};
 use crate::run::stop::Stop;
-use crate::text;
+use crate::{text, warning};
 
 /// The whole program. It is public only for the binary's sake.
 pub fn main() -> ExitCode {
-    Underflow::Gradual.apply(dispatch)
+    warning::collect(|| Underflow::Gradual.apply(dispatch)).0
 }
 
 fn dispatch() -> ExitCode {

@@ -9,6 +9,7 @@ use crate::output::snapshot;
 use crate::output::table::{Table, cell};
 use crate::study::modes::{self, Mode};
 use crate::study::operator::StepOperator;
+use crate::warning::warning;
 
 /// With a `folder`, writes each mode's real part there as a snapshot, with a length of 1. Collective.
 pub fn find(
@@ -36,7 +37,7 @@ pub fn find(
     };
     step.team().on_root(|| stale.into_iter().try_for_each(remove))?;
     if found.len() < count {
-        log::warn!("only {} of the {count} modes could be told apart", found.len());
+        warning!(MissingModes, "only {} of the {count} modes could be told apart", found.len());
     }
     Ok(found)
 }

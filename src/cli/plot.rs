@@ -13,6 +13,7 @@ use crate::output::table::Table;
 use crate::output::{history, signals};
 use crate::parallel::Team;
 use crate::study::randomised::DEFAULT_BUDGET;
+use crate::warning::warning;
 use crate::{simulation, text};
 
 pub fn main(arguments: &Plot) -> Result<()> {
@@ -26,7 +27,7 @@ pub fn main(arguments: &Plot) -> Result<()> {
     adjust(&mut figure, arguments)?;
     figure.save(&arguments.out)?;
     for reason in figure.panels.iter().filter_map(Panel::emptiness) {
-        log::warn!("nothing to draw: {reason}");
+        warning!(NotDrawn, "nothing to draw: {reason}");
     }
     log::info!("wrote {}", arguments.out.display());
     Ok(())
@@ -61,7 +62,7 @@ fn findings(table: &Path) -> Result<serde_json::Value> {
     let path = table.with_extension("json");
     let Some(content) = read_if_present(&path)? else { return Ok(serde_json::Value::Null) };
     Ok(serde_json::from_slice(&content).unwrap_or_else(|cause| {
-        log::warn!("{} is left out of the figure: {cause}", path.display());
+        warning!(NotDrawn, "{} is left out of the figure: {cause}", path.display());
         serde_json::Value::Null
     }))
 }
@@ -247,21 +248,23 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool, randomised: bool) -> Re
     let case = stored_case(history)?;
     let problem = &case.problem;
     if problem.is_nonlinear() {
-        log::warn!(
+        warning!(
+            NotDrawn,
             "no bound is drawn for {}: certificates speak of the linearisation",
             history.display()
         );
         return Ok(Vec::new());
     }
     if problem.medium.has_source() {
-        log::warn!(
+        warning!(
+            NotDrawn,
             "no bound is drawn for {}: with a source, certificates speak of the difference of two solutions",
             history.display()
         );
         return Ok(Vec::new());
     }
     if let Some(feature) = scope::beyond_both(problem).filter(|_| !randomised) {
-        log::warn!("no bound is drawn for {}: {}", history.display(), feature.reason);
+        warning!(NotDrawn, "no bound is drawn for {}: {}", history.display(), feature.reason);
         return Ok(Vec::new());
     }
     let states = problem
@@ -298,7 +301,7 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool, randomised: bool) -> Re
         found.and_then(|c| Some(bound("randomised bound", Stroke::DashDotted, c.constant?, c.nu?)));
     let bounds: Vec<Bound> = randomised.into_iter().chain(sharp).chain(theorem).collect();
     if bounds.is_empty() {
-        log::warn!("no bound is drawn for {}, which has no certificate", history.display());
+        warning!(NotDrawn, "no bound is drawn for {}, which has no certificate", history.display());
     }
     Ok(bounds)
 }

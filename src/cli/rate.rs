@@ -14,12 +14,14 @@ use crate::study::randomised::FAILURE_PROBABILITY;
 use crate::study::verdict::Verdict;
 use crate::study::{modes, rate};
 use crate::text::{self, optional};
+use crate::warning::{self, warning};
 
 /// A search with the theorem's Δt can take so long that it looks like a hang.
 pub fn note_small_step(problem: &Problem) {
     let (courant, steps) = (problem.courant_number(), rate::steps_per_vector(problem, problem.dt));
     if courant < 0.01 && steps > 10_000 {
-        log::warn!(
+        warning!(
+            SmallStep,
             "the Courant number is only {}, so each Krylov vector takes {steps} steps; a larger dt is faster in proportion",
             text::significant(courant, 3)
         );
@@ -30,10 +32,16 @@ pub fn note_small_step(problem: &Problem) {
 pub fn note_linearised_law(problem: &Problem) -> Result<()> {
     let (linear, period) = problem.linearised()?;
     if problem.is_nonlinear() && !problem.model.nonlinear {
-        log::warn!("the law is nonlinear; these results speak of its linearisation at zero");
+        warning!(
+            Linearised,
+            "the law is nonlinear; these results speak of its linearisation at zero"
+        );
     }
     if problem.is_driven() && !problem.medium.has_source() {
-        log::warn!("these results leave out the controller's disturbances and constant terms");
+        warning!(
+            Driven,
+            "these results leave out the controller's disturbances and constant terms"
+        );
     }
     if period > 1 || linear.dt != problem.dt {
         log::info!(
@@ -71,7 +79,7 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
     let modes = arguments.modes.map(find).transpose()?;
     drop(step);
     if let Some(doubt) = &rate.doubt {
-        log::warn!("no eigenvalue can be trusted: {doubt}");
+        warning!(UntrustedRate, "no eigenvalue can be trusted: {doubt}");
     }
     let mut object = serde_json::json!(rate);
     let (mut report, table) = (report(&rate), modes.as_deref().map(super::modes::table));
@@ -81,7 +89,9 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
     }
     match folder.zip(table) {
         Some((folder, table)) => folder.conclude(&table, &object, report),
-        None => team.on_root(|| print(if arguments.json { to_json(&object) } else { report })),
+        None => team.on_root(|| {
+            print(if arguments.json { to_json(&warning::attached_to(&object)) } else { report })
+        }),
     }
 }
 

@@ -45,11 +45,6 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
             Err(divergence(&case, &summary, &options.folder))
         }
         summary => {
-            if summary.slope_settled == Some(false) && !case.problem.is_driven() {
-                log::warn!(
-                    "the fitted slope has not settled. For the decay rate, run for longer or use `dvstab rate`"
-                );
-            }
             team.on_root(|| print(report(&summary, case.problem.is_driven(), &options.folder)))
         }
     }
@@ -104,7 +99,7 @@ fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
 
 fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
     let stopped = summary.status == Status::Stopped;
-    let slope = summary.decay_rate.map_or("-".into(), |slope| {
+    let slope = summary.slope.0.map_or("-".into(), |slope| {
         let growth = match slope * summary.time {
             change if change.abs() <= 1e-11 + 1e-15 * summary.steps as f64 => {
                 "zero to within rounding; "

@@ -7,6 +7,7 @@ use crate::parallel::Team;
 use crate::study::predict::{Network, predict};
 use crate::study::scale::{self, Run, Series};
 use crate::text;
+use crate::warning::warning;
 
 pub fn main(arguments: &Scale, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
@@ -63,7 +64,10 @@ fn predictions(
         match predict(series, size, network, arguments.repeats)? {
             Some(run) => runs.push(run.relative_to(first)),
             None => {
-                log::warn!("no prediction for {size} ranks, among which the grid cannot be divided")
+                warning!(
+                    NotPredicted,
+                    "no prediction for {size} ranks, among which the grid cannot be divided"
+                )
             }
         }
     }

@@ -16,6 +16,7 @@ use crate::output::provenance::{Job, Provenance, read_if_present};
 use crate::output::summary::to_json;
 use crate::output::table::Table;
 use crate::parallel::Team;
+use crate::warning;
 
 /// A study's files are named by its command and these endings.
 const TABLE: &str = "csv";
@@ -125,10 +126,11 @@ impl<'a> StudyFolder<'a> {
         self.write(STATE, to_json(state))
     }
 
-    /// Writes the table, the findings and the figure. Prints the report, or with `--json` the findings.
+    /// Writes the table, the findings with the warnings, and the figure. Prints the report, or with
+    /// `--json` the findings.
     pub fn conclude(&self, table: &Table, findings: &impl Serialize, report: String) -> Result<()> {
-        let marks = serde_json::to_value(findings).expect("plain data can be encoded");
-        let findings = to_json(findings);
+        let marks = warning::attached_to(findings);
+        let findings = to_json(&marks);
         self.write(FINDINGS, &findings)?;
         self.save(table)?;
         self.team.on_root(|| {

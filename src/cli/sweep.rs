@@ -8,6 +8,7 @@ use crate::error::{Result, refuse};
 use crate::parallel::Team;
 use crate::study::sweep::{Best, Critical, Sweep, SweepPoint};
 use crate::text::{self, significant};
+use crate::warning::warning;
 
 pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     let variations = &arguments.vary[..];
@@ -48,7 +49,10 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
         points.iter().filter_map(|point| Some((&point.values, point.note.as_ref()?))).collect();
     if let Some((values, note)) = marked.first() {
         let (count, place) = (text::count(marked.len(), "point"), text::join(*values, ", "));
-        log::warn!("{count} marked, with the cause in the CSV. The first, at {place}: {note}");
+        warning!(
+            UntrustedRate,
+            "{count} marked, with the cause in the CSV. The first, at {place}: {note}"
+        );
     }
     let critical = if arguments.critical { sweep.critical(&points) } else { Critical::default() };
     let best = if arguments.best { sweep.best(&points) } else { None };

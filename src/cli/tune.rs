@@ -12,6 +12,7 @@ use crate::parallel::Team;
 use crate::study::sweep::Sweep;
 use crate::study::tune::{Outcome, Trial, Tuning};
 use crate::text::{self, exact, number};
+use crate::warning;
 
 const MOST_PARAMETERS: usize = 8;
 
@@ -58,7 +59,9 @@ pub fn main(arguments: &Tune, team: &Team) -> Result<()> {
     });
     let report = report(&names, &outcome);
     let Some(folder) = folder else {
-        return team.on_root(|| print(if arguments.json { to_json(&findings) } else { report }));
+        return team.on_root(|| {
+            print(if arguments.json { to_json(&warning::attached_to(&findings)) } else { report })
+        });
     };
     let row = |trial: &Trial| {
         trial.values.iter().chain([&trial.decay_rate]).map(|&value| cell(value)).collect()

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Team;
+use crate::warning::warning;
 
 const LOCK: &str = ".dvstab.lock";
 /// The start of the name of the file that [`check_shared`] makes.
@@ -141,7 +142,8 @@ fn lock(folder: &Path) -> Result<File> {
                 )
             }
             Err(TryLockError::Error(cause)) => {
-                log::warn!(
+                warning!(
+                    UnlockedFolder,
                     "{} cannot be locked ({cause}); make sure that no other run writes to it",
                     folder.display()
                 );

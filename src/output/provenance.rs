@@ -14,6 +14,7 @@ use crate::kernel::InstructionSet;
 use crate::parallel::mpi::session;
 use crate::parallel::{Team, machine};
 use crate::text;
+use crate::warning::warning;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Job {
@@ -81,7 +82,11 @@ impl Provenance {
         };
         // A spoilt record is no reason to give up the work that it describes.
         Ok(serde_json::from_slice(&content).unwrap_or_else(|cause| {
-            log::warn!("{} is damaged ({cause}); its text is kept as one entry", path.display());
+            warning!(
+                DamagedFile,
+                "{} is damaged ({cause}); its text is kept as one entry",
+                path.display()
+            );
             Self { jobs: vec![serde_json::json!({ "damaged": String::from_utf8_lossy(&content) })] }
         }))
     }

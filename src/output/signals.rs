@@ -7,6 +7,7 @@ use crate::case::source::decode;
 use crate::error::{Error, Result};
 use crate::solver::{Diagnostics, Solver};
 use crate::text::{self, exact};
+use crate::warning::warning;
 
 pub const FILE: &str = "signals.csv";
 
@@ -29,7 +30,11 @@ pub fn stored_lines(folder: &Path, rows: &[Diagnostics]) -> Result<String> {
     let bytes =
         if_present(std::fs::read(&path)).map_err(|cause| Error::inaccessible(&path, cause))?;
     if bytes.is_none() && !rows.is_empty() {
-        log::warn!("{} is missing; the signals will start where the run goes on", path.display());
+        warning!(
+            MissingFile,
+            "{} is missing; the signals will start where the run goes on",
+            path.display()
+        );
     }
     let is_kept = |line: &&str| {
         let step =

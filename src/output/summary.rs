@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::warning::Warning;
+
 pub const FILE: &str = "summary.json";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,8 +26,8 @@ pub struct Summary {
     pub lyapunov: Option<f64>,
     pub alpha: f64,
     pub beta: f64,
-    /// The fitted slope, which is the decay rate only once it has settled.
-    pub decay_rate: Option<f64>,
+    #[serde(flatten)]
+    pub slope: FittedSlope,
     /// Only where the theorem says that it must be.
     pub lyapunov_monotone: Option<bool>,
     pub mlups: Option<f64>,
@@ -36,6 +38,33 @@ pub struct Summary {
     /// The signal that was the first not to be finite, and the step.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub failed_signal: Option<(String, u64)>,
+    /// Those of the job that wrote it.
+    #[serde(default)]
+    pub warnings: Vec<Warning>,
+}
+
+/// Minus the slope of ln ‖f‖, which is the decay rate only once it has settled.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(from = "SlopeKeys", into = "SlopeKeys")]
+pub struct FittedSlope(pub Option<f64>);
+
+/// The slope is written under both names. Files of version 0.1 have only the first.
+#[derive(Serialize, Deserialize)]
+struct SlopeKeys {
+    decay_rate: Option<f64>,
+    fitted_slope: Option<f64>,
+}
+
+impl From<SlopeKeys> for FittedSlope {
+    fn from(keys: SlopeKeys) -> Self {
+        Self(keys.decay_rate)
+    }
+}
+
+impl From<FittedSlope> for SlopeKeys {
+    fn from(FittedSlope(slope): FittedSlope) -> Self {
+        Self { decay_rate: slope, fitted_slope: slope }
+    }
 }
 
 /// Each is the largest among the ranks. `communication` is part of `stepping`.

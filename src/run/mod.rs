@@ -17,9 +17,10 @@ use crate::case::{Case, Snapshots};
 use crate::error::Result;
 use crate::output::folder::Existing;
 use crate::output::provenance::{Job, Provenance};
-use crate::output::summary::{Seconds, Status, Summary};
+use crate::output::summary::{FittedSlope, Seconds, Status, Summary};
 use crate::parallel::Team;
 use crate::solver::{Diagnostics, Solver};
+use crate::warning::{self, warning};
 
 pub struct Options {
     pub folder: PathBuf,
@@ -53,6 +54,7 @@ pub fn run(
     latest.time = case.time_at(latest.step);
     if let Some(summary) = earlier {
         log::info!("the run is already finished");
+        warn_of_transient(&case, summary.status, summary.slope_settled);
         return Ok(summary);
     }
     monitor.observe(&[latest]);
@@ -75,6 +77,7 @@ pub fn run(
         slope_settled = history.as_ref().and_then(|history| history.fit.has_settled());
         Ok(())
     })?;
+    warn_of_transient(&case, status, slope_settled);
     recorder.finish(Summary {
         status,
         steps: latest.step,
@@ -85,7 +88,7 @@ pub fn run(
         lyapunov: finite(latest.lyapunov),
         alpha: case.problem.weight.alpha,
         beta: case.problem.weight.beta,
-        decay_rate: None,
+        slope: FittedSlope(None),
         lyapunov_monotone: monitor.lyapunov_monotone(),
         mlups: finite(updates / stepping / 1e6),
         seconds: Seconds { setup, stepping, communication, output },
@@ -95,7 +98,17 @@ pub fn run(
             .failed_signal()
             .filter(|failure| failure.0 <= latest.step || latest.l2_norm.is_finite())
             .map(|(step, name)| (name.into(), step)),
+        warnings: warning::given(),
     })
+}
+
+fn warn_of_transient(case: &Case, status: Status, slope_settled: Option<bool>) {
+    if slope_settled == Some(false) && status != Status::Diverged && !case.problem.is_driven() {
+        warning!(
+            UnsettledSlope,
+            "the fitted slope has not settled. For the decay rate, run for longer or use `dvstab rate`"
+        );
+    }
 }
 
 /// The time between two looks at the clock and the signals. `mpirun` follows SIGTERM with SIGKILL

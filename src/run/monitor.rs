@@ -6,6 +6,7 @@ use crate::certificate::scope;
 use crate::error::Result;
 use crate::solver::{Diagnostics, Solver};
 use crate::text;
+use crate::warning::warning;
 
 pub struct Monitor {
     /// Whether L has never grown, where the theorem says that it cannot.
@@ -33,7 +34,8 @@ impl Monitor {
                 && row.lyapunov > before.lyapunov * (1.0 + ROUNDING) + f64::MIN_POSITIVE
             {
                 let (from, to) = (text::exact(before.lyapunov), text::exact(row.lyapunov));
-                log::warn!(
+                warning!(
+                    LyapunovGrew,
                     "L grew from {from} at step {} to {to} at step {}, against the theorem",
                     before.step,
                     row.step
@@ -45,7 +47,10 @@ impl Monitor {
 
     pub fn observe_density(&mut self, negative: bool, step: u64) {
         if negative && !std::mem::replace(&mut self.warned_of_density, true) {
-            log::warn!("a density is negative by step {step}, so the gas is no longer physical");
+            warning!(
+                NegativeDensity,
+                "a density is negative by step {step}, so the gas is no longer physical"
+            );
         }
     }
 

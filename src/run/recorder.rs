@@ -141,10 +141,10 @@ impl Recorder {
         Ok(())
     }
 
-    /// Completes the summary with the history's decay rate, and writes it.
+    /// Completes the summary with the history's fitted slope, and writes it.
     pub fn finish(&mut self, mut summary: Summary) -> Result<Summary> {
         self.on_root(|folder, history| {
-            summary.decay_rate = history.as_ref().and_then(|history| history.fit.rate());
+            summary.slope.0 = history.as_ref().and_then(|history| history.fit.rate());
             history.iter().try_for_each(History::sync)?;
             folder.write(summary::FILE, summary::to_json(&summary))
         })?;

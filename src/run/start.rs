@@ -18,6 +18,7 @@ use crate::problem::order::Order;
 use crate::simulation::initialise;
 use crate::solver::{Diagnostics, Plan, Solver};
 use crate::text;
+use crate::warning::warning;
 
 pub struct Start {
     /// With the snapshot's Δt, on a restart.
@@ -77,12 +78,14 @@ pub fn describe(case: &Case, plan: &Plan) {
 
 pub fn warn_of_inaccuracy(problem: &Problem) {
     if problem.order == Order::Third && problem.medium.inside.is_some() {
-        log::warn!(
+        warning!(
+            Obstacle,
             "at order 3 the field rings before an obstacle, leaks through one that is one node thick, and can grow in a gap of under three nodes; compare with order 1"
         );
     }
     if problem.loses_a_rate() {
-        log::warn!(
+        warning!(
+            LostRate,
             "a collision rate of up to {} is lost in the rounding of far faster ones",
             text::significant(problem.model.lost_rate, 2)
         );
@@ -144,7 +147,7 @@ fn resume(case: &Case, options: &Options, team: &Team, recorder: &mut Recorder) 
         if let Reading::Whole(_) = read_snapshot(case, options, team, step)? {
             return Err(unreadable(&path, format!("one of two readings went wrong ({cause})")));
         }
-        log::warn!("passing over {}, which is damaged: {cause}", path.display());
+        warning!(DamagedFile, "passing over {}, which is damaged: {cause}", path.display());
         damaged.push(step);
     }
     Ok((None, damaged))
@@ -239,7 +242,11 @@ fn set_aside(folder: &Path, steps: &[u64]) -> Result<()> {
 fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result<Vec<Diagnostics>> {
     let path = folder.join(history::FILE);
     if optional(&path, fs::File::open)?.is_none() {
-        log::warn!("{} is missing; the history will start at step {step}", path.display());
+        warning!(
+            MissingFile,
+            "{} is missing; the history will start at step {step}",
+            path.display()
+        );
         return Ok(Vec::new());
     }
     let mut rows = history::read_until(&path, step)?;

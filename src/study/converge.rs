@@ -6,10 +6,12 @@ use super::restriction::Solution;
 use crate::case::{Case, Initial, Source, steps_to_reach};
 use crate::error::{Error, Result, refuse};
 use crate::output::history::DecayFit;
+use crate::output::summary::FittedSlope;
 use crate::output::table::{Table, cell};
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::{Team, machine};
 use crate::solver::Plan;
+use crate::warning::warning;
 use crate::{run, simulation, text};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,8 +26,8 @@ pub struct Level {
     /// Of `l2_error`, between this level and the one before.
     pub order: Option<f64>,
     pub linf_order: Option<f64>,
-    /// The fitted slope, which is the decay rate only once it has settled.
-    pub decay_rate: Option<f64>,
+    #[serde(flatten)]
+    pub slope: FittedSlope,
     /// Richardson's, at the scheme's order, from this level and the one before.
     pub extrapolated_rate: Option<f64>,
     pub slope_settled: Option<bool>,
@@ -179,7 +181,7 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
     let (n, decomposition) =
         (problem.grid.intervals[0], Decomposition::at_most(problem, team.size()));
     let mut kept = None;
-    let (l2_norm, decay_rate, slope_settled) = team.on_first(decomposition.size(), |team| {
+    let (l2_norm, slope, slope_settled) = team.on_first(decomposition.size(), |team| {
         let solver = kept.insert(simulation::initialise(case, &team, Some(decomposition.shape()))?);
         run::describe(case, solver.plan());
         let (every, mut rows) = (steps.div_ceil(1000), vec![solver.diagnostics()]);
@@ -188,7 +190,10 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
         };
         rows.extend(solver.advance_measuring(steps, wanted));
         if team.any(solver.saw_negative_density()) {
-            log::warn!("a density turned negative at n = {n}, so the gas is no longer physical");
+            warning!(
+                NegativeDensity,
+                "a density turned negative at n = {n}, so the gas is no longer physical"
+            );
         }
         let mut fit = DecayFit::default();
         fit.extend(&rows);
@@ -209,7 +214,7 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
         linf_error: None,
         order: None,
         linf_order: None,
-        decay_rate,
+        slope: FittedSlope(slope),
         extrapolated_rate: None,
         slope_settled,
         l2_error_estimate: None,
@@ -238,8 +243,9 @@ fn derive_orders(levels: &mut [Level], scheme_order: i32, exact: bool) {
         level.order = order(before.l2_error, level.l2_error);
         level.linf_order = order(before.linf_error, level.linf_error);
         level.extrapolated_rate = before
-            .decay_rate
-            .zip(level.decay_rate)
+            .slope
+            .0
+            .zip(level.slope.0)
             .map(|(coarse, fine)| fine + (fine - coarse) / (ratio.powi(scheme_order) - 1.0));
     }
 }
@@ -290,6 +296,7 @@ pub fn table(levels: &[Level]) -> Table {
         "extrapolated_rate",
         "slope_settled",
         "l2_error_estimate",
+        "fitted_slope",
     ];
     let row = |level: &Level| {
         let numbers = [
@@ -298,14 +305,14 @@ pub fn table(levels: &[Level]) -> Table {
             level.order,
             level.linf_error,
             level.linf_order,
-            level.decay_rate,
+            level.slope.0,
             level.extrapolated_rate,
         ];
         [level.n.to_string(), level.steps.to_string(), level.ranks.to_string()]
             .into_iter()
             .chain(numbers.map(cell))
             .chain([level.slope_settled.map(|settled| settled.to_string()).unwrap_or_default()])
-            .chain([cell(level.l2_error_estimate)])
+            .chain([level.l2_error_estimate, level.slope.0].map(cell))
             .collect()
     };
     Table::new(&header, levels.iter().map(row))

@@ -14,6 +14,7 @@ use crate::parallel::{Team, machine};
 use crate::problem::Problem;
 use crate::solver::Solver;
 use crate::text;
+use crate::warning::warning;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
@@ -205,7 +206,8 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
                 text::significant(sample.0.seconds, 3)
             );
             if sample.1 && round == 1 {
-                log::warn!(
+                warning!(
+                    Oversubscribed,
                     "{ranks} outnumber the cores, so their timing says nothing about scaling"
                 );
             }

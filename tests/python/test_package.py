@@ -60,7 +60,7 @@ def test_findings_and_messages_are_the_programs(tmp_path):
         (dvstab.certify(case, randomised=True), ["certify", "--randomised"]),
     ]:
         printed = program(tmp_path, *command, "case.toml", "--set", "grid.n=12", "--json").stdout
-        assert found == json.loads(printed)
+        assert {"warnings": []} | found == json.loads(printed)
     for function in (dvstab.Simulation, dvstab.rate, dvstab.certify, dvstab.step_operator):
         with pytest.raises(TypeError, match="Case.load"):
             function("case.toml")
