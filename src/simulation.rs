@@ -37,8 +37,9 @@ pub struct Simulation {
 }
 
 impl Simulation {
-    /// The case at its initial value.
+    /// The case at its initial value. It needs `[initial]`, and `time.end` or `time.steps`.
     pub fn new(case: &Case) -> Result<Self, Error> {
+        case.check_runnable()?;
         Ok(Self { solver: Underflow::Gradual.apply(|| initialise(case, &Team::alone(), None))? })
     }
 

@@ -65,12 +65,16 @@ const SECTIONS: [(&str, &[&str]); 9] = [
     ("output", &["history_every", "snapshots", "keep"]),
 ];
 
-/// A validated case: the problem, its initial value and its number of steps.
+/// A validated case: the problem, and its initial value and number of steps if it is to be run.
 #[derive(Clone, Debug)]
 pub struct Case {
     pub(crate) problem: Problem,
+    /// No steps, if the case does not say when to stop.
     pub(crate) schedule: time::Schedule,
+    /// Zero, if the case gives none.
     pub(crate) initial: Initial,
+    /// Names whichever of those two the case leaves out.
+    lack: Option<Error>,
     pub(crate) exact: Option<Vec<Expression>>,
     pub(crate) output: sections::Output,
     /// The theorem's constants, if the model has them and the theorem is about such a case.
@@ -116,7 +120,7 @@ impl Case {
         self.resolved_text()
     }
 
-    /// The number of steps that the case asks for.
+    /// The number of steps that the case asks for, or 0 if it does not say when to stop.
     pub fn steps(&self) -> u64 {
         self.schedule.steps
     }
@@ -186,6 +190,16 @@ impl Case {
 
         let initial =
             sections::read_initial(&root.section("initial"), &model, &source.path, &mut record)?;
+        let lack = match (&schedule, &initial) {
+            (Some(_), Some(_)) => None,
+            (Some(_), None) => root.section("initial").require("value").err(),
+            (None, Some(_)) => Some(time.error("needs time.end or time.steps")),
+            (None, None) => {
+                Some(time.error("needs time.end or time.steps, and initial.value is missing too"))
+            }
+        };
+        let zero = || Initial::Expressions(vec![Expression::constant(0.0); model.components()]);
+        let (schedule, initial) = (schedule.unwrap_or_default(), initial.unwrap_or_else(zero));
         record.open("[exact]");
         let read_exact = |exact: Item| {
             sections::read_values(&exact.require("value")?, &model, true, &mut record)
@@ -235,6 +249,7 @@ impl Case {
             problem,
             schedule,
             initial,
+            lack,
             exact,
             output,
             theorem,
@@ -242,6 +257,11 @@ impl Case {
             record,
             source: source.clone(),
         })
+    }
+
+    /// Refuses a case that does not say where a run starts, or when it stops.
+    pub(crate) fn check_runnable(&self) -> Result<()> {
+        self.lack.clone().map_or(Ok(()), Err)
     }
 
     /// The case with overrides applied and defaults filled in. Running it repeats the run, and

@@ -107,12 +107,12 @@ pub fn read_initial(
     model: &Model,
     case_path: &Path,
     record: &mut Record,
-) -> Result<Initial> {
+) -> Result<Option<Initial>> {
     section.exclude("value", &["file"])?;
     record.open("[initial]");
     let Some(item) = section.get("file") else {
-        return read_values(&section.require("value")?, model, false, record)
-            .map(Initial::Expressions);
+        let values = section.get("value").map(|list| read_values(&list, model, false, record));
+        return Ok(values.transpose()?.map(Initial::Expressions));
     };
     let typed = Path::new(item.text()?);
     let beside_case = case_path.parent().unwrap_or(Path::new("")).join(typed);
@@ -122,7 +122,7 @@ pub fn read_initial(
     let path = std::path::absolute(if from_shell { typed } else { &beside_case })
         .map_err(|cause| item.error(cause))?;
     record.put("file", path.to_string_lossy().as_ref());
-    Ok(Initial::File(path))
+    Ok(Some(Initial::File(path)))
 }
 
 /// β, which by default keeps the weight within e¹⁰.

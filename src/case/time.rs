@@ -12,7 +12,7 @@ use crate::problem::model::Model;
 use crate::problem::order::Order;
 use crate::text;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Schedule {
     pub steps: u64,
     /// `time.end`, if the case gives it.
@@ -51,7 +51,12 @@ pub struct StepLimits<'a> {
     pub theorem: Option<&'a Constants>,
 }
 
-pub fn read(section: &Item, limits: &StepLimits, record: &mut Record) -> Result<(f64, Schedule)> {
+/// Δt, and the schedule if the case says when to stop.
+pub fn read(
+    section: &Item,
+    limits: &StepLimits,
+    record: &mut Record,
+) -> Result<(f64, Option<Schedule>)> {
     section.exclude("dt", &["cfl"])?;
     section.exclude("end", &["steps"])?;
     record.open("[time]");
@@ -74,14 +79,14 @@ pub fn read(section: &Item, limits: &StepLimits, record: &mut Record) -> Result<
             record.put("end", end);
             let given = section.get("dt").is_some_and(|dt| !dt.is_word("theorem"));
             let adjusted_from = (given && (end / steps - dt).abs() > 1e-12 * dt).then_some(dt);
-            Ok((end / steps, Schedule { steps: steps as u64, end: Some(end), adjusted_from }))
+            Ok((end / steps, Some(Schedule { steps: steps as u64, end: Some(end), adjusted_from })))
         }
         (_, Some(item)) => {
             let steps = item.whole(0..=limits::STEPS)?;
             record.put("steps", steps as i64);
-            Ok((dt, Schedule { steps, end: None, adjusted_from: None }))
+            Ok((dt, Some(Schedule { steps, end: None, adjusted_from: None })))
         }
-        _ => section.fail("needs time.end or time.steps"),
+        _ => Ok((dt, None)),
     }
 }
 

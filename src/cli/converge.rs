@@ -24,7 +24,7 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     if arguments.rate {
         return rates(arguments, &source, &cases, team);
     }
-    converge::check_memory(&cases, team)?;
+    converge::check(&cases, team)?;
     let case = Case::new(&source)?;
     let (folder, kept) = if arguments.restart {
         let grids: Vec<usize> = cases.iter().map(|case| case.problem.grid.intervals[0]).collect();

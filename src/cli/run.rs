@@ -152,6 +152,7 @@ fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
 
 pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
     let case = Case::new(&arguments.case.source(team)?)?;
+    case.check_runnable()?;
     team.on_root(|| {
         let (problem, steps) = (&case.problem, case.schedule.steps);
         let ranks = arguments.ranks.as_ref().map(|grid| &grid.0[..]);

@@ -40,6 +40,7 @@ pub fn run(
     stop: &Stop,
     progress: Progress,
 ) -> Result<Summary> {
+    case.check_runnable()?;
     let started = Instant::now();
     // Read before the start, which may change the folder.
     let provenance = match options.existing {

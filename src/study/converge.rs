@@ -78,23 +78,33 @@ pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
             nested(next)
         );
     }
-    if let Initial::File(_) = base.initial {
-        refuse!("initial.file fits one grid only; a convergence study needs initial.value");
-    }
     let end = base.time_at(base.schedule.steps);
-    if end == 0.0 {
-        refuse!("time.steps: a convergence study needs at least one step");
-    }
-    let coarse_steps = steps_to_reach(end, base.problem.dt * shape[0] as f64 / counts[0] as f64);
+    let scaled_dt = |n: usize| base.problem.dt * shape[0] as f64 / n as f64;
+    let coarse_steps = steps_to_reach(end, scaled_dt(counts[0]));
     let level = |&n: &usize| {
         let (mut source, steps) = (source.clone(), coarse_steps * (n / counts[0]) as f64);
         source
             .set_intervals(&shape.iter().map(|other| other * n / shape[0]).collect::<Vec<_>>())?;
-        source.set_number("time.steps", steps)?;
-        source.set_number("time.dt", end / steps)?;
+        // A study of rates needs no end.
+        if end > 0.0 {
+            source.set_number("time.steps", steps)?;
+        }
+        source.set_number("time.dt", if end > 0.0 { end / steps } else { scaled_dt(n) })?;
         Case::new(&source)
     };
     counts.iter().map(level).collect()
+}
+
+/// Refuses a case that cannot be run on each grid.
+fn check_runnable(case: &Case) -> Result<()> {
+    case.check_runnable()?;
+    if let Initial::File(_) = case.initial {
+        refuse!("initial.file fits one grid only; a convergence study needs initial.value");
+    }
+    if case.schedule.steps == 0 {
+        refuse!("time.steps: a convergence study needs at least one step");
+    }
+    Ok(())
 }
 
 /// The bytes that each of `size` ranks needs to solve the last of these levels. Without an exact
@@ -114,6 +124,7 @@ fn memory(cases: &[Case], size: usize) -> Result<impl Fn(usize) -> f64> {
 
 /// What each level would take in a job of `size` ranks.
 pub fn plan(cases: &[Case], size: usize) -> Result<Vec<PlannedLevel>> {
+    check_runnable(&cases[0])?;
     let level = |(index, case): (usize, &Case)| {
         let bytes: Vec<f64> = (0..size).map(memory(&cases[..=index], size)?).collect();
         Ok(PlannedLevel {
@@ -127,8 +138,10 @@ pub fn plan(cases: &[Case], size: usize) -> Result<Vec<PlannedLevel>> {
     cases.iter().enumerate().map(level).collect()
 }
 
-/// Refuses at once a study whose finest level will not fit in memory. Collective.
-pub fn check_memory(cases: &[Case], team: &Team) -> Result<()> {
+/// Refuses at once a study that cannot be run, or whose finest level will not fit in memory.
+/// Collective.
+pub fn check(cases: &[Case], team: &Team) -> Result<()> {
+    check_runnable(&cases[0])?;
     let bytes = team.agree(memory(cases, team.size()))?;
     machine::check_memory(team, bytes(team.rank()))
 }

@@ -112,6 +112,7 @@ pub struct Series<'a> {
 impl<'a> Series<'a> {
     pub fn new(source: &'a Source, weak_from: Option<usize>) -> Result<Self> {
         let base = Case::new(source)?;
+        base.check_runnable()?;
         if base.schedule.steps == 0 {
             refuse!("time.steps: there must be at least one step to time");
         }
