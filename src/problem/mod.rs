@@ -18,8 +18,10 @@ pub mod modes;
 pub mod order;
 pub mod presets;
 pub mod quadrature;
+pub mod resolution;
 pub mod sampling;
 pub mod scattering;
+mod slope;
 pub mod stages;
 pub mod wall;
 
