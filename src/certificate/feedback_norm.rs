@@ -6,7 +6,7 @@
 use crate::error::{Result, refuse};
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
-use crate::problem::feedback::Port;
+use crate::problem::feedback::{FeedbackTerm, Pairing, Port};
 use crate::problem::grid::{Index, MAX_AXES, Point, Region};
 
 /// The most face nodes that are checked one by one.
@@ -17,27 +17,90 @@ const MOST_NODES: usize = 1 << 28;
 pub struct Terminal {
     pub port: Port,
     pub node: Index,
-    pub incoming: bool,
 }
 
-impl Terminal {
-    /// Where B weights the value: the first interior node, or the boundary node it leaves through.
-    pub fn point(&self, problem: &Problem) -> Point {
-        if self.incoming {
-            problem.grid.point(self.node)
-        } else {
-            problem.grid.boundary_point(self.port.face, self.node)
+/// The values that the terms tie together.
+#[derive(Default)]
+pub struct Orbit {
+    pub incoming: Vec<Terminal>,
+    pub outgoing: Vec<Terminal>,
+    /// The row and the column of each term, and its position in the law.
+    pub links: Vec<(usize, usize, usize)>,
+}
+
+impl Orbit {
+    /// Gathers the values around `start`. Returns false if there is an earlier node of the same port
+    /// among them, so that they are met elsewhere.
+    fn gather(
+        &mut self,
+        law: &[FeedbackTerm],
+        nodes: Index,
+        start: Terminal,
+        skip_repeats: bool,
+    ) -> bool {
+        fn position(list: &mut Vec<Terminal>, terminal: Terminal) -> usize {
+            list.iter().position(|other| *other == terminal).unwrap_or_else(|| {
+                list.push(terminal);
+                list.len() - 1
+            })
         }
+        self.incoming.clear();
+        self.outgoing.clear();
+        self.links.clear();
+        self.incoming.push(start);
+        let (mut row, mut column) = (0, 0);
+        while let Some(&Terminal { port, node }) = self.incoming.get(row) {
+            if skip_repeats && port == start.port && node < start.node {
+                return false;
+            }
+            for (index, term) in law.iter().enumerate().filter(|(_, term)| term.to == port) {
+                let node = term.pairing.map_node(node, term.from.face, nodes);
+                let source = position(&mut self.outgoing, Terminal { port: term.from, node });
+                self.links.push((row, source, index));
+            }
+            row += 1;
+            while let Some(&Terminal { port, node }) = self.outgoing.get(column) {
+                for term in law.iter().filter(|term| term.from == port) {
+                    let node = term.pairing.inverse().map_node(node, term.to.face, nodes);
+                    position(&mut self.incoming, Terminal { port: term.to, node });
+                }
+                column += 1;
+            }
+        }
+        true
     }
+
+    /// One for each set of ports that the terms tie together. Each starts beside `node`.
+    pub fn all(law: &[FeedbackTerm], nodes: Index, node: Index) -> Vec<Self> {
+        let (mut orbits, mut reached) = (Vec::new(), Vec::new());
+        for term in law {
+            if !reached.contains(&term.to) {
+                let node = Pairing::IDENTITY.map_node(node, term.to.face, nodes);
+                let mut orbit = Self::default();
+                orbit.gather(law, nodes, Terminal { port: term.to, node }, false);
+                reached.extend(orbit.incoming.iter().map(|terminal| terminal.port));
+                orbits.push(orbit);
+            }
+        }
+        orbits
+    }
+}
+
+/// A value that counts with the weight `rate` × w(`point`) of its component.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct End {
+    pub component: usize,
+    pub point: Point,
+    pub rate: f64,
 }
 
 /// A connected block of G.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Block {
-    pub incoming: Vec<Terminal>,
-    pub outgoing: Vec<Terminal>,
+    pub incoming: Vec<End>,
+    pub outgoing: Vec<End>,
     /// The row, the column and the gain of each term. Terms in one place add up.
-    entries: Vec<(usize, usize, f64)>,
+    pub entries: Vec<(usize, usize, f64)>,
 }
 
 /// ln w_k(x).
@@ -46,73 +109,39 @@ impl<F: Fn(usize, Point) -> f64> LogWeight for F {}
 
 impl Block {
     /// Makes `matrix` this block of W_in^½ G W_out^−½.
-    pub fn weigh(&self, problem: &Problem, log_weight: &impl LogWeight, matrix: &mut Matrix) {
+    pub fn weigh(&self, log_weight: &impl LogWeight, matrix: &mut Matrix) {
         matrix.resize_with(self.incoming.len(), self.outgoing.len(), |_, _| 0.0);
         matrix.fill(0.0);
-        let rate = |end: &Terminal| problem.crossing_rate(end.port.component, end.port.face.axis);
-        let weight = |end: &Terminal| log_weight(end.port.component, end.point(problem));
+        let weight = |end: &End| log_weight(end.component, end.point);
         for &(row, column, gain) in self.entries.iter().filter(|entry| entry.2 != 0.0) {
             let (to, from) = (&self.incoming[row], &self.outgoing[column]);
             matrix[(row, column)] +=
-                gain * (rate(to) / rate(from)).sqrt() * (0.5 * (weight(to) - weight(from))).exp();
+                gain * (to.rate / from.rate).sqrt() * (0.5 * (weight(to) - weight(from))).exp();
         }
     }
 
-    /// Gathers the block around `start`. Returns false if the block has an earlier node of the same
-    /// port, and so is met elsewhere.
-    fn gather(&mut self, problem: &Problem, start: Terminal, skip_repeats: bool) -> Result<bool> {
-        fn position(list: &mut Vec<Terminal>, terminal: Terminal) -> usize {
-            list.iter().position(|other| *other == terminal).unwrap_or_else(|| {
-                list.push(terminal);
-                list.len() - 1
-            })
-        }
-        let nodes = problem.grid.nodes();
+    /// Makes this the scheme's block. B weights a value at the first interior node, or at the
+    /// boundary node that it leaves through.
+    fn place_on_grid(&mut self, problem: &Problem, orbit: &Orbit) -> Result<()> {
+        let grid = &problem.grid;
+        let end = |Port { face, component }, point| End {
+            component,
+            point,
+            rate: problem.crossing_rate(component, face.axis),
+        };
         self.incoming.clear();
+        self.incoming.extend(orbit.incoming.iter().map(|to| end(to.port, grid.point(to.node))));
         self.outgoing.clear();
+        for &Terminal { port, node } in &orbit.outgoing {
+            self.outgoing.push(end(port, grid.boundary_point(port.face, node)));
+        }
         self.entries.clear();
-        self.incoming.push(start);
-        let (mut row, mut column) = (0, 0);
-        while let Some(&Terminal { port, node, .. }) = self.incoming.get(row) {
-            if skip_repeats && port == start.port && node < start.node {
-                return Ok(false);
-            }
-            for term in problem.feedback.iter().filter(|term| term.to == port) {
-                let gain =
-                    term.gains(&problem.grid, Region { start: node, extent: [1; MAX_AXES] })?.at(0);
-                let node = term.pairing.map_node(node, term.from.face, nodes);
-                let source = position(
-                    &mut self.outgoing,
-                    Terminal { port: term.from, node, incoming: false },
-                );
-                self.entries.push((row, source, gain));
-            }
-            row += 1;
-            while let Some(&Terminal { port, node, .. }) = self.outgoing.get(column) {
-                for term in problem.feedback.iter().filter(|term| term.from == port) {
-                    let node = term.pairing.inverse().map_node(node, term.to.face, nodes);
-                    position(&mut self.incoming, Terminal { port: term.to, node, incoming: true });
-                }
-                column += 1;
-            }
+        for &(row, column, term) in &orbit.links {
+            let node = Region { start: orbit.incoming[row].node, extent: [1; MAX_AXES] };
+            self.entries.push((row, column, problem.feedback[term].gains(grid, node)?.at(0)));
         }
-        Ok(true)
+        Ok(())
     }
-}
-
-/// One incoming port from each set of ports that the terms tie together.
-fn root_ports(problem: &Problem) -> Result<Vec<Port>> {
-    let (mut roots, mut reached) = (Vec::new(), Vec::new());
-    let mut block = Block::default();
-    for term in &problem.feedback {
-        if !reached.contains(&term.to) {
-            let node = problem.grid.region().layer(term.to.face).start;
-            block.gather(problem, Terminal { port: term.to, node, incoming: true }, false)?;
-            reached.extend(block.incoming.iter().map(|terminal| terminal.port));
-            roots.push(term.to);
-        }
-    }
-    Ok(roots)
 }
 
 /// The block of largest norm, with that norm, for each set of ports. At most `samples` nodes are
@@ -122,7 +151,9 @@ pub fn worst_blocks(
     log_weight: &impl LogWeight,
     samples: usize,
 ) -> Result<Vec<(f64, Block)>> {
-    let worst_of = |port: Port| {
+    let (law, nodes) = (&problem.feedback, problem.grid.nodes());
+    let worst_of = |mut orbit: Orbit| {
+        let port = orbit.incoming[0].port;
         let face = problem.grid.region().layer(port.face);
         let lattice = Region::of_extent(face.extent.map(|extent| extent.min(samples)));
         if lattice.count() > MOST_NODES {
@@ -139,14 +170,11 @@ pub fn worst_blocks(
                 face.start[axis]
                     + sample[axis] * (face.extent[axis] - 1) / (lattice.extent[axis] - 1).max(1)
             });
-            if !block.gather(
-                problem,
-                Terminal { port, node, incoming: true },
-                lattice.extent == face.extent,
-            )? {
+            if !orbit.gather(law, nodes, Terminal { port, node }, lattice.extent == face.extent) {
                 continue;
             }
-            block.weigh(problem, log_weight, &mut matrix);
+            block.place_on_grid(problem, &orbit)?;
+            block.weigh(log_weight, &mut matrix);
             let mut norm = if matrix.is_all_finite() { matrix.norm_l2() } else { f64::INFINITY };
             // The Frobenius norm is exact for one row or column, and otherwise a bound. So is the
             // norm of a block nearby plus the distance to it.
@@ -166,7 +194,7 @@ pub fn worst_blocks(
         }
         Ok(worst)
     };
-    root_ports(problem)?.into_iter().map(worst_of).collect()
+    Orbit::all(law, nodes, [0; MAX_AXES]).into_iter().map(worst_of).collect()
 }
 
 pub fn largest(blocks: &[(f64, Block)]) -> f64 {

@@ -9,3 +9,4 @@ pub mod scope;
 pub mod sharp;
 mod strength_range;
 pub mod theorem;
+mod weights;

@@ -1,19 +1,17 @@
 //! The sharp certificate: the paper's proof with free weights w_k(x) = exp(a_k + b_k · x).
 //!
 //! With r_k = 1 − Σ_i c_ki (1 − exp(sign(v_ki) b_ki Δx_i)), the sum Σ r_k w_k f_k² shrinks by ρ² a
-//! step, where ρ = max ‖diag(√(r w)) C diag(1/√w)‖₂, if the feedback norm is at most 1. Both ln ρ
-//! and the log of that norm are convex in (a, b). Their maxima are smoothed, less and less, for the
-//! optimiser. Its answer is then checked on its own, since any weights that pass are a proof.
+//! step, where ρ = max ‖diag(√(r w)) C diag(1/√w)‖₂, if the feedback norm is at most 1.
 //!
-//! Along a periodic axis b is zero. Holding nodes at zero only lowers the sum, and a source drops out
-//! of the difference of two solutions.
+//! Holding nodes at zero only lowers the sum, and a source drops out of the difference of two
+//! solutions.
 
 use serde::Serialize;
 
-use super::bfgs::Minimiser;
-use super::feedback_norm::{Block, Terminal, largest, worst_blocks};
+use super::feedback_norm::{Block, largest, worst_blocks};
 use super::materials::{self, Materials};
 use super::scope;
+use super::weights::{FEEDBACK_MARGIN, STAGES, Term, Weights};
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
@@ -31,13 +29,6 @@ pub struct Certificate {
     pub b: Vec<Vec<f64>>,
 }
 
-/// How far below 1 the feedback norm must stay.
-const FEEDBACK_MARGIN: f64 = 1e-10;
-/// The price of a feedback norm above 1, in decay rate times crossing time. It only has to exceed
-/// the constraint's multiplier, which is about 1.
-const PENALTY: f64 = 100.0;
-/// Unknowns beyond this size are held back, so that the constant stays finite.
-const LARGEST_EXPONENT: f64 = 30.0;
 /// Nodes along each axis of a face that are tried before all are.
 const COARSE_SAMPLES: usize = 48;
 
@@ -51,20 +42,22 @@ pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
     if !problem.satisfies_courant_condition() || !search.rate_unit.is_normal() {
         return Ok(None);
     }
-    let mut unknowns = search.first_guess();
+    let (weights, growth) =
+        (&search.weights, |unknowns: &[f64], _| search.contraction_terms(unknowns));
+    let mut unknowns = weights.first_guess();
     let mut blocks: Vec<Block> = Vec::new();
     let mut margin = 10.0 * FEEDBACK_MARGIN;
-    let mut worst = worst_blocks(problem, &search.log_weight(&unknowns), COARSE_SAMPLES)?;
+    let mut worst = worst_blocks(problem, &weights.log_weight(&unknowns), COARSE_SAMPLES)?;
     // Only the blocks of G that have been the worst so far constrain the optimiser.
     for round in 0..40 {
         blocks.extend(worst.drain(..).filter(|block| block.0 > 0.0).map(|block| block.1));
-        unknowns = search.optimise(unknowns, &blocks, margin);
+        unknowns = weights.optimise(unknowns, growth, &blocks, margin, STAGES);
         if search.log_contraction(&unknowns) >= 0.0 {
             break;
         }
-        worst = worst_blocks(problem, &search.log_weight(&unknowns), COARSE_SAMPLES)?;
+        worst = worst_blocks(problem, &weights.log_weight(&unknowns), COARSE_SAMPLES)?;
         if largest(&worst) <= 1.0 - FEEDBACK_MARGIN {
-            worst = worst_blocks(problem, &search.log_weight(&unknowns), usize::MAX)?;
+            worst = worst_blocks(problem, &weights.log_weight(&unknowns), usize::MAX)?;
         }
         let norm = largest(&worst);
         if norm <= 1.0 - FEEDBACK_MARGIN {
@@ -80,20 +73,14 @@ pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
     Ok(None)
 }
 
-/// The unknowns are, for each component, ln w at the centre of the box and its rise across the box
-/// along each axis.
 struct Search<'a> {
     problem: &'a Problem,
     materials: Materials,
     corners: Vec<Point>,
-    /// Unknowns for each component.
-    width: usize,
+    weights: Weights<'a>,
     /// Δt over the crossing time, by which ln ρ is divided to be of order 1.
     rate_unit: f64,
 }
-
-/// A value with its gradient.
-type Term = (f64, Vec<f64>);
 
 impl<'a> Search<'a> {
     fn new(problem: &'a Problem, materials: Materials) -> Self {
@@ -102,41 +89,9 @@ impl<'a> Search<'a> {
             problem,
             materials,
             corners: materials::corners(problem),
-            width: grid.dimension() + 1,
+            weights: Weights::new(problem),
             rate_unit: problem.dt / problem.model.crossing_time(grid),
         }
-    }
-
-    fn components(&self) -> std::ops::Range<usize> {
-        0..self.problem.model.components()
-    }
-
-    /// w = Λ₀, under which collisions do not grow.
-    fn first_guess(&self) -> Vec<f64> {
-        let log = |k| self.problem.model.symmetrizer_entry(k).ln();
-        let mean = self.components().map(log).sum::<f64>() / self.components().len() as f64;
-        let unknowns = |k| std::iter::once(log(k) - mean).chain(vec![0.0; self.width - 1]);
-        self.components().flat_map(unknowns).collect()
-    }
-
-    /// The derivatives of ln w_k(x) in component k's unknowns.
-    fn basis(&self, x: Point) -> impl Iterator<Item = f64> {
-        let grid = &self.problem.grid;
-        let rise = move |axis: usize| {
-            if grid.periodic[axis] { 0.0 } else { x[axis] / grid.length[axis] - 0.5 }
-        };
-        std::iter::once(1.0).chain((0..grid.dimension()).map(rise))
-    }
-
-    fn log_weight(&self, unknowns: &[f64]) -> impl Fn(usize, Point) -> f64 {
-        move |k, x| self.basis(x).zip(&unknowns[k * self.width..]).map(|(basis, u)| basis * u).sum()
-    }
-
-    fn add_weight_gradient(&self, gradient: &mut [f64], k: usize, x: Point, factor: f64) {
-        gradient[k * self.width..]
-            .iter_mut()
-            .zip(self.basis(x))
-            .for_each(|(g, basis)| *g += factor * basis);
     }
 
     /// ln r_k, with its derivatives in the rises.
@@ -147,7 +102,7 @@ impl<'a> Search<'a> {
             grid.intervals.iter().enumerate().filter(|axis| !grid.periodic[axis.0])
         {
             let step = self.problem.model.velocities[k][axis].signum() / intervals as f64;
-            let growth = (step * unknowns[k * self.width + 1 + axis]).exp_m1();
+            let growth = (step * unknowns[self.weights.rises(k)][axis]).exp_m1();
             change += self.problem.courant(k, axis) * growth;
             slopes[axis] = self.problem.courant(k, axis) * step * (1.0 + growth);
         }
@@ -157,9 +112,9 @@ impl<'a> Search<'a> {
     /// diag(√(r w)) C diag(1/√w) at `x`.
     fn weighted_step(&self, unknowns: &[f64], step: &Matrix, x: Point) -> Matrix {
         let weights: Vec<f64> =
-            self.components().map(|k| self.log_weight(unknowns)(k, x)).collect();
+            self.weights.components().map(|k| self.weights.log_weight(unknowns)(k, x)).collect();
         let transport: Vec<f64> =
-            self.components().map(|k| self.log_transport(unknowns, k).0).collect();
+            self.weights.components().map(|k| self.log_transport(unknowns, k).0).collect();
         Matrix::from_fn(weights.len(), weights.len(), |i, j| {
             step[(i, j)] * (0.5 * (transport[i] + (weights[i] - weights[j]))).exp()
         })
@@ -186,7 +141,8 @@ impl<'a> Search<'a> {
     fn log_with_rounding(&self, unknowns: &[f64], norm: f64) -> f64 {
         let (model, stiffness) = (&self.problem.model, self.materials.stiffness);
         let spread = |&x: &Point| {
-            let logs = || self.components().map(|k| self.log_weight(unknowns)(k, x));
+            let logs =
+                || self.weights.components().map(|k| self.weights.log_weight(unknowns)(k, x));
             (0.5 * (logs().fold(f64::MIN, f64::max) - logs().fold(f64::MAX, f64::min))).exp()
         };
         let mut lost = 2.0 * model.lost_rate;
@@ -206,9 +162,9 @@ impl<'a> Search<'a> {
         // max √(r w / Λ₀) × max √(Λ₀ / w), which is log-convex in x too.
         let condition = |x: Point| {
             let (mut left, mut right) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
-            for k in self.components() {
-                let excess =
-                    self.log_weight(unknowns)(k, x) - self.problem.model.symmetrizer_entry(k).ln();
+            for k in self.weights.components() {
+                let excess = self.weights.log_weight(unknowns)(k, x)
+                    - self.problem.model.symmetrizer_entry(k).ln();
                 (left, right) =
                     (left.max(excess + self.log_transport(unknowns, k).0), right.max(-excess));
             }
@@ -222,18 +178,18 @@ impl<'a> Search<'a> {
     /// d ln σ = Σ u² dp − Σ v² dq.
     fn contraction_terms(&self, unknowns: &[f64]) -> Option<Vec<Term>> {
         let slopes: Vec<Point> =
-            self.components().map(|k| self.log_transport(unknowns, k).1).collect();
+            self.weights.components().map(|k| self.log_transport(unknowns, k).1).collect();
         let mut terms = Vec::new();
         for (step, x) in self.samples() {
             let (left, values, right) =
                 algebra::singular_triplets(&self.weighted_step(unknowns, step, x))?;
             for (index, value) in values.iter().enumerate().filter(|(_, value)| **value > 0.0) {
                 let mut gradient = vec![0.0; unknowns.len()];
-                for k in self.components() {
+                for k in self.weights.components() {
                     let [u, v] =
                         [&left, &right].map(|side| 0.5 * side[(k, index)].powi(2) / self.rate_unit);
-                    self.add_weight_gradient(&mut gradient, k, x, u - v);
-                    let rises = &mut gradient[k * self.width + 1..(k + 1) * self.width];
+                    self.weights.add_gradient(&mut gradient, k, x, u - v);
+                    let rises = &mut gradient[self.weights.rises(k)];
                     rises.iter_mut().zip(slopes[k]).for_each(|(g, slope)| *g += u * slope);
                 }
                 terms.push((value.ln() / self.rate_unit, gradient));
@@ -242,90 +198,26 @@ impl<'a> Search<'a> {
         Some(terms)
     }
 
-    /// The log of every singular value of every block, and a zero for "no violation".
-    fn feedback_terms(&self, unknowns: &[f64], blocks: &[Block], margin: f64) -> Option<Vec<Term>> {
-        let mut terms = vec![(0.0, vec![0.0; unknowns.len()])];
-        let mut matrix = Matrix::new();
-        for block in blocks {
-            block.weigh(self.problem, &self.log_weight(unknowns), &mut matrix);
-            let (left, values, right) = algebra::singular_triplets(&matrix)?;
-            for (index, value) in values.iter().enumerate().filter(|(_, value)| **value > 0.0) {
-                let mut gradient = vec![0.0; unknowns.len()];
-                let mut add = |terminals: &[Terminal], vectors: &Matrix, factor: f64| {
-                    for (terminal, entry) in terminals.iter().zip(vectors.col(index).iter()) {
-                        let (k, x) = (terminal.port.component, terminal.point(self.problem));
-                        self.add_weight_gradient(&mut gradient, k, x, factor * entry * entry);
-                    }
-                };
-                add(&block.incoming, &left, 0.5);
-                add(&block.outgoing, &right, -0.5);
-                terms.push((value.ln() + margin, gradient));
-            }
-        }
-        Some(terms)
-    }
-
-    fn optimise(&self, start: Vec<f64>, blocks: &[Block], margin: f64) -> Vec<f64> {
-        let mut minimiser = Minimiser::new(start);
-        for stage in 0..9 {
-            let smoothing = 0.05 * 0.25f64.powi(stage);
-            let objective = |unknowns: &[f64]| {
-                let (mut value, mut gradient) =
-                    soft_maximum(&self.contraction_terms(unknowns)?, smoothing)?;
-                let (violation, slopes) =
-                    soft_maximum(&self.feedback_terms(unknowns, blocks, margin)?, 0.2 * smoothing)?;
-                value += PENALTY * violation;
-                for ((g, slope), u) in gradient.iter_mut().zip(slopes).zip(unknowns) {
-                    let excess = u - u.clamp(-LARGEST_EXPONENT, LARGEST_EXPONENT);
-                    value += 1e-9 * u * u + excess * excess;
-                    *g += PENALTY * slope + 2e-9 * u + 2.0 * excess;
-                }
-                value.is_finite().then_some((value, gradient))
-            };
-            minimiser.descend(objective, 1e-4 * smoothing, 300);
-        }
-        minimiser.point
-    }
-
     fn certificate(&self, unknowns: &[f64], feedback_norm: f64) -> Option<Certificate> {
         let (log_rho, log_weight) =
-            (self.proved_log_contraction(unknowns), self.log_weight(unknowns));
+            (self.proved_log_contraction(unknowns), self.weights.log_weight(unknowns));
         let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
-        for k in self.components() {
+        for k in self.weights.components() {
             for &x in &self.corners {
                 let value = self.log_transport(unknowns, k).0 + log_weight(k, x);
                 (lowest, highest) = (lowest.min(value), highest.max(value));
             }
         }
-        let slopes = |own: &[f64]| {
-            let grid = &self.problem.grid;
-            let slope = |axis: usize| {
-                if grid.periodic[axis] { 0.0 } else { own[1 + axis] / grid.length[axis] }
-            };
-            (0..grid.dimension()).map(slope).collect()
-        };
+        let (a, b) = self.weights.exponents(unknowns);
         let certificate = Certificate {
             nu: -log_rho / self.problem.dt,
             constant: (0.5 * (highest - lowest)).exp(),
             rho: log_rho.exp(),
             feedback_norm,
-            a: self.components().map(|k| log_weight(k, Point::default())).collect(),
-            b: unknowns.chunks(self.width).map(slopes).collect(),
+            a,
+            b,
         };
         (certificate.nu > 0.0 && certificate.nu.is_finite() && certificate.constant.is_finite())
             .then_some(certificate)
     }
-}
-
-/// τ ln Σ exp(value / τ), which exceeds the maximum by at most τ ln(count).
-fn soft_maximum(terms: &[Term], smoothing: f64) -> Option<Term> {
-    let top = terms.iter().map(|term| term.0).reduce(f64::max)?;
-    let share = |term: &Term| ((term.0 - top) / smoothing).exp();
-    let total: f64 = terms.iter().map(share).sum();
-    let mut gradient = vec![0.0; terms[0].1.len()];
-    for term in terms {
-        let share = share(term) / total;
-        gradient.iter_mut().zip(&term.1).for_each(|(g, slope)| *g += share * slope);
-    }
-    Some((top + smoothing * total.ln(), gradient))
 }
