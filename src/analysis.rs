@@ -4,10 +4,11 @@ use serde::Serialize;
 
 use crate::certificate::coverage::Coverage;
 use crate::certificate::theorem::Constants;
-use crate::certificate::{scope, sharp};
+use crate::certificate::{equation, scope, sharp};
 use crate::error::Result;
 use crate::kernel::Underflow;
 use crate::parallel::Team;
+use crate::problem::Problem;
 use crate::solver::Plan;
 use crate::study::operator::StepOperator;
 use crate::study::randomised::{DEFAULT_BUDGET, FAILURE_PROBABILITY, Search};
@@ -18,7 +19,7 @@ use crate::{Case, Error, Rate};
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Certificates {
-    /// The time step that they are about.
+    /// The time step that the scheme's certificates are about: all but `equation`.
     pub dt: f64,
     /// The case is not linear, and they are about its linearisation at zero.
     pub linearised: bool,
@@ -28,6 +29,8 @@ pub struct Certificates {
     pub theorem: Theorem,
     /// The paper's proof, with the best weights that were found.
     pub sharp: Sharp,
+    /// The only one that is about the equation, and not the scheme.
+    pub equation: Equation,
     /// Only from [`certify_randomised`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub randomised: Option<Randomised>,
@@ -89,6 +92,25 @@ pub struct Sharp {
     pub b: Option<Vec<Vec<f64>>>,
 }
 
+/// The equation's certificate: the sharp one as Δx and Δt go to zero. It does not depend on the
+/// order, the grid or the time step.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct Equation {
+    /// Whether weights were found. If not, nothing is proved either way.
+    pub certified: bool,
+    /// Why no such proof applies to the case, if so.
+    pub not_covered: Option<&'static str>,
+    /// The proved rate.
+    pub nu: Option<f64>,
+    /// The factor in front of the exponential.
+    pub constant: Option<f64>,
+    /// Of the weights exp(a_k + b_k · x): one number for each component.
+    pub a: Option<Vec<f64>>,
+    /// One vector for each component.
+    pub b: Option<Vec<Vec<f64>>>,
+}
+
 /// The randomised certificate. It leaves rounding out, and is no Lyapunov function.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -109,31 +131,50 @@ pub struct Randomised {
     pub seed: u64,
 }
 
-/// The two Lyapunov certificates. This allocates no field, so it serves for any grid.
+/// The Lyapunov certificates: two about the scheme, and one about the equation. This allocates no
+/// field, so it serves for any grid.
 pub fn certify(case: &Case) -> Result<Certificates, Error> {
     Underflow::Gradual.apply(|| {
         let problem = &case.problem;
-        let sharp = sharp::find(problem)?;
-        let uncovered = if sharp.is_some() { None } else { scope::beyond_sharp(problem)? };
-        let sharp = sharp.as_ref();
         Ok(Certificates {
             dt: problem.dt,
             linearised: problem.is_nonlinear(),
             difference_of_solutions: problem.is_driven(),
+            sharp: sharp(problem)?,
             theorem: theorem(case)?,
-            sharp: Sharp {
-                certified: sharp.is_some(),
-                not_covered: uncovered.map(|feature| feature.reason),
-                nu: sharp.map(|found| found.nu),
-                constant: sharp.map(|found| found.constant),
-                rho: sharp.map(|found| found.rho),
-                feedback_norm: sharp.map(|found| found.feedback_norm),
-                a: sharp.map(|found| found.a.clone()),
-                b: sharp.map(|found| found.b.clone()),
-            },
+            equation: equation(problem),
             randomised: None,
         })
     })
+}
+
+fn sharp(problem: &Problem) -> Result<Sharp> {
+    let found = sharp::find(problem)?;
+    let uncovered = if found.is_some() { None } else { scope::beyond_sharp(problem)? };
+    let found = found.as_ref();
+    Ok(Sharp {
+        certified: found.is_some(),
+        not_covered: uncovered.map(|feature| feature.reason),
+        nu: found.map(|found| found.nu),
+        constant: found.map(|found| found.constant),
+        rho: found.map(|found| found.rho),
+        feedback_norm: found.map(|found| found.feedback_norm),
+        a: found.map(|found| found.a.clone()),
+        b: found.map(|found| found.b.clone()),
+    })
+}
+
+fn equation(problem: &Problem) -> Equation {
+    let outcome = equation::find(problem);
+    let found = outcome.as_ref().ok().and_then(Option::as_ref);
+    Equation {
+        certified: found.is_some(),
+        not_covered: outcome.as_ref().err().map(|feature| feature.reason),
+        nu: found.map(|found| found.nu),
+        constant: found.map(|found| found.constant),
+        a: found.map(|found| found.a.clone()),
+        b: found.map(|found| found.b.clone()),
+    }
 }
 
 fn theorem(case: &Case) -> Result<Theorem> {
@@ -156,7 +197,7 @@ fn theorem(case: &Case) -> Result<Theorem> {
     })
 }
 
-/// All three certificates. The randomised one steps 16 fields, drawn from `seed`, for some tens of
+/// All the certificates. The randomised one steps 16 fields, drawn from `seed`, for some tens of
 /// decay times each.
 pub fn certify_randomised(case: &Case, seed: u64) -> Result<Certificates, Error> {
     let all = |step: &mut StepOperator| randomised(case, step, seed, DEFAULT_BUDGET);
@@ -184,7 +225,8 @@ pub(crate) fn randomised(
     budget: u64,
 ) -> Result<Randomised> {
     let known: Vec<(f64, f64)> = step.team().on_root(|| {
-        let Certificates { theorem, sharp, .. } = certify(case)?;
+        let (sharp, theorem) = Underflow::Gradual
+            .apply(|| Result::<_>::Ok((sharp(&case.problem)?, theorem(case)?)))?;
         let proved = theorem.constant.zip(theorem.nu).filter(|_| theorem.applies);
         Ok(proved.into_iter().chain(sharp.constant.zip(sharp.nu)).collect())
     })?;

@@ -61,7 +61,9 @@ mod study;
 mod text;
 mod warning;
 
-pub use analysis::{Certificates, Randomised, Sharp, Theorem, certify, certify_randomised, rate};
+pub use analysis::{
+    Certificates, Equation, Randomised, Sharp, Theorem, certify, certify_randomised, rate,
+};
 pub use case::Case;
 #[cfg(feature = "cli")]
 #[doc(hidden)]

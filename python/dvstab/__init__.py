@@ -157,7 +157,10 @@ class Simulation:
 
 
 def certify(case: Case, *, randomised: bool = False, seed: int = 0) -> dict[str, Any]:
-    """What can be proved about a case, with the keys of `dvstab certify --json`."""
+    """What can be proved about a case, with the keys of `dvstab certify --json`.
+
+    `"equation"` is about the equation. The other certificates are about the scheme.
+    """
     return dict(json.loads(_checked(case).certify(seed if randomised else None)))
 
 

@@ -372,6 +372,7 @@ fn exercise(bytes: &[u8], settings: &[&str]) -> bool {
         let _ = crate::certificate::coverage::Coverage::new(&case.problem, case.theorem.as_ref());
         if case.problem.model.components() == 2 {
             let _ = crate::certificate::sharp::find(&case.problem);
+            let _ = crate::certificate::equation::find(&case.problem);
         }
     }
     true

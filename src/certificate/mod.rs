@@ -3,6 +3,7 @@
 pub mod beta;
 mod bfgs;
 pub mod coverage;
+pub mod equation;
 mod feedback_norm;
 mod materials;
 pub mod scope;

@@ -1,4 +1,4 @@
-//! What the proofs behind the two Lyapunov certificates leave out.
+//! What the proofs behind the Lyapunov certificates leave out.
 
 use super::materials::Materials;
 use crate::error::Result;
@@ -40,8 +40,16 @@ const MANY_MATRICES: Uncovered = Uncovered {
     name: "few materials",
     reason: "the entries of model.matrix vary over more than 32 distinct matrices, which it does not cover",
 };
+pub const UNBOUNDED_MEDIUM: Uncovered = Uncovered {
+    name: "bounded medium",
+    reason: "no bound between the nodes was found for medium.strength, medium.absorption or an entry of model.matrix, as at a pole",
+};
+pub const UNBOUNDED_GAIN: Uncovered = Uncovered {
+    name: "bounded gains",
+    reason: "no bound between the nodes was found for a gain, as at a pole",
+};
 
-/// The first feature that neither certificate covers.
+/// The first feature that neither the theorem nor the sharp certificate covers.
 pub fn beyond_both(problem: &Problem) -> Option<Uncovered> {
     (problem.order != Order::First)
         .then_some(THIRD_ORDER)

@@ -2,7 +2,7 @@
 
 use super::arguments::Certify;
 use super::console::{aligned, print, step_counter};
-use crate::analysis::{self, Certificates, Randomised, Sharp};
+use crate::analysis::{self, Certificates, Equation, Randomised, Sharp};
 use crate::case::Case;
 use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;
@@ -47,9 +47,17 @@ pub fn randomised(case: &Case, seed: u64, budget: u64, team: &Team) -> Result<Ra
 fn report(case: &Case, found: &Certificates, budget: usize) -> String {
     let subject = "A source or a disturbance drives the case, so f below is the difference of two solutions.\n";
     let subject = found.difference_of_solutions.then(|| subject.to_owned());
-    let both = [theorem_report(case, &found.theorem.coverage), sharp_report(case, &found.sharp)];
+    let scheme = [
+        "ABOUT THE SCHEME, on this grid and with this dt\n".into(),
+        theorem_report(case, &found.theorem.coverage),
+        sharp_report(case, &found.sharp),
+    ];
     let randomised = found.randomised.as_ref().map(|found| randomised_report(found, budget));
-    text::join(subject.into_iter().chain(both).chain(randomised), "\n")
+    let equation = [
+        "ABOUT THE EQUATION, whatever the order, the grid and dt\n".into(),
+        equation_report(&found.equation),
+    ];
+    text::join(subject.into_iter().chain(scheme).chain(randomised).chain(equation), "\n")
 }
 
 fn randomised_report(found: &Randomised, budget: usize) -> String {
@@ -143,22 +151,38 @@ fn sharp_report(case: &Case, sharp: &Sharp) -> String {
             "The sharp certificate: not certified, since {cause}.\nThat proves nothing either way, and the case may still decay: `dvstab rate` tells.\n"
         );
     };
-    let weight = |(k, (&a, b)): (usize, (&f64, &Vec<f64>))| {
-        format!(
-            "  k = {}: a = {}, b = ({})\n",
-            k + 1,
-            exact(a),
-            text::join(b.iter().map(|&b| exact(b)), ", ")
-        )
-    };
     format!(
-        "The sharp certificate holds: {}\n{}\nIts weights, w_k(x) = exp(a + b . x)\n{}",
+        "The sharp certificate holds: {}\n{}\n{}",
         bound(*constant, *nu),
         aligned(&[
             ("dt", exact(case.problem.dt)),
             ("contraction rho", exact(*rho)),
             ("feedback norm", exact(*norm))
         ]),
-        a.iter().zip(b).enumerate().map(weight).collect::<String>()
+        weights_report(a, b)
     )
+}
+
+fn equation_report(equation: &Equation) -> String {
+    let Equation { constant: Some(constant), nu: Some(nu), a: Some(a), b: Some(b), .. } = equation
+    else {
+        let cause = equation.not_covered.unwrap_or("no weights of its form were found");
+        return format!(
+            "The equation's certificate: not certified, since {cause}.\nThat proves nothing either way: `dvstab converge --rate` may tell more.\n"
+        );
+    };
+    format!(
+        "The equation's certificate holds: {}\n\n{}",
+        bound(*constant, *nu),
+        weights_report(a, b)
+    )
+}
+
+fn weights_report(a: &[f64], b: &[Vec<f64>]) -> String {
+    let weight = |(k, (&a, b)): (usize, (&f64, &Vec<f64>))| {
+        let b = text::join(b.iter().map(|&b| exact(b)), ", ");
+        format!("  k = {}: a = {}, b = ({b})\n", k + 1, exact(a))
+    };
+    let weights: String = a.iter().zip(b).enumerate().map(weight).collect();
+    format!("Its weights, w_k(x) = exp(a + b . x)\n{weights}")
 }

@@ -51,6 +51,11 @@ impl Interval {
         self.low.midpoint(self.high)
     }
 
+    /// At least the distance from the middle to either end.
+    pub fn radius(self) -> f64 {
+        (self - Self::point(self.middle())).abs().high
+    }
+
     /// The least interval that holds both.
     pub fn hull(self, other: Self) -> Self {
         Self { low: self.low.min(other.low), high: self.high.max(other.high) }

@@ -1,5 +1,6 @@
 //! `certify`: the theorem's constants, the sharp certificate, and that both are sound.
 
+mod equation;
 mod stiff;
 
 use faer::Mat;
@@ -220,7 +221,11 @@ fn printed_bounds_lie_on_their_safe_side() {
         let after = |text: &str, mark: &str| -> f64 {
             text.split_once(mark).unwrap().1.split_whitespace().next().unwrap().parse().unwrap()
         };
-        for (name, start) in [("theorem", "theorem applies"), ("sharp", "certificate holds")] {
+        for (name, start) in [
+            ("theorem", "theorem applies"),
+            ("sharp", "sharp certificate holds"),
+            ("equation", "equation's certificate holds"),
+        ] {
             let line = words.split_once(start).unwrap().1;
             assert!(after(line, "<=") >= number(&report[name]["constant"]), "{words}");
             assert!(after(line, "exp(-") <= number(&report[name]["nu"]), "{words}");
