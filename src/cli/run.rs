@@ -14,6 +14,7 @@ use crate::output::summary::{Status, Summary};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::collision::Scheme;
+use crate::problem::resolution;
 use crate::run::stop::Stop;
 use crate::run::{self, Options};
 use crate::solver::{MemoryPart, Plan};
@@ -161,6 +162,7 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
             .map(|counts| counts.iter().fold(1, |a: usize, &b| a.saturating_mul(b).min(1 << 22)));
         let size = arguments.plan_for.or(implied).unwrap_or(team.size());
         let plan = Plan::for_decomposition(problem, Decomposition::new(problem, size, ranks)?)?;
+        resolution::warn(problem);
         let memory: Vec<f64> = (0..size).map(|rank| plan.bytes(problem, rank)).collect();
         let snapshots = match case.output.snapshots {
             Snapshots::None => 0,

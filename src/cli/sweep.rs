@@ -8,7 +8,9 @@ use crate::error::{Result, refuse};
 use crate::parallel::Team;
 use crate::study::sweep::{Best, Critical, Sweep, SweepPoint};
 use crate::text::{self, significant};
-use crate::warning::warning;
+
+/// The last line of a report on critical or best values.
+pub const OF_THE_SCHEME: &str = "These numbers are the scheme's, on this grid. For the equation, use `dvstab converge --rate`.\n";
 
 pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     let variations = &arguments.vary[..];
@@ -45,17 +47,10 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
         folder.save(&sweep.table(points))
     })?;
     drop(progress);
-    let marked: Vec<_> =
-        points.iter().filter_map(|point| Some((&point.values, point.note.as_ref()?))).collect();
-    if let Some((values, note)) = marked.first() {
-        let (count, place) = (text::count(marked.len(), "point"), text::join(*values, ", "));
-        warning!(
-            UntrustedRate,
-            "{count} marked, with the cause in the CSV. The first, at {place}: {note}"
-        );
-    }
     let critical = if arguments.critical { sweep.critical(&points) } else { Critical::default() };
     let best = if arguments.best { sweep.best(&points) } else { None };
+    let results = critical.values.iter().copied().chain(best.iter().map(|best| best.value));
+    sweep.warn(&points, results);
 
     let keys: Vec<&str> = variations.iter().map(|variation| variation.key.as_str()).collect();
     let object = serde_json::json!({
@@ -86,7 +81,7 @@ fn findings(arguments: &arguments::Sweep, critical: &Critical, best: Option<&Bes
     let key = &arguments.vary[0].key;
     let critical = if arguments.critical { borders(key, critical) } else { String::new() };
     let best = if arguments.best { format!("\n{}\n", largest(key, best)) } else { String::new() };
-    critical + &best
+    critical + &best + if arguments.critical || arguments.best { OF_THE_SCHEME } else { "" }
 }
 
 fn largest(key: &str, best: Option<&Best>) -> String {

@@ -5,6 +5,7 @@ use serde_json::{Map, Value, json};
 use super::arguments::{StudyArguments, Tune};
 use super::console::{Progress, print};
 use super::study_folder::StudyFolder;
+use super::sweep::OF_THE_SCHEME;
 use crate::error::{Result, refuse};
 use crate::output::summary::to_json;
 use crate::output::table::{Table, cell};
@@ -98,7 +99,7 @@ fn report(names: &[&str], outcome: &Outcome) -> String {
     };
     let rows = names.iter().zip(&best.values).zip(&outcome.detuned).map(row);
     format!(
-        "{report}\n{}\nThe optimum may be local. {} took {} rates in all, and ended at {}.\n",
+        "{report}\n{}\nThe optimum may be local. {} took {} rates in all, and ended at {}.\n{OF_THE_SCHEME}",
         Table::new(&["parameter", "value", "rate if off by 1%", "fall"], rows),
         text::count(outcome.ends.len(), "start"),
         outcome.evaluations,

@@ -19,6 +19,7 @@ use crate::output::folder::Existing;
 use crate::output::provenance::{Job, Provenance};
 use crate::output::summary::{FittedSlope, Seconds, Status, Summary};
 use crate::parallel::Team;
+use crate::problem::resolution;
 use crate::solver::{Diagnostics, Solver};
 use crate::warning::{self, warning};
 
@@ -50,6 +51,7 @@ pub fn run(
     let start::Start { case, mut solver, mut recorder, earlier } =
         start::start(case, options, team)?;
     describe(&case, solver.plan());
+    resolution::warn(&case.problem);
     let mut monitor = Monitor::new(&case, &solver)?;
     let mut latest = solver.diagnostics();
     latest.time = case.time_at(latest.step);

@@ -10,8 +10,9 @@ use crate::output::summary::FittedSlope;
 use crate::output::table::{Table, cell};
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::{Team, machine};
+use crate::problem::resolution;
 use crate::solver::Plan;
-use crate::warning::warning;
+use crate::warning::{Warning, warning};
 use crate::{run, simulation, text};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -122,9 +123,16 @@ fn memory(cases: &[Case], size: usize) -> Result<impl Fn(usize) -> f64> {
     })
 }
 
+/// Warns of what the levels' grids hide.
+fn warn_of_hidden(cases: &[Case]) {
+    let problems: Vec<_> = cases.iter().map(|case| &case.problem).collect();
+    resolution::hidden_in_levels(&problems).into_iter().for_each(Warning::give);
+}
+
 /// What each level would take in a job of `size` ranks.
 pub fn plan(cases: &[Case], size: usize) -> Result<Vec<PlannedLevel>> {
     check_runnable(&cases[0])?;
+    warn_of_hidden(cases);
     let level = |(index, case): (usize, &Case)| {
         let bytes: Vec<f64> = (0..size).map(memory(&cases[..=index], size)?).collect();
         Ok(PlannedLevel {
@@ -154,6 +162,8 @@ pub fn study(
     team: &Team,
     mut report: impl FnMut(&[Level]) -> Result<()>,
 ) -> Result<Vec<Level>> {
+    warn_of_hidden(cases);
+    withhold_extrapolations(&mut levels, cases);
     let (finished, remaining) = cases.split_at(levels.len());
     let mut coarser: Option<Solution> = None;
     let order = cases[0].problem.order.number() as i32;
@@ -184,6 +194,7 @@ pub fn study(
         if case.exact.is_none() {
             estimate_errors(&mut levels, order);
         }
+        withhold_extrapolations(&mut levels, cases);
         report(&levels)?;
     }
     Ok(levels)
@@ -260,6 +271,23 @@ fn derive_orders(levels: &mut [Level], scheme_order: i32, exact: bool) {
             .0
             .zip(level.slope.0)
             .map(|(coarse, fine)| fine + (fine - coarse) / (ratio.powi(scheme_order) - 1.0));
+    }
+}
+
+/// Richardson's method needs errors that are smooth in n, and levels that tend to the right limit.
+/// So a level loses its estimates if one of the pair behind them has a feature between nodes, and
+/// all do if the finest has a boundary layer thinner than a cell.
+fn withhold_extrapolations(levels: &mut [Level], cases: &[Case]) {
+    let Some(finest) = levels.len().checked_sub(1) else { return };
+    let layer = resolution::boundary_layer(&cases[finest].problem).is_some();
+    let is_spoilt = |case: &Case| layer || resolution::between_nodes(&case.problem).is_some();
+    let spoilt: Vec<bool> = cases[..=finest].iter().map(is_spoilt).collect();
+    for (index, level) in levels.iter_mut().enumerate() {
+        let with_coarser = spoilt[index] || spoilt[index.saturating_sub(1)];
+        let with_finer =
+            if index == finest { with_coarser } else { spoilt[index] || spoilt[index + 1] };
+        level.extrapolated_rate.take_if(|_| with_coarser);
+        level.l2_error_estimate.take_if(|_| with_finer);
     }
 }
 

@@ -15,8 +15,10 @@ use crate::error::{Error, Result};
 use crate::output::table::{Table, cell, text_cell};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
+use crate::problem::resolution;
 use crate::solver::{MemoryPart, Plan};
 use crate::text;
+use crate::warning::{Warning, warning};
 
 /// A key of the case, with the values that it takes.
 #[derive(Clone, Debug)]
@@ -45,6 +47,8 @@ pub struct SweepPoint {
     pub verdict: Verdict,
     /// If it was asked for, or stands in for a rate that cannot be trusted.
     pub randomised_nu: Option<f64>,
+    /// What the grid hides at this point.
+    pub warnings: Vec<Warning>,
 }
 
 /// A rate, in which rounding noise counts as zero.
@@ -206,6 +210,7 @@ impl Sweep<'_> {
                 error: rate.error,
                 verdict,
                 randomised_nu,
+                warnings: resolution::hidden(&case.problem),
             })
         };
         case.and_then(evaluate).unwrap_or_else(|error: Error| SweepPoint {
@@ -220,6 +225,7 @@ impl Sweep<'_> {
             error: None,
             verdict: Verdict::Unknown,
             randomised_nu: None,
+            warnings: Vec::new(),
         })
     }
 
@@ -254,6 +260,45 @@ impl Sweep<'_> {
             report(&points, combinations.len())?;
         }
         Ok(points)
+    }
+
+    /// Warns of the points that have no trusted rate, and of what the grid hides at them or at the
+    /// `results`, which are values of the one key.
+    pub fn warn(&self, points: &[SweepPoint], results: impl Iterator<Item = f64>) {
+        let marked: Vec<_> =
+            points.iter().filter_map(|point| Some((&point.values, point.note.as_ref()?))).collect();
+        if let Some((values, note)) = marked.first() {
+            let (count, place) = (text::count(marked.len(), "point"), text::join(*values, ", "));
+            warning!(
+                UntrustedRate,
+                "{count} marked, with the cause in the CSV. The first, at {place}: {note}"
+            );
+        }
+        let results = results.map(|value| (vec![value], self.hidden_at(&[value])));
+        let points = points.iter().map(|point| (point.values.clone(), point.warnings.clone()));
+        self.warn_of_hidden(results.chain(points));
+    }
+
+    pub fn hidden_at(&self, values: &[f64]) -> Vec<Warning> {
+        self.case_at(values).map(|case| resolution::hidden(&case.problem)).unwrap_or_default()
+    }
+
+    /// Gives each kind of warning once, for the first values that have it.
+    pub fn warn_of_hidden(&self, places: impl Iterator<Item = (Vec<f64>, Vec<Warning>)>) {
+        let mut kinds = Vec::new();
+        for (values, warnings) in places {
+            for Warning { kind, text } in warnings {
+                if !kinds.contains(&kind) {
+                    kinds.push(kind);
+                    let assign = |(variation, &value): (&Variation, &f64)| {
+                        format!("{} = {}", variation.key, text::number(value))
+                    };
+                    let place = text::join(self.variations.iter().zip(&values).map(assign), ", ");
+                    Warning { kind, text: format!("for {place}, and perhaps elsewhere: {text}") }
+                        .give();
+                }
+            }
+        }
     }
 
     /// The rate between the points of a sweep over one key, if it exists and can be trusted.

@@ -170,6 +170,8 @@ impl<'a> Tuning<'a> {
         let Some(best) = ends.first() else {
             refuse!("no point within these bounds has a rate that can be trusted")
         };
+        let hidden = |end: &Trial| (end.values.clone(), self.sweep.hidden_at(&end.values));
+        self.sweep.warn_of_hidden(ends.iter().map(hidden));
         let off = |index: usize| {
             let mut values = best.values.clone();
             values[index / 2] *= [0.99, 1.01][index % 2];

@@ -21,3 +21,4 @@ mod spectra;
 mod studies;
 mod system_errors;
 mod third_order;
+mod warnings;

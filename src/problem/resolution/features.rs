@@ -187,10 +187,10 @@ impl<'a> Profile<'a> {
             };
             Some(match search {
                 Ok(point) => {
-                    format!("has {what} at {}, which the nodes cannot place", place(point?))
+                    format!("has {what} {}, which the nodes cannot place", place(point?))
                 }
                 Err(Unfinished(point)) => {
-                    format!("may have {what}: the search for one gave up near {}", place(point))
+                    format!("may have {what} {}, where the search gave up", place(point))
                 }
             })
         };
@@ -209,18 +209,18 @@ impl<'a> Profile<'a> {
             describe(
                 part.patch,
                 if matches!(search, Ok(None)) { small() } else { search },
-                "a jump",
+                "a jump at",
             )
         });
         let periodic = self.patch.axes().filter(|&axis| seams && self.patch.grid.periodic[axis]);
         let seams = periodic.map(|axis| {
             let ends = Interval::new(0.0, self.patch.grid.length[axis]);
             let patch = self.patch.along(1 << axis).with(axis, ends);
-            describe(patch, Ok(self.corners_differ(patch).then(Point::default)), "a jump")
+            describe(patch, Ok(self.corners_differ(patch).then(Point::default)), "a jump at")
         });
         let thin = self.parts(is_curved);
         let thin =
-            thin.map(|part| describe(part.patch, self.thin_feature(&part), "a thin feature"));
+            thin.map(|part| describe(part.patch, self.thin_feature(&part), "a thin feature near"));
         jumps.chain(seams).chain(thin).flatten().next()
     }
 

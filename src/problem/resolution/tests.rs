@@ -18,41 +18,48 @@ fn absorbing(dimension: usize, n: usize, absorption: &str) -> String {
     finding(dimension, n, &format!("medium.absorption = '{absorption}'"))
 }
 
+/// The warning names `what`, and an x within `tolerance` of `x`.
+#[track_caller]
+fn assert_names(text: &str, what: &str, x: f64, tolerance: f64) {
+    let rest = text.split_once(&format!("medium.absorption has {what} x = "));
+    let named = rest.and_then(|(_, rest)| rest.split(',').next()?.parse::<f64>().ok());
+    assert!(named.is_some_and(|named| (named - x).abs() <= tolerance), "{x}: {text}");
+}
+
 #[test]
-fn jumps_and_thin_features_are_found_with_their_place() {
-    for (dimension, n, absorption, expected) in [
-        (1, 20, "10*(0.29 < x < 0.398)", "a jump at x = 0.29"),
-        (1, 80, "100*(0.503 < x < 0.51)", "a jump at x = 0.503"),
-        (1, 20, "(x < 0.01)", "a jump at x = 0.01"),
-        (1, 20, "floor(3*x)", "a jump at x = 0.3333"),
-        (1, 20, "1e5*(x > 0.5) + (0.31 < x < 0.32)", "a jump at x = 0.31"),
-        (2, 20, "sign(x - 0.33)*sin(2*pi*y)", "a jump at x = 0.33"),
-        (
-            3,
-            512,
-            "(0.5001 < x < 0.5002)*(0.3 < y < 0.3001)*(0.7 < z < 0.7001)",
-            "a jump at x = 0.5001",
-        ),
-        (3, 512, "((x - 0.4)^2 + (y - 0.3)^2 + (z - 0.7)^2 < 1e-10)", "a jump at x = 0.4"),
-        (1, 20, "exp(-((x - 0.5)/1e-3)^2)", "a thin feature at x = 0.4"),
-        (1, 20, "1e4*x + exp(-((x - 0.512)/1e-6)^2)", "a thin feature at x = 0.512"),
-        (1, 20, "exp(-1e8*(x - 0.512)*(x - 0.512))", "a thin feature at x = 0.51"),
-        (1, 20, "1/cosh((x - 0.512)/1e-4)^2", "a thin feature at x = 0.51"),
-        (1, 20, "1/(1 + ((x - 0.512)/1e-3)^2)", "a thin feature at x = 0.5"),
-        (1, 20, "max(0, 1 - abs(x - 0.512)/1e-3)", "a thin feature at x = 0.51"),
-        (1, 20, "tanh((x - 0.512)/1e-3)", "a thin feature at x = 0.5"),
-        (1, 20, "sin(40*pi*x)", "a thin feature at x = 0.0"),
-        (
-            3,
-            512,
-            "y + exp(-1e10*((x - 0.4)^2 + (y - 0.3)^2 + (z - 0.7)^2))",
-            "a thin feature at x = 0.4",
-        ),
+fn jumps_are_found_with_their_place() {
+    for (dimension, n, absorption, x) in [
+        (1, 20, "10*(0.29 < x < 0.398)", 0.29),
+        (1, 80, "100*(0.503 < x < 0.51)", 0.503),
+        (1, 20, "(x < 0.01)", 0.01),
+        (1, 20, "floor(3*x)", 0.3333),
+        (1, 20, "1e5*(x > 0.5) + (0.31 < x < 0.32)", 0.31),
+        (2, 20, "sign(x - 0.33)*sin(2*pi*y)", 0.33),
+        (3, 512, "(0.5001 < x < 0.5002)*(0.3 < y < 0.3001)*(0.7 < z < 0.7001)", 0.5001),
+        (3, 512, "((x - 0.4)^2 + (y - 0.3)^2 + (z - 0.7)^2 < 1e-10)", 0.4),
     ] {
-        let text = absorbing(dimension, n, absorption);
-        assert!(
-            text.contains(&format!("medium.absorption has {expected}")),
-            "{absorption}: {text}"
+        assert_names(&absorbing(dimension, n, absorption), "a jump at", x, 0.0);
+    }
+}
+
+#[test]
+fn thin_features_are_placed_to_within_a_cell() {
+    for (dimension, n, absorption, x) in [
+        (1, 20, "exp(-((x - 0.5)/1e-3)^2)", 0.5),
+        (1, 20, "1e4*x + exp(-((x - 0.512)/1e-6)^2)", 0.512),
+        (1, 20, "exp(-1e8*(x - 0.512)*(x - 0.512))", 0.512),
+        (1, 20, "1/cosh((x - 0.512)/1e-4)^2", 0.512),
+        (1, 20, "1/(1 + ((x - 0.512)/1e-3)^2)", 0.512),
+        (1, 20, "max(0, 1 - abs(x - 0.512)/1e-3)", 0.512),
+        (1, 20, "tanh((x - 0.512)/1e-3)", 0.512),
+        (1, 20, "sin(40*pi*x)", 0.0),
+        (3, 512, "y + exp(-1e10*((x - 0.4)^2 + (y - 0.3)^2 + (z - 0.7)^2))", 0.4),
+    ] {
+        assert_names(
+            &absorbing(dimension, n, absorption),
+            "a thin feature near",
+            x,
+            1.0 / n as f64,
         );
     }
 }
@@ -130,15 +137,15 @@ fn a_boundary_layer_is_judged_by_the_medium_at_each_face() {
     let layer = |dimension, n, lines: &str| {
         boundary_layer(&problem(dimension, n, lines)).map(|found| found.text).unwrap_or_default()
     };
-    // Carleman's rate is 2 / σ, and its speed 1.
-    assert!(layer(1, 10, "model.sigma = 0.02").ends_with("until n is about 100"));
-    assert!(layer(1, 99, "model.sigma = 0.02").contains("face x-"));
+    // Carleman's rate is 4 / σ, and its speed 1.
+    assert!(layer(1, 10, "model.sigma = 0.04").ends_with("until n is about 100"));
+    assert!(layer(1, 99, "model.sigma = 0.04").contains("face x-"));
     assert!(layer(1, 10, "medium.strength = '50*x'").contains("face x+"));
-    assert!(layer(1, 10, "medium.absorption = 9").contains("by a factor of 1.1"));
+    assert!(layer(1, 10, "medium.absorption = 9").contains("by a factor of 1.3"));
     let spot = "medium.absorption = '1e4*(z > 0.9)*(0.3 < x < 0.31)*(0.7 < y < 0.71)'";
     assert!(layer(3, 500, spot).contains("face z+"));
     for (dimension, n, lines) in [
-        (1, 100, "model.sigma = 0.02"),
+        (1, 100, "model.sigma = 0.04"),
         (1, 10, "model.sigma = 1e-6\ngrid.periodic = ['x']"),
         (1, 10, "medium.strength = '1e3*(0.3 < x < 0.7)'"),
         (2, 10, "model.sigma = 1e-6\nmedium.inside = '0.1 - (x - 0.5)^2 - (y - 0.5)^2'"),
@@ -173,5 +180,14 @@ fn only_the_stiff_and_the_rough_examples_warn() {
         let warnings = hidden(&Case::example(name).unwrap().problem);
         found.extend(warnings.into_iter().map(|warning| (*name, warning.kind)));
     }
-    assert_eq!(found, [("", Kind::BoundaryLayer)]);
+    let (layer, between) = (Kind::BoundaryLayer, Kind::BetweenNodes);
+    let expected = [
+        ("box-3d", layer),
+        ("box-3d", between),
+        ("oblique-2d", layer),
+        ("obstacle-2d", between),
+        ("sim3-explicit", layer),
+        ("sim3-implicit", layer),
+    ];
+    assert_eq!(found, expected);
 }
