@@ -3,12 +3,14 @@
 //! Every node gets the same fused operations in the same order, whatever its lane, tile, block or
 //! instruction set, so all of those give the same bits.
 
+mod chunk;
 mod collision;
 mod diagnostics;
 mod rows;
 mod simd;
 mod skewing;
 mod storage;
+mod stream;
 
 pub use collision::gas::raised_density;
 pub use collision::inner_loop::InnerLoop;

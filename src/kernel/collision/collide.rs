@@ -2,7 +2,8 @@
 
 use pulp::Simd;
 
-use crate::kernel::rows::{CHUNK, Chunk, Rows, Visit};
+use crate::kernel::chunk::Chunk;
+use crate::kernel::rows::{CHUNK, Rows, Visit};
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;
 

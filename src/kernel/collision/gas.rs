@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use pulp::Simd;
 
 use super::collide::Collide;
-use crate::kernel::rows::Chunk;
+use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::problem::model::{BinaryCollision, Gas};
 

@@ -3,7 +3,7 @@
 use pulp::Simd;
 
 use super::gas::ExplicitGas;
-use crate::kernel::rows::Chunk;
+use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::Values;
 use crate::problem::Problem;

@@ -8,7 +8,7 @@ use pulp::Simd;
 
 use super::collide::Collide;
 use super::gas::{Flux, note_density};
-use crate::kernel::rows::Chunk;
+use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::problem::algebra::{self, Matrix, product};

@@ -11,7 +11,7 @@
 use pulp::Simd;
 
 use super::gas::{note_density, sorted};
-use crate::kernel::rows::Chunk;
+use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::lanes::Values;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};

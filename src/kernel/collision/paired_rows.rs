@@ -5,10 +5,12 @@ use pulp::Simd;
 
 use super::collide::{Collide, Colliding};
 use super::paired::Paired;
+use crate::kernel::chunk::Chunk;
 use crate::kernel::diagnostics::fused_sums::{PairSums, Sum};
-use crate::kernel::rows::{Chunk, Rows, Stream, Visit};
+use crate::kernel::rows::{Rows, Visit};
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;
+use crate::kernel::stream::Stream;
 
 /// Vectors in a chunk. With two, six components no longer fit in the registers of AVX2.
 const VECTORS: usize = 1;

@@ -11,7 +11,8 @@ use pulp::Simd;
 
 use super::collide::{Collide, Colliding};
 use super::paired;
-use crate::kernel::rows::{Chunk, Rows};
+use crate::kernel::chunk::Chunk;
+use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::{Line, WIDEST, has_spare_registers};
 use crate::kernel::simd::lanes::Values;
 use crate::kernel::storage::plane_ring::Lifetime;

@@ -6,7 +6,7 @@
 use pulp::Simd;
 
 use super::collide::Collide;
-use crate::kernel::rows::Chunk;
+use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::instruction_set::has_spare_registers;
 use crate::kernel::simd::lanes::Values;
 use crate::problem::collision::CollisionStep;

@@ -11,7 +11,7 @@ pub use step::InMedium;
 
 use pulp::Simd;
 
-use crate::kernel::rows::Chunk;
+use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::lanes::Values;
 
 /// Three functions g₀, g₁ and g₂ of A.
