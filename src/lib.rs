@@ -54,6 +54,7 @@ mod problem;
 mod python;
 #[cfg(feature = "cli")]
 mod run;
+mod scheme;
 mod scramble;
 mod simulation;
 mod solver;

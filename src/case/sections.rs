@@ -40,7 +40,7 @@ pub fn read_order(section: &Item, record: &mut Record) -> Result<Order> {
     Ok(order)
 }
 
-/// With fewer intervals, the third-order boundary values make a lossless loop grow.
+/// The closures at the two faces of a line take five of its nodes. This leaves the interior stencil some.
 const FEWEST_AT_THIRD_ORDER: usize = 10;
 
 pub fn read_grid(section: &Item, model: &Model, order: Order, record: &mut Record) -> Result<Grid> {

@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::output::folder::if_present;
 use crate::output::snapshot;
 use crate::output::table::{Table, cell};
+use crate::problem::order::Order;
 use crate::study::modes::{self, Mode};
 use crate::study::operator::StepOperator;
 use crate::warning::warning;
@@ -20,9 +21,14 @@ pub fn find(
     folder: Option<&Path>,
 ) -> Result<Vec<Mode>> {
     let name = |position: usize| format!("mode_{}.h5", position + 1);
-    let scale = 1.0 / case.problem.grid.cell_volume().sqrt();
     let found = modes::find(step, count, basis, |step, position, shape| {
         let Some(folder) = folder else { return Ok(()) };
+        let mut squares =
+            [step.weights().zip(shape).map(|(weight, f)| weight * f * f).sum::<f64>()];
+        step.team().sum(&mut squares);
+        // At order 1 the shape has a length of 1 as it is.
+        let squares = if case.problem.order == Order::First { 1.0 } else { squares[0] };
+        let scale = 1.0 / (case.problem.grid.cell_volume() * squares).sqrt();
         step.restart_from(&shape.iter().map(|value| scale * value).collect::<Vec<_>>());
         snapshot::write(step.solver(), &folder.join(name(position)), 0.0, &case.resolved_text())
     })?;

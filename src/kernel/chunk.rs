@@ -4,10 +4,12 @@
 
 use pulp::Simd;
 
+use super::closure::BesideFace;
 use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{FIRST_LEVEL, prefetch};
 use super::stream::{Neighbour, Stream};
 use crate::problem::medium::Coefficient;
+use crate::scheme::transport::INTERIOR;
 
 /// How many values ahead a prefetch reaches: for whole chunks, and for single vectors.
 const AHEAD: usize = 96;
@@ -25,6 +27,8 @@ pub struct Chunk<'a, S: Simd, const W: usize> {
     pub(super) offset: usize,
     /// At the end of a row, zero in the lanes of the last vector that lie beyond it.
     pub(super) mask: Option<S::f64s>,
+    /// Unless the interior stencil serves for all its nodes.
+    pub(super) beside_face: Option<BesideFace<'a>>,
 }
 
 /// One component of a chunk.
@@ -139,7 +143,7 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
             change = lanes.add_multiple(change, second.weight, self.load(second.address));
             change = lanes.add_multiple(change, downwind.weight, self.load(downwind.address));
         }
-        [change, own]
+        [self.close(change), own]
     }
 
     /// The same with one factor c, so that the stencil's weights stay in registers.
@@ -147,10 +151,27 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
     pub fn third_order_change_along_one_axis(self) -> [Values<S, W>; 2] {
         let (lanes, own) = (self.chunk.lanes, self.source());
         let (upwind, [second, downwind]) = (self.stream.upwind[0], self.stream.further[0]);
-        let mut sum = lanes.add_multiple(self.load(upwind.address), -0.5, own);
-        sum = lanes.add_multiple(sum, -1.0 / 6.0, self.load(second.address));
-        sum = lanes.add_multiple(sum, -1.0 / 3.0, self.load(downwind.address));
-        [lanes.mul(lanes.splat(upwind.weight), sum), own]
+        const WEIGHTS: [f64; 4] = INTERIOR.weights();
+        const { assert!(WEIGHTS[1] == 1.0) };
+        let mut sum = lanes.add_multiple(self.load(upwind.address), WEIGHTS[2], own);
+        sum = lanes.add_multiple(sum, WEIGHTS[0], self.load(second.address));
+        sum = lanes.add_multiple(sum, WEIGHTS[3], self.load(downwind.address));
+        [self.close(lanes.mul(lanes.splat(upwind.weight), sum)), own]
+    }
+
+    /// Corrects the interior stencil's Δt T f at the nodes beside a face.
+    #[inline(always)]
+    fn close(self, change: Values<S, W>) -> Values<S, W> {
+        let Some(beside_face) = self.chunk.beside_face else { return change };
+        let closures = self.stream.closures(beside_face.closures);
+        if closures.is_empty() {
+            return change;
+        }
+        let (mut closed, own) = (change, BesideFace { closures, ..beside_face });
+        // SAFETY: `check_bounds` checked the closures' addresses for all the rows, and the chunk
+        // lies in those rows.
+        unsafe { own.close(self.chunk.lanes, self.pointer(0).cast(), &mut closed) };
+        closed
     }
 
     #[inline(always)]

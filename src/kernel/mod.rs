@@ -4,6 +4,7 @@
 //! instruction set, so all of those give the same bits.
 
 mod chunk;
+mod closure;
 mod collision;
 mod diagnostics;
 mod rows;

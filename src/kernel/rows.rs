@@ -8,6 +8,7 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::chunk::Chunk;
+use super::closure::{BesideFace, Closure, Interior};
 use super::diagnostics::lane_sums::FusedSums;
 use super::simd::instruction_set::{Line, WIDEST, tail_mask};
 use super::simd::lanes::{Lanes, Values};
@@ -25,6 +26,7 @@ const PART: usize = 4096;
 pub struct Rows<'a> {
     pub values: &'a mut [f64],
     pub streams: &'a [Stream],
+    pub closures: &'a [Closure],
     /// Counted from the row at which the streams start.
     pub rows: Range<usize>,
     pub length: usize,
@@ -58,13 +60,21 @@ impl Rows<'_> {
     #[inline(always)]
     fn check_bounds(&self, streams: &[Stream]) {
         let reach = self.rows.end * self.stride;
+        assert!(self.length > 0);
         assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
         assert!(streams.iter().all(|stream| stream.furthest() <= self.values.len() - reach));
         assert!(self.coefficients.iter().all(|&address| address <= self.values.len() - reach));
+        for closure in self.closures {
+            assert!(closure.stencil.iter().all(|&address| address <= self.values.len() - reach));
+            let of_row = if closure.axis == 0 { 1 } else { self.stride };
+            let incoming =
+                self.rows.end.saturating_sub(1) * closure.incoming_stride(self.stride) + of_row;
+            assert!(closure.incoming.is_none_or(|address| address + incoming <= self.values.len()));
+        }
     }
 
     /// Visits each vector of a few rows in `TURNS` loops, one after the other, and then goes on to the
-    /// next few.
+    /// next few. Each turn transports an equal share of the streams.
     #[inline(always)]
     pub fn for_each_vector_in_turns<S: Simd, const TURNS: usize>(
         &mut self,
@@ -108,26 +118,50 @@ impl Rows<'_> {
             base: values,
             offset: 0,
             mask: None,
+            beside_face: None,
         };
+        let (closures, whole) = (self.closures, tail_mask::<S>(S::F64_LANES));
+        let share = streams.len() / TURNS;
+        let interiors: [Interior; TURNS] = std::array::from_fn(|turn| {
+            let own = &streams[turn * share..][..share];
+            Interior::new(own.iter().flat_map(|stream| stream.closures(closures)))
+        });
         for first in self.rows.clone().step_by(together) {
             macro_rules! turn {
                 ($turn:literal) => {
-                    for offset in
-                        (first..self.rows.end.min(first + together)).map(|row| row * stride)
-                    {
+                    for row in first..self.rows.end.min(first + together) {
+                        let offset = row * stride;
                         let fetched = (self.upcoming.get($turn).copied())
                             .or_else(|| lagging.next().map(|address| address.wrapping_sub(offset)))
                             .unwrap_or(streams[0].source);
-                        let mut base = values.wrapping_add(offset);
-                        let end = base.wrapping_add(last);
-                        while base < end {
+                        // The whole vectors that need neither a closure nor a mask.
+                        let interior = interiors[$turn % TURNS].of_row(row);
+                        let start = interior
+                            .start
+                            .saturating_sub(part.start)
+                            .next_multiple_of(S::F64_LANES);
+                        let end = interior.end.saturating_sub(part.start).min(last);
+                        let end = (end / S::F64_LANES * S::F64_LANES).max(start.min(last));
+                        let (start, origin) = (start.min(end), values.wrapping_add(offset));
+                        let (mut base, stop) =
+                            (origin.wrapping_add(start), origin.wrapping_add(end));
+                        while base < stop {
                             prefetch::<SECOND_LEVEL, f64>(base.wrapping_add(fetched));
                             visit(Chunk { base, ..vector }, $turn);
                             base = base.wrapping_add(S::F64_LANES);
                         }
-                        // The ghost values along x may lie in a line of their own.
-                        prefetch::<SECOND_LEVEL, [Line; 2]>(end.wrapping_add(fetched).cast());
-                        visit(Chunk { base: end, mask: Some(tail), ..vector }, $turn);
+                        let mut x = if start == 0 { end } else { 0 };
+                        while x <= last {
+                            let base = origin.wrapping_add(x);
+                            // The ghost values along x may lie in a line of their own.
+                            prefetch::<SECOND_LEVEL, [Line; 2]>(base.wrapping_add(fetched).cast());
+                            let mask = Some(if x == last { tail } else { whole });
+                            let place = BesideFace { closures, x: part.start + x, row, stride };
+                            let beside_face = place.unless_in(&interior, S::F64_LANES);
+                            visit(Chunk { base, mask, beside_face, ..vector }, $turn);
+                            x += S::F64_LANES;
+                            x = if x == start { end } else { x };
+                        }
                     }
                 };
             }
@@ -158,8 +192,10 @@ impl Rows<'_> {
             (self.upcoming.first().copied(), self.upcoming.get(1..).unwrap_or_default());
         let mut lagging = self.lagging.0.chunks(self.lagging.1.max(1)).skip(self.rows.start);
         let mut lagging_here;
+        let (closures, interior) = (self.closures, Interior::new(self.closures));
         macro_rules! visit {
-            ($width:expr, $offset:expr, $vector:expr, $mask:expr) => {{
+            ($width:expr, $row:expr, $offset:expr, $vector:expr, $mask:expr) => {{
+                let place = BesideFace { closures, x: $vector * S::F64_LANES, row: $row, stride };
                 let chunk = Chunk::<S, { $width }> {
                     lanes: Lanes(simd),
                     streams,
@@ -168,6 +204,7 @@ impl Rows<'_> {
                     base,
                     offset: $offset,
                     mask: $mask,
+                    beside_face: place.unless_in(&interior.of_row($row), $width * S::F64_LANES),
                 };
                 let fetch = |address: usize| {
                     let values = base.wrapping_add(address);
@@ -187,14 +224,14 @@ impl Rows<'_> {
             let (mut offset, mut vector) = (row * stride, 0);
             lagging_here = if fetches_all { lagging.next().unwrap_or_default() } else { &[] };
             while vector < vectors - last {
-                visit!(WIDTH, offset, vector, None);
+                visit!(WIDTH, row, offset, vector, None);
                 (offset, vector) = (offset + WIDTH * S::F64_LANES, vector + WIDTH);
             }
             match last {
-                1 => visit!(1, offset, vector, Some(tail)),
-                2 if const { WIDTH > 2 } => visit!(2, offset, vector, Some(tail)),
-                3 if const { WIDTH > 3 } => visit!(3, offset, vector, Some(tail)),
-                _ => visit!(WIDTH, offset, vector, Some(tail)),
+                1 => visit!(1, row, offset, vector, Some(tail)),
+                2 if const { WIDTH > 2 } => visit!(2, row, offset, vector, Some(tail)),
+                3 if const { WIDTH > 3 } => visit!(3, row, offset, vector, Some(tail)),
+                _ => visit!(WIDTH, row, offset, vector, Some(tail)),
             }
             visitor.end_row(row);
         }

@@ -1,8 +1,10 @@
 //! The addresses and the stencil's weights of one component, for one span of rows.
 
+use super::closure::Closure;
 use super::storage::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
 use crate::problem::order::Order;
+use crate::scheme::transport::INTERIOR;
 
 #[derive(Clone, Copy, Default)]
 pub struct Neighbour {
@@ -24,24 +26,38 @@ pub struct Stream {
     /// Only at order 3: the second neighbour upwind and the one downwind, and the remaining array.
     pub further: [[Neighbour; 2]; MAX_AXES],
     pub spare: usize,
+    /// The start and the end of its entries in the span's list of closures.
+    pub closures: [usize; 2],
 }
 
 impl Stream {
     pub fn new(terms: &[Upwind], order: Order) -> Self {
-        let neighbour = |term: usize, divisor: f64| Neighbour {
+        let neighbour = |term: usize, weight: f64| Neighbour {
             address: 0,
-            weight: terms.get(term).map_or(0.0, |term| term.courant / divisor),
+            weight: terms.get(term).map_or(0.0, |term| weight * term.courant),
+        };
+        let [second, upwind, own, downwind] = match order {
+            Order::First => [0.0, 1.0, -1.0, 0.0],
+            Order::Third => INTERIOR.weights(),
         };
         let courant: f64 = terms.iter().map(|term| term.courant).sum();
         Self {
             source: 0,
             target: 0,
-            staying: if order == Order::First { 1.0 - courant } else { -0.5 * courant },
+            staying: f64::from(order == Order::First) + own * courant,
             terms: terms.len(),
-            upwind: std::array::from_fn(|term| neighbour(term, 1.0)),
-            further: std::array::from_fn(|term| [neighbour(term, -6.0), neighbour(term, -3.0)]),
+            upwind: std::array::from_fn(|term| neighbour(term, upwind)),
+            further: std::array::from_fn(|term| {
+                [neighbour(term, second), neighbour(term, downwind)]
+            }),
             spare: 0,
+            closures: [0; 2],
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn closures<'a>(&self, of_span: &'a [Closure]) -> &'a [Closure] {
+        of_span.get(self.closures[0]..self.closures[1]).unwrap_or_default()
     }
 
     pub(super) fn furthest(&self) -> usize {

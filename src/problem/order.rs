@@ -39,9 +39,3 @@ impl Order {
         self.outflow_layers() + self.reach() * (stages - 1)
     }
 }
-
-/// The next value of the parabola through three, of which the nearest comes first.
-#[inline(always)]
-pub fn extrapolate([near, middle, far]: [f64; 3]) -> f64 {
-    3.0 * (near - middle) + far
-}

@@ -1,7 +1,9 @@
 //! Integration and interpolation along one axis, at the order of the scheme.
 
-use super::grid::Grid;
+use super::Problem;
+use super::grid::{Grid, Index};
 use super::order::Order;
+use crate::scheme::transport;
 
 /// The weight of `node` in the polynomial through the nodes 0 … `count` − 1, at `position`.
 pub fn lagrange(position: f64, node: usize, count: usize) -> f64 {
@@ -9,15 +11,20 @@ pub fn lagrange(position: f64, node: usize, count: usize) -> f64 {
     others.map(|other| (position - other) / (node as f64 - other)).product()
 }
 
-/// A node's weight in an integral along `axis`.
-pub fn weight(grid: &Grid, order: Order, axis: usize, index: usize) -> f64 {
-    if axis >= grid.dimension() {
-        return 1.0;
+impl Problem {
+    /// h, a node's weight in an integral along `axis`, over Δx. Every integral takes these.
+    pub fn quadrature(&self, axis: usize, index: usize) -> f64 {
+        let grid = &self.grid;
+        if self.order == Order::First || axis >= grid.dimension() || grid.periodic[axis] {
+            return 1.0;
+        }
+        transport::quadrature(index, grid.nodes()[axis])
     }
-    let from_end = index.min(grid.nodes()[axis] - 1 - index);
-    let closure = [55.0 / 24.0, -1.0 / 6.0, 11.0 / 8.0].get(from_end);
-    let bounded = order == Order::Third && !grid.periodic[axis];
-    grid.spacing(axis) * closure.filter(|_| bounded).unwrap_or(&1.0)
+
+    /// A node's weight in an integral over the box, over a cell's volume.
+    pub fn node_weight(&self, node: Index) -> f64 {
+        (0..self.grid.dimension()).map(|axis| self.quadrature(axis, node[axis])).product()
+    }
 }
 
 /// The nodes along `axis` from which a value at `coordinate` is interpolated, with their weights.

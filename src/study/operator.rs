@@ -100,6 +100,15 @@ impl StepOperator {
         })
     }
 
+    /// The weight of each of this rank's entries in a state's squared length: the quadrature's for the
+    /// field, and 1 for the memory.
+    pub fn weights(&self) -> impl Iterator<Item = f64> {
+        let (problem, block) = (self.problem(), self.solver.block());
+        let field = (0..problem.model.components())
+            .flat_map(move |_| block.nodes().map(|node| problem.node_weight(node)));
+        field.chain(std::iter::repeat(1.0)).take(self.length)
+    }
+
     /// Numbers in (0, 1) that depend on the seed and the unknown, and not on the rank that holds it.
     pub fn noise(&self, seed: u64) -> impl Iterator<Item = f64> + use<> {
         let key = scramble(seed, 0);

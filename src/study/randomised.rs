@@ -102,7 +102,7 @@ impl Search<'_> {
         (log_sums, vanished)
     }
 
-    /// By the method of Box and Muller.
+    /// By the method of Box and Muller, and isotropic in the norm that is bounded.
     fn gaussian(&self, operator: &StepOperator, state: u64) -> Vec<f64> {
         let [radii, angles] = [0, 1].map(|part| {
             operator.noise(self.seed.wrapping_mul(2 * STATES).wrapping_add(2 * state + part))
@@ -110,7 +110,8 @@ impl Search<'_> {
         let normal = |(u, v): (f64, f64)| {
             (-2.0 * libm::log(u)).sqrt() * libm::cos(std::f64::consts::TAU * v)
         };
-        radii.zip(angles).map(normal).collect()
+        let entries = radii.zip(angles).map(normal);
+        entries.zip(operator.weights()).map(|(entry, weight)| entry / weight.sqrt()).collect()
     }
 }
 
@@ -122,6 +123,7 @@ fn log_lengths(
     horizon: u64,
 ) -> (Vec<f64>, bool) {
     let team = operator.team().clone();
+    // The first entry is only the scale of the others, since ‖S⁰‖ is known.
     let (mut logs, mut stretch) = (vec![normalise(&team, &mut vector).ln()], 1);
     operator.restart_from(&vector);
     while logs.len() as u64 <= horizon {

@@ -19,7 +19,7 @@ pub struct Solution {
     pub solver: Option<Solver>,
 }
 
-/// Σ (d / largest)² and the largest |d|, which cannot overflow.
+/// Σ h (d / largest)², for the quadrature's weights h, and the largest |d|. These cannot overflow.
 #[derive(Default)]
 struct Differences {
     squares: f64,
@@ -27,13 +27,17 @@ struct Differences {
 }
 
 impl Differences {
-    fn add(&mut self, ours: &[f64], theirs: &[f64]) {
-        for difference in ours.iter().zip(theirs).map(|(a, b)| (a - b).abs()) {
+    /// Adds a component's differences from `theirs`, along a row from `node` on.
+    fn add(&mut self, solver: &Solver, component: usize, node: Index, theirs: &[f64]) {
+        let problem = solver.problem();
+        let across: f64 = (1..MAX_AXES).map(|axis| problem.quadrature(axis, node[axis])).product();
+        for ((ours, theirs), x) in solver.row(component, node).iter().zip(theirs).zip(node[0]..) {
+            let (difference, weight) = ((ours - theirs).abs(), across * problem.quadrature(0, x));
             if difference > self.largest {
-                self.squares = 1.0 + self.squares * (self.largest / difference).powi(2);
+                self.squares = weight + self.squares * (self.largest / difference).powi(2);
                 self.largest = difference;
             } else if difference != 0.0 {
-                self.squares += (difference / self.largest).powi(2);
+                self.squares += weight * (difference / self.largest).powi(2);
             }
         }
     }
@@ -64,7 +68,7 @@ impl Solution {
                 (Sampling::Node, time),
                 |node, values| {
                     solver.clear_outside(node, values);
-                    differences.add(solver.row(component, node), values);
+                    differences.add(solver, component, node, values);
                 },
             );
         }
@@ -131,7 +135,7 @@ impl Solution {
                 for (node, row) in
                     part.rows().zip(messages.incoming(message).chunks(part.extent[0]))
                 {
-                    differences.add(solver.row(component, node), row);
+                    differences.add(solver, component, node, row);
                 }
             }
         }

@@ -2,6 +2,7 @@
 
 mod certificates;
 mod command_line;
+mod conservation;
 mod controllers;
 mod documentation;
 mod expected;

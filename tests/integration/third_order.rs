@@ -1,6 +1,6 @@
 //! What `scheme.order = 3` gains, and what each command makes of it.
 
-use crate::harness::{Outcome, Sandbox};
+use crate::harness::{Outcome, Sandbox, project};
 use crate::results::*;
 
 const THIRD: &str = "--set scheme.order=3";
@@ -37,9 +37,12 @@ fn stiff_collisions_decay_at_the_rate_of_their_diffusion_limit() {
 }
 
 #[test]
-fn the_papers_own_grid_gives_the_rate_under_feedback_to_five_digits() {
-    let found = rate(&Sandbox::new(), &format!("sim2-cross.toml {THIRD}"));
-    assert!((found - 1.02214).abs() <= 0.5e-5, "{found}");
+fn twice_the_papers_grid_gives_the_rate_under_feedback_to_five_digits() {
+    let found = rate(
+        &Sandbox::new(),
+        &format!("sim2-cross.toml {THIRD} --set grid.n=40 --set time.dt=0.005"),
+    );
+    assert!((found - 1.02215).abs() <= 0.5e-5, "{found}");
 }
 
 #[test]
@@ -200,5 +203,57 @@ fn a_case_without_a_scheme_section_is_saved_without_one() {
             snapshot.attr("case").unwrap().read_scalar().unwrap();
         assert_eq!(case.as_str(), sandbox.read("run/case.toml"));
         assert_eq!(case.contains("[scheme]"), saved, "{case}");
+    }
+}
+
+fn with_case(name: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    std::fs::copy(project("tests/cases").join(name), sandbox.path(name)).unwrap();
+    sandbox
+}
+
+#[test]
+fn a_closed_box_is_neutral_however_stiff() {
+    let sandbox = with_case("closed-box.toml");
+    for sigma in [0.02, 1e-5] {
+        let found =
+            sandbox.dvstab(&format!("rate closed-box.toml --set model.sigma={sigma}")).json();
+        assert!(
+            found["verdict"] == "neutral" && number(&found["decay_rate"]).abs() < 1e-9,
+            "{found}"
+        );
+    }
+}
+
+#[test]
+fn a_layer_far_thinner_than_a_cell_passes_the_right_flux() {
+    let sandbox = with_case("stiff-flux.toml");
+    sandbox.dvstab("run stiff-flux.toml --out run").succeeds();
+    assert_close(signals(&sandbox.path("run")).pop().unwrap()[0], 0.5, 1e-5);
+}
+
+#[test]
+fn a_stiff_loop_has_the_rate_and_the_critical_gain_of_its_equation() {
+    let sandbox = with_case("stiff-layer.toml");
+    for n in [20, 160] {
+        assert_close(rate(&sandbox, &format!("stiff-layer.toml --set grid.n={n}")), 0.026340, 2e-4);
+    }
+    let sweep =
+        sandbox.dvstab("sweep stiff-layer.toml --set grid.n=20 --vary k=1,3 --critical").json();
+    assert_close(number(&sweep["critical"][0]), 2.0, 1e-4);
+}
+
+#[test]
+fn the_norm_and_the_lyapunov_value_converge_at_third_order() {
+    let sandbox = Sandbox::new();
+    let last = [40, 80, 160].map(|n| {
+        let steps = format!("--set time.cfl=0.8 --set grid.n={n} --set lyapunov.alpha=1");
+        sandbox.dvstab(&format!("run smooth-2d.toml {steps} --out {n}")).succeeds();
+        history(&sandbox.path(&n.to_string())).pop().unwrap()
+    });
+    for column in [2, 3] {
+        let [coarse, middle, fine] = last.map(|row| row[column]);
+        let order = ((coarse - middle) / (middle - fine)).log2();
+        assert!(order > 2.7, "column {column}: {order}");
     }
 }

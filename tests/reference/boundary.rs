@@ -3,18 +3,13 @@
 use super::spec::affine;
 use super::{Collisions, Reference};
 
-/// The next value of the parabola through three evenly spaced ones.
-pub fn parabola(nearest: f64, middle: f64, farthest: f64) -> f64 {
-    3.0 * nearest - 3.0 * middle + farthest
-}
-
 impl Reference<'_> {
     /// The value at a boundary node through which the component leaves along `axis`.
     pub(super) fn outgoing(&self, node: &[usize], component: usize, axis: usize) -> f64 {
         let f = |offset| self.interior(&self.shifted(node, component, axis, offset), component);
         match self.spec.order {
             1 => f(-1),
-            _ => parabola(f(-1), f(-2), f(-3)),
+            _ => (7.0 * f(-1) - 2.0 * f(-2) - f(-3)) / 4.0,
         }
     }
 

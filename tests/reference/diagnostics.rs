@@ -16,23 +16,26 @@ impl Reference<'_> {
         alpha * symmetrizer + (-self.spec.beta * along).exp()
     }
 
-    /// ‖f‖, L, and the incoming and outgoing parts of B. At either order, the outgoing part takes
-    /// the value at the last interior node.
+    /// ‖f‖, L, and the incoming and outgoing parts of B.
     pub fn diagnostics(&self) -> [f64; 4] {
         let mut sums = [0.0; 4];
         for (node, values) in self.nodes.iter().zip(&self.values) {
+            let share: f64 = (0..node.len()).map(|axis| self.quadrature(node, axis)).product();
             for (k, f) in values.iter().enumerate() {
                 let weight = |node: &[usize]| self.weight(k, node, self.spec.alpha);
-                sums[0] += f * f;
-                sums[1] += weight(node) * f * f;
+                sums[0] += share * f * f;
+                sums[1] += share * weight(node) * f * f;
                 for (axis, rate) in self.motion(k) {
+                    let rate = rate * share / self.quadrature(node, axis);
                     let upwind = self.shifted(node, k, axis, -1);
                     if self.is_boundary(&upwind, axis) {
-                        sums[2] += rate * self.incoming(&upwind, k, axis).powi(2) * weight(node);
+                        let place = if self.spec.order == 1 { node } else { &upwind };
+                        sums[2] += rate * self.incoming(&upwind, k, axis).powi(2) * weight(place);
                     }
                     let downwind = self.shifted(node, k, axis, 1);
                     if self.is_boundary(&downwind, axis) {
-                        sums[3] += rate * f * f * weight(&downwind);
+                        sums[3] +=
+                            rate * self.outgoing(&downwind, k, axis).powi(2) * weight(&downwind);
                     }
                 }
             }

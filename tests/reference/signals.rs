@@ -53,7 +53,7 @@ impl Reference<'_> {
         let (n, periodic) = (self.spec.intervals[axis], self.spec.plant.periodic[axis]);
         match place {
             &Place::Face(normal, upper) if normal == axis => {
-                let rule: &[f64] = if self.spec.order == 1 { &[1.0] } else { &[3.0, -3.0, 1.0] };
+                let rule: &[f64] = if self.spec.order == 1 { &[1.0] } else { &[1.75, -0.5, -0.25] };
                 rule.get(if upper { n - 1 - j } else { j - 1 }).copied().unwrap_or(0.0)
             }
             Place::Point(point) => {
@@ -65,10 +65,7 @@ impl Reference<'_> {
                 nodes.filter(|node| node.0.rem_euclid(n) == j as i64).map(|node| node.1).sum()
             }
             _ if periodic || self.spec.order == 1 => self.spacing(axis),
-            _ => {
-                self.spacing(axis)
-                    * [55.0 / 24.0, -1.0 / 6.0, 11.0 / 8.0, 1.0][(j.min(n - j) - 1).min(3)]
-            }
+            _ => self.spacing(axis) * [23.0 / 12.0, 7.0 / 12.0, 1.0][(j.min(n - j) - 1).min(2)],
         }
     }
 

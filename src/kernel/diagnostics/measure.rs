@@ -7,16 +7,17 @@ use super::scaled_sums::ScaledSums;
 use super::squares::Squares;
 use super::weights::Weights;
 use crate::kernel::simd::instruction_set::{InstructionSet, Line};
-use crate::kernel::storage::inflow::{Ghost, Inflow};
 use crate::kernel::storage::layout::Frame;
 use crate::problem::Problem;
-use crate::problem::grid::{Index, MAX_AXES, Region};
+use crate::problem::grid::{Index, Region};
+use crate::problem::order::Order;
 
 pub struct Meter {
     /// In the block's order, as the inflow is, and in the order of the stored rows.
-    weights: Vec<Weights>,
-    stored: Vec<Weights>,
-    extent: Index,
+    pub(super) weights: Vec<Weights>,
+    pub(super) stored: Vec<Weights>,
+    pub(super) extent: Index,
+    pub(super) order: Order,
     instructions: InstructionSet,
 }
 
@@ -24,10 +25,16 @@ impl Meter {
     pub fn new(problem: &Problem, block: Region, frame: &Frame, set: InstructionSet) -> Self {
         let weights = || (0..problem.model.components()).map(|k| Weights::new(problem, block, k));
         let stored = weights().map(|weights| weights.stored(frame)).collect();
-        Self { weights: weights().collect(), stored, extent: block.extent, instructions: set }
+        Self {
+            weights: weights().collect(),
+            stored,
+            extent: block.extent,
+            order: problem.order,
+            instructions: set,
+        }
     }
 
-    /// Adds rows, with their outgoing part of B. `gathered` may hold their sums already.
+    /// Adds rows and, at order 1, their outgoing part of B. `gathered` may hold their sums already.
     #[inline]
     pub(in crate::kernel) fn add_rows(
         &self,
@@ -42,11 +49,13 @@ impl Meter {
                 gathered
             });
             let [norm, lyapunov] = gathered.lanes.map(|line| line.sum());
-            [
-                norm,
-                lyapunov,
-                -self.instructions.dispatch(Outflow { meter: self, rows: &rows, scale }),
-            ]
+            let outflow = match self.order {
+                Order::First => {
+                    self.instructions.dispatch(Outflow { meter: self, rows: &rows, scale })
+                }
+                Order::Third => 0.0,
+            };
+            [norm, lyapunov, -outflow]
         });
     }
 
@@ -68,38 +77,6 @@ impl Meter {
         sums: &'a mut LaneSums,
     ) -> Option<FusedSums<'a>> {
         (sums.scale == 1.0).then_some(FusedSums { weights: &self.stored, node, sums })
-    }
-
-    /// Adds the incoming part of B.
-    pub fn add_inflow(&self, inflow: &Inflow, level: usize, totals: &mut ScaledSums) {
-        for (component, weights) in self.weights.iter().enumerate() {
-            for (axis, entry) in weights.entries.iter().enumerate() {
-                let (Some(entry), Some(layer)) =
-                    (entry, inflow.layer(component, axis, Ghost::Upwind))
-                else {
-                    continue;
-                };
-                let face =
-                    Region::of_extent(self.extent).with_range(axis, entry.layer..entry.layer + 1);
-                let along = usize::from(axis == 0);
-                let rows = layer.face(inflow.slot(level)).chunks_exact(self.extent[along]);
-                let mut part = ScaledSums::default();
-                for (node, row) in face.with_range(along, 0..1).nodes().zip(rows) {
-                    let others = (0..MAX_AXES).filter(|&other| other != along);
-                    let across: f64 = others.map(|a| weights.tables[a][node[a]]).product();
-                    part.add(|scale| {
-                        let (mut plain, mut weighted) = (0.0, 0.0);
-                        for (value, factor) in row.iter().zip(&weights.tables[along]) {
-                            let square = (scale * value) * (scale * value);
-                            plain += square;
-                            weighted += square * factor;
-                        }
-                        [plain, 0.0, entry.rate * (weights.constant * plain + across * weighted)]
-                    });
-                }
-                totals.sums.iter_mut().zip(part.sums).for_each(|(total, sums)| total[2] += sums[2]);
-            }
-        }
     }
 }
 
@@ -145,15 +122,51 @@ impl<Start: Fn(usize) -> usize> Gather<'_, Start> {
         let [norm, lyapunov] = self.sums.lanes.each_mut().map(Line::first_vector::<S>);
         for (component, weights) in self.meter.stored.iter().enumerate() {
             let (values, along_y, plane) = self.rows.of(component, weights);
-            let [plain, weighted] = squares.of_rows(values, weights.along_x.as_deref(), along_y);
+            let [plain, weighted] = match self.meter.order {
+                Order::First => squares.of_rows(values, weights.along_x.as_deref(), along_y),
+                Order::Third => Self::integrate(squares, values, weights, self.rows.node, along_y),
+            };
             let weighted = simd.mul_f64s(simd.splat_f64s(plane), weighted);
             let own = simd.mul_add_f64s(simd.splat_f64s(weights.constant), plain, weighted);
             (*norm, *lyapunov) = (simd.add_f64s(*norm, plain), simd.add_f64s(*lyapunov, own));
         }
     }
+
+    /// The sums of [`Squares::of_rows`] under the quadrature's weights, for rows from `node` on.
+    #[inline(always)]
+    fn integrate<S: Simd, const SCALED: bool>(
+        squares: Squares<S, SCALED>,
+        values: &[f64],
+        weights: &Weights,
+        [_, y, z, w]: Index,
+        along_y: &[f64],
+    ) -> [S::f64s; 2] {
+        let (simd, [of_x, of_y, of_z, of_w]) = (squares.simd, &weights.quadrature);
+        let (mut totals, mut row) = ([simd.splat_f64s(0.0); 2], 0);
+        while row < along_y.len() {
+            let (share, count) = of_y.run(y + row..y + along_y.len());
+            let (values, along_y) = (&values[row * squares.stride..], &along_y[row..][..count]);
+            let sums = squares.of_rows(values, weights.along_x.as_deref(), along_y);
+            let mut excess = [0.0; 2];
+            for &(x, share) in &of_x.exceptions {
+                let [plain, weighted] = squares.of_column(&values[x..], along_y);
+                excess[0] += (share - 1.0) * plain;
+                excess[1] += (share - 1.0) * weighted * weights.tables[0][x];
+            }
+            let share = simd.splat_f64s(share * of_z.at(z) * of_w.at(w));
+            for part in 0..2 {
+                // An overflow must show as infinite, for the scale to be lowered.
+                let excess = if excess[part].is_finite() { excess[part] } else { f64::INFINITY };
+                let sum = simd.add_f64s(sums[part], simd.splat_f64s(excess / S::F64_LANES as f64));
+                totals[part] = simd.mul_add_f64s(share, sum, totals[part]);
+            }
+            row += count;
+        }
+        totals
+    }
 }
 
-/// The part of B that leaves through some rows.
+/// At order 1, the part of B that leaves through some rows.
 struct Outflow<'a, Start> {
     meter: &'a Meter,
     rows: &'a StoredRows<'a, Start>,
@@ -184,7 +197,7 @@ impl<Start: Fn(usize) -> usize> WithSimd for Outflow<'_, Start> {
                     let sums = squares.of_rows(values, weights.along_x.as_deref(), along_y);
                     [simd.reduce_sum_f64s(sums[0]), simd.reduce_sum_f64s(sums[1])]
                 };
-                outflow += exit.rate * (weights.constant * plain + exit.decay * plane * weighted);
+                outflow += exit.rate * (weights.constant * plain + exit.to_face * plane * weighted);
             }
         }
         outflow

@@ -1,6 +1,7 @@
 //! The sums behind ‖f‖, L and B.
 
 pub mod binned_sum;
+mod faces;
 pub mod fused_sums;
 pub mod lane_sums;
 pub mod measure;

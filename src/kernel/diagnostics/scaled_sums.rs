@@ -46,6 +46,11 @@ impl ScaledSums {
         self.sums[self.scale].iter_mut().zip(sums).for_each(|(total, sum)| *total += sum);
     }
 
+    /// Adds only the boundary sums of another, whose squares served to choose their scale.
+    pub(in crate::kernel) fn add_boundary_sums(&mut self, other: &Self) {
+        self.sums.iter_mut().zip(other.sums).for_each(|(total, sums)| total[2] += sums[2]);
+    }
+
     /// ‖f‖, L and B. The norm is NaN if the field is not finite.
     pub fn diagnostics(&self, cell_volume: f64) -> [f64; 3] {
         let parts = || self.sums.iter().zip(SCALES);

@@ -3,10 +3,13 @@
 //! exp(−β v · x) is a product of one table an axis, so no exponential is evaluated in a pass. A
 //! periodic axis has no faces, and no part in the weight.
 
+use std::ops::Range;
+
 use crate::kernel::simd::instruction_set::{Line, WIDEST};
 use crate::kernel::storage::layout::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
+use crate::problem::order::Order;
 
 /// A face of the box that a component crosses within this block.
 #[derive(Clone, Copy)]
@@ -15,8 +18,44 @@ pub struct Crossing {
     pub layer: usize,
     /// |v| / Δx.
     pub rate: f64,
-    /// exp(−β |v| Δx), from the last interior node to the boundary node.
-    pub decay: f64,
+    /// From the exponential at that layer to the one that B takes. That is on the face, except for
+    /// the incoming values of order 1.
+    pub to_face: f64,
+}
+
+/// The quadrature's weights h along one axis of a block, which are 1 but beside a face.
+#[derive(Clone, Default)]
+pub struct Quadrature {
+    /// Each other weight with its node, in the order of the nodes.
+    pub exceptions: Vec<(usize, f64)>,
+    /// Nodes among which there is none.
+    plain: Range<usize>,
+}
+
+impl Quadrature {
+    fn new(weights: impl Iterator<Item = f64>) -> Self {
+        let exceptions: Vec<_> = weights.enumerate().filter(|node| node.1 != 1.0).collect();
+        let start = exceptions.iter().zip(0..).take_while(|(node, index)| node.0 == *index).count();
+        let end = exceptions.get(start).map_or(usize::MAX, |node| node.0);
+        Self { exceptions, plain: start..end }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, index: usize) -> f64 {
+        if self.plain.contains(&index) {
+            return 1.0;
+        }
+        self.exceptions.iter().find(|node| node.0 == index).map_or(1.0, |node| node.1)
+    }
+
+    /// The weight at the start of some nodes, and how many from there on have it.
+    #[inline(always)]
+    pub fn run(&self, nodes: Range<usize>) -> (f64, usize) {
+        match self.plain.contains(&nodes.start) {
+            true => (1.0, nodes.end.min(self.plain.end) - nodes.start),
+            false => (self.at(nodes.start), 1),
+        }
+    }
 }
 
 pub struct Weights {
@@ -24,6 +63,7 @@ pub struct Weights {
     pub constant: f64,
     /// exp(−β v_i x_i) along each axis of the block.
     pub tables: [Vec<f64>; MAX_AXES],
+    pub quadrature: [Quadrature; MAX_AXES],
     /// The x table in whole vectors, unless it is all ones.
     pub along_x: Option<Vec<Line>>,
     pub entries: [Option<Crossing>; MAX_AXES],
@@ -49,12 +89,20 @@ impl Weights {
                 problem.model.inflow_face(component, axis).filter(|_| !grid.periodic[axis])?;
             let face = if exit { entry.opposite() } else { entry };
             let layer = block.intersection(&grid.region().layer(face))?.within(&block).start[axis];
-            let decay = (-beta * velocity[axis].abs() * grid.spacing(axis)).exp();
-            Some(Crossing { layer, rate: problem.crossing_rate(component, axis), decay })
+            let cell = beta * velocity[axis].abs() * grid.spacing(axis);
+            let to_face = match (exit, problem.order) {
+                (true, _) => (-cell).exp(),
+                (false, Order::First) => 1.0,
+                (false, Order::Third) => cell.exp(),
+            };
+            Some(Crossing { layer, rate: problem.crossing_rate(component, axis), to_face })
         };
         Self {
             constant: problem.weight.alpha * problem.model.symmetrizer_entry(component),
             tables,
+            quadrature: std::array::from_fn(|axis| {
+                Quadrature::new(block.range(axis).map(|index| problem.quadrature(axis, index)))
+            }),
             along_x,
             entries: std::array::from_fn(|axis| crossing(axis, false)),
             exits: std::array::from_fn(|axis| crossing(axis, true)),
@@ -71,6 +119,9 @@ impl Weights {
     pub fn stored(mut self, frame: &Frame) -> Self {
         for axis in (0..MAX_AXES).filter(|&axis| frame.direction(axis) < 0) {
             self.tables[axis].reverse();
+            let unmirrored = &self.quadrature[axis];
+            self.quadrature[axis] =
+                Quadrature::new((0..frame.extent[axis]).rev().map(|index| unmirrored.at(index)));
             if let Some(exit) = &mut self.exits[axis] {
                 exit.layer = frame.extent[axis] - 1 - exit.layer;
             }

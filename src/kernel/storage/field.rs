@@ -29,6 +29,7 @@ use super::inflow::Inflow;
 use super::layout::{Component, Frame, Layout};
 use super::medium::{Outside, Sources, clear};
 use crate::error::{Error, Result};
+use crate::kernel::closure::Closure;
 use crate::kernel::collision::inner_loop::InnerLoop;
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
 use crate::kernel::diagnostics::measure::{Meter, StoredRows};
@@ -53,8 +54,11 @@ pub struct Field {
     pub(super) sources: Option<Sources>,
     /// Of the medium in this field.
     pub extremes: Extremes,
+    /// As [`Frame::faces`] gives them.
+    pub(super) faces: [[bool; 2]; MAX_AXES],
     streams: Vec<Stream>,
     /// For the [`Rows`] under way.
+    pub(super) closures: Vec<Closure>,
     uncached: Vec<usize>,
     upcoming: Vec<usize>,
     lagging: Vec<usize>,
@@ -116,6 +120,8 @@ impl Field {
             part.rings.iter().map(|ring| ring.as_ref().map_or(2, |ring| 2 * ring.kept)).sum()
         };
         let mut field = Self {
+            faces: layout.frame.faces(&problem.grid, block),
+            closures: Vec::with_capacity(2 * MAX_AXES * layout.components.len()),
             uncached: list(),
             upcoming: list(),
             lagging: Vec::with_capacity(layout.components.iter().map(most_lagging).sum()),
@@ -219,8 +225,11 @@ impl Field {
         measure: Option<(&Meter, &mut ScaledSums)>,
     ) {
         let first = [0, span.rows.start, span.z, span.w];
+        self.closures.clear();
         for component in 0..self.streams.len() {
+            let listed = self.closures.len();
             self.aim_stream(component, inflow, span);
+            self.streams[component].closures = [listed, self.closures.len()];
         }
         if inner_loop.needs_uncached_addresses {
             self.list_uncached_addresses();
@@ -234,7 +243,8 @@ impl Field {
         let obstructed = !outside.runs(first, span.rows.len()).is_empty();
         let (stage, measures) = (self.stage(span.level), inner_loop.measures && !obstructed);
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
-        let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
+        let (closures, uncached, upcoming) =
+            (&self.closures[..], &self.uncached[..], &self.upcoming[..]);
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
         let (streams, count) = (&self.streams[..], span.rows.len());
         let lagging = (&self.lagging[..], self.lagging.len().div_ceil(count.max(1)));
@@ -242,6 +252,7 @@ impl Field {
             let mut work = Rows {
                 values,
                 streams,
+                closures,
                 rows,
                 length,
                 stride,
@@ -278,6 +289,13 @@ impl Field {
         let start = |component: usize| streams[component].target;
         let rows = StoredRows { values, start, stride, node: first, count };
         meter.add_rows(rows, Some(gathered), totals);
+        self.measure_outflow(meter, span.region(self.extent()), span.level + 1, totals);
+    }
+
+    #[inline]
+    fn measure_outflow(&self, meter: &Meter, rows: Region, level: usize, totals: &mut ScaledSums) {
+        let address = |component: usize, node: Index| self.address(component, node, level);
+        meter.add_outflow((self.values(), self.layout.row_stride), address, rows, totals);
     }
 
     /// Finds where a component of a span is read and written, and writes its ghost values.
@@ -400,6 +418,7 @@ impl Field {
             let (values, stride, count) = (self.values(), self.layout.row_stride, block.extent[1]);
             meter.add_rows(StoredRows { values, start, stride, node, count }, None, totals);
         }
+        self.measure_outflow(meter, block, 0, totals);
     }
 
     /// max |f|, not counting values that are not numbers.

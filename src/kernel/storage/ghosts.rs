@@ -2,11 +2,9 @@
 //! span needs them: along x into the rows' padding, along y into spare rows of the plane, and along
 //! z and w into planes of their own.
 
-use std::cell::Cell;
-
 use super::field::{Field, Span};
 use super::inflow::{Ghost, Inflow};
-use crate::problem::order::extrapolate;
+use crate::kernel::closure::{Closure, Table};
 
 /// The size of a span's part of a layer: `rows` rows of `length` values.
 #[derive(Clone, Copy)]
@@ -24,8 +22,7 @@ impl Field {
         }
     }
 
-    /// Copies a span's part of a ghost layer to `address`, and tells whether there is one. A missing
-    /// upwind layer is zero.
+    /// Copies a span's part of a ghost layer to `address`. A missing layer is zero.
     #[inline]
     fn copy_ghosts(
         &mut self,
@@ -33,15 +30,15 @@ impl Field {
         address: usize,
         inflow: &Inflow,
         span: &Span,
-    ) -> bool {
+    ) {
         let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
         let Some(layer) = inflow.layer(component, frame.axes[axis], ghost) else {
             // Padding and ghost planes stay zero, but a ghost row may lie where values were.
-            if ghost == Ghost::Upwind && axis == 1 {
+            if axis == 1 {
                 let length = self.extent()[0];
                 self.values_mut()[address..][..length].fill(0.0);
             }
-            return false;
+            return;
         };
         let Patch { rows, length } = self.patch(axis, span);
         let incoming = layer.face(inflow.slot(span.inflow_level));
@@ -55,7 +52,6 @@ impl Field {
             }
             start = start.wrapping_add_signed(across);
         }
-        true
     }
 
     /// At order 1, writes the ghost values that one upwind term of a span needs, and returns the
@@ -89,7 +85,8 @@ impl Field {
         neighbour
     }
 
-    /// The same at order 3, for the neighbours in the order of [`Ghost`].
+    /// At order 3, writes the ghost values that one upwind term of a span needs, lists its closures,
+    /// and returns the addresses of the first node's neighbours in the order of [`Ghost`].
     #[inline]
     pub(super) fn prepare_neighbours(
         &mut self,
@@ -117,41 +114,43 @@ impl Field {
         };
         let ends = [flip(first), flip(first + region.extent[axis] as isize - 1)];
         let (lowest, highest) = (ends[0].min(ends[1]), ends[0].max(ends[1]));
-        let mut fill = |ghost: Ghost, position: isize, inward: isize| {
-            let address = at(self, position);
-            let copied = self.copy_ghosts((component, axis, ghost), address, inflow, span);
-            if !copied && ghost != Ghost::Upwind {
-                let nearest = [1, 2, 3].map(|distance| at(self, position + inward * distance));
-                self.extrapolate(address, nearest, self.patch(axis, span));
-            }
+        let mut fill = |ghost: Ghost, position: isize| {
+            self.copy_ghosts((component, axis, ghost), at(self, position), inflow, span);
         };
         if lowest <= 1 {
-            fill(Ghost::Upwind, -1, 1);
+            fill(Ghost::Upwind, -1);
         }
         if lowest == 0 {
-            fill(Ghost::SecondUpwind, -2, 1);
+            fill(Ghost::SecondUpwind, -2);
         }
         if highest == count - 1 {
-            fill(Ghost::Downwind, count, -1);
+            fill(Ghost::Downwind, count);
         }
-        [-1, -2, 1].map(|offset| at(self, ends[0] + offset))
-    }
-
-    #[inline]
-    fn extrapolate(&mut self, ghost: usize, nearest: [usize; 3], patch: Patch) {
-        let stride = self.layout.row_stride;
-        let values = Cell::from_mut(self.values_mut()).as_slice_of_cells();
-        for offset in (0..patch.rows).map(|row| row * stride) {
-            if patch.length == 1 {
-                let nearest = nearest.map(|address| values[address + offset].get());
-                values[ghost + offset].set(extrapolate(nearest));
+        let [upwind, second, downwind] = [-1, -2, 1].map(|offset| at(self, ends[0] + offset));
+        for upper in [false, true] {
+            let enters = upper != term.behind;
+            let table = Table::of(enters, term.behind);
+            let nodes = table.nodes as isize;
+            let overlaps = if enters { lowest < nodes } else { highest >= count - nodes };
+            if !overlaps || !self.faces[axis][usize::from(upper)] {
                 continue;
             }
-            let row = |address: usize| &values[address + offset..][..patch.length];
-            let (ghosts, [near, middle, far]) = (row(ghost), nearest.map(row));
-            for x in 0..patch.length {
-                ghosts[x].set(extrapolate([near[x].get(), middle[x].get(), far[x].get()]));
+            // The last row of the closure reads g, which is beyond its stencil. In a ring, the ghost
+            // row may hold another plane's values by then, so g has a row of its own.
+            let incoming = if axis == 0 { at(self, -1) } else { term.ghost_planes[0] };
+            if enters && (axis == 1 || lowest > 1) {
+                self.copy_ghosts((component, axis, Ghost::Upwind), incoming, inflow, span);
             }
+            self.closures.push(Closure {
+                table,
+                axis,
+                upper,
+                first: if upper { count - nodes - first } else { -first },
+                courant: term.courant,
+                stencil: [second, upwind, source, downwind],
+                incoming: enters.then_some(incoming),
+            });
         }
+        [upwind, second, downwind]
     }
 }

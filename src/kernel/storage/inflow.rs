@@ -79,7 +79,7 @@ impl GhostLayer {
     }
 }
 
-/// Where a ghost layer is missing, the upwind value is zero and the others are extrapolated.
+/// Where a ghost layer is missing, its values are zero.
 pub struct Inflow {
     ghost_layers: Vec<[[Option<GhostLayer>; 3]; MAX_AXES]>,
     block: Region,

@@ -13,7 +13,7 @@ use super::inflow::Ghost;
 use super::plane_ring::{Lifetime, PlaneRing};
 use crate::kernel::simd::instruction_set::WIDEST;
 use crate::problem::Problem;
-use crate::problem::grid::{Face, Index, MAX_AXES};
+use crate::problem::grid::{Face, Grid, Index, MAX_AXES, Region};
 use crate::problem::medium::Array;
 use crate::problem::order::Order;
 
@@ -65,6 +65,20 @@ impl Frame {
         std::array::from_fn(|axis| self.mirror(axis, block_node[self.axes[axis]]))
     }
 
+    /// For each storage axis, whether its lower and its upper end lie at a face of the box. A slab
+    /// that ends inside its block never advances the layers that a face beyond it would concern.
+    pub fn faces(&self, grid: &Grid, block: Region) -> [[bool; 2]; MAX_AXES] {
+        std::array::from_fn(|axis| {
+            let along = self.axes[axis];
+            [false, true].map(|upper| {
+                let index = self.mirror(axis, if upper { self.extent[axis] - 1 } else { 0 });
+                let rises = upper == self.tops[axis].is_none();
+                let end = if rises { grid.nodes()[along] - 1 } else { 0 };
+                !grid.periodic[along] && block.start[along] + index == end
+            })
+        })
+    }
+
     pub fn stored_face(&self, face: Face) -> Face {
         let axis = self.axes.iter().position(|&axis| axis == face.axis).expect("a permutation");
         Face { axis, upper: face.upper != self.tops[axis].is_some() }
@@ -85,7 +99,8 @@ pub struct Upwind {
     /// The neighbour has the lower index.
     pub behind: bool,
     pub courant: f64,
-    /// For z and w, the start of a plane for each kind of ghost value.
+    /// For z and w, the start of a plane for each kind of ghost value. For y at order 3, the first
+    /// is the start of a row for the incoming values.
     pub ghost_planes: [usize; 3],
 }
 
@@ -184,6 +199,10 @@ impl Layout {
                     *plane = end;
                     end += ny * row_stride + WIDEST;
                 }
+            }
+            for term in upwind.iter_mut().filter(|term| term.axis == 1 && order == Order::Third) {
+                term.ghost_planes[0] = end;
+                end += row_stride;
             }
             components.push(Component {
                 upwind,

@@ -14,7 +14,8 @@ use crate::parallel::messages::{MessageSize, Messages};
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
 use crate::problem::grid::Region;
-use crate::problem::order::{Order, extrapolate};
+use crate::problem::order::Order;
+use crate::scheme::transport::face_value;
 
 /// Where a link's values travel between ranks.
 #[derive(Clone, Copy)]
@@ -73,7 +74,7 @@ impl OutgoingFaces {
                 read(*port, 1, &mut middle[..values.len()]);
                 read(*port, 2, &mut far[..values.len()]);
                 for ((value, &middle), &far) in values.iter_mut().zip(&*middle).zip(&*far) {
-                    *value = extrapolate([*value, middle, far]);
+                    *value = face_value([*value, middle, far]);
                 }
             }
         }

@@ -42,8 +42,11 @@ impl Weights {
         place: Place,
         (component, weight): &(usize, Expression),
     ) -> Self {
-        let (grid, order) = (&problem.grid, problem.order);
-        let rule = |axis: usize, index: usize| quadrature::weight(grid, order, axis, index);
+        let grid = &problem.grid;
+        let rule = |axis: usize, index: usize| match axis < grid.dimension() {
+            true => grid.spacing(axis) * problem.quadrature(axis, index),
+            false => 1.0,
+        };
         match place {
             Place::Face(face) => {
                 let layer = block.intersection(&grid.region().layer(face));

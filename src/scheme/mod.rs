@@ -1,0 +1,3 @@
+//! The coefficients of the numerical methods, as data.
+
+pub mod transport;
