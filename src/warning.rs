@@ -30,6 +30,7 @@ pub enum Kind {
     SmallStep,
     UnusedParameter,
     ChangedInitial,
+    CorrectedScheme,
     MissingFile,
     DamagedFile,
     UnlockedFolder,

@@ -35,7 +35,7 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
         (StudyFolder::claim("converge", &arguments.study, &source, team)?, Vec::new())
     };
     let levels = converge::study(&cases, kept, team, |levels| {
-        folder.save_state(&FinishedLevels { case: case.resolved_text(), levels: levels.into() })?;
+        folder.save_state(&FinishedLevels::new(&case, levels))?;
         folder.save(&converge::table(levels))
     })?;
     warn_of_transients(&levels);

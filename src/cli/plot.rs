@@ -8,10 +8,12 @@ use crate::certificate::coverage::Coverage;
 use crate::certificate::{scope, sharp};
 use crate::error::{Error, Result, refuse};
 use crate::output::plot::{Figure, Panel, Scale, Series, Stroke, runs, studies};
+use crate::output::provenance::Provenance;
 use crate::output::provenance::read_if_present;
 use crate::output::table::Table;
 use crate::output::{history, signals};
 use crate::parallel::Team;
+use crate::problem::order::Order;
 use crate::study::randomised::DEFAULT_BUDGET;
 use crate::warning::warning;
 use crate::{simulation, text};
@@ -100,7 +102,16 @@ fn figure(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
 
 fn stored_case(history: &Path) -> Result<Case> {
     let path = history.with_file_name("case.toml");
-    Case::new(&Source::from_bytes(&path, &source::read_bytes(&path)?)?)
+    let case = Case::new(&Source::from_bytes(&path, &source::read_bytes(&path)?)?)?;
+    let jobs = Provenance::read(&history.with_file_name("provenance.json"), &Team::alone())?;
+    if case.problem.order == Order::Third && jobs.began_with_first_release() {
+        warning!(
+            CorrectedScheme,
+            "{} is from dvstab 0.1, but what is computed for it here is about order 3 as it has been corrected since",
+            history.display()
+        );
+    }
+    Ok(case)
 }
 
 /// A run has the same bits whenever it is repeated, so it need not store its past.

@@ -91,6 +91,12 @@ impl Provenance {
         }))
     }
 
+    /// Whether the first job was one of release 0.1, whose order 3 did not conserve at the faces.
+    pub fn began_with_first_release(&self) -> bool {
+        let version = self.jobs.first().and_then(|job| job["version"].as_str());
+        version.is_some_and(|version| version.starts_with("0.1."))
+    }
+
     /// The file's text, with one more job.
     pub fn followed_by(mut self, job: &Job) -> String {
         self.jobs.push(serde_json::json!(job));

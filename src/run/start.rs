@@ -184,7 +184,17 @@ fn read_snapshot(case: &Case, options: &Options, team: &Team, step: u64) -> Resu
     let plan = Plan::new(&case.problem, team, options.ranks.as_deref())?;
     let mut solver = Solver::new(&case.problem, plan, team)?;
     match snapshot::load_checkpoint(&mut solver, &path, &header) {
-        Ok(()) => Ok(Reading::Whole(Box::new((case, earlier, solver)))),
+        Ok(()) => {
+            if header.is_outdated(case.problem.order) {
+                warning!(
+                    CorrectedScheme,
+                    "{} is from dvstab 0.1, and order 3 has been corrected since: it did not conserve at the faces. \
+                     The run goes on under the corrected scheme and its norm, but steps up to {step} keep their errors",
+                    path.display()
+                );
+            }
+            Ok(Reading::Whole(Box::new((case, earlier, solver))))
+        }
         Err(fault) => judge(fault),
     }
 }

@@ -8,13 +8,24 @@ use toml::{Table, Value};
 use super::converge::Level;
 use crate::case::Case;
 use crate::error::{Error, Result, refuse};
+use crate::problem::order::Order;
 use crate::text;
+use crate::warning::warning;
 
 #[derive(Serialize, Deserialize)]
 pub struct FinishedLevels {
     /// With overrides applied and defaults filled in.
     pub case: String,
     pub levels: Vec<Level>,
+    /// Of the release that solved them. Release 0.1 gives none.
+    version: Option<String>,
+}
+
+impl FinishedLevels {
+    pub fn new(case: &Case, levels: &[Level]) -> Self {
+        let version = Some(env!("CARGO_PKG_VERSION").into());
+        Self { case: case.resolved_text(), levels: levels.into(), version }
+    }
 }
 
 /// The levels in the file at `path`, provided that the study of `case` on `grids` begins with them.
@@ -42,6 +53,14 @@ pub fn continued(path: &Path, content: &[u8], case: &Case, grids: &[usize]) -> R
             text::join(finished, ","),
             path.display()
         );
+    }
+    if stored.version.is_none() && case.problem.order == Order::Third {
+        warning!(
+            CorrectedScheme,
+            "the levels in {} are from dvstab 0.1, and order 3 has been corrected since, so they are solved again",
+            path.display()
+        );
+        return Ok(Vec::new());
     }
     Ok(stored.levels)
 }

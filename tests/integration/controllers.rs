@@ -1,6 +1,6 @@
 //! Sensors, states, controls, delays and limits.
 
-use crate::harness::{Sandbox, project};
+use crate::harness::Sandbox;
 use crate::results::*;
 
 #[test]
@@ -95,28 +95,6 @@ fn a_saturated_pi_law_rejects_a_disturbance() {
     assert!(rows[rows.len() - 1][0].abs() < 0.01 * peak(0), "{:?}", rows.last());
     assert_eq!(peak(2), 0.06);
     assert!(sandbox.read("run/signals.csv").starts_with("step,time,outflow,total,u\n0,0,0,0,"));
-}
-
-#[test]
-fn the_stored_run_of_format_two_goes_on_as_a_new_one() {
-    let sandbox = Sandbox::new();
-    std::fs::create_dir(sandbox.path("stored")).unwrap();
-    for (path, content) in contents(&project("tests/data/format-2")) {
-        std::fs::write(sandbox.path("stored").join(path.file_name().unwrap()), content).unwrap();
-    }
-    sandbox.write("case.toml", sandbox.read("stored/case.toml"));
-    sandbox.mpirun(3, "run case.toml --set time.steps=40 --out stored --restart").succeeds();
-    sandbox.dvstab("run case.toml --set time.steps=40 --out new").succeeds();
-    let [stored, new] = ["stored", "new"].map(|name| {
-        [last_field(&sandbox.path(name)).concat(), signals(&sandbox.path(name)).concat()].concat()
-    });
-    assert!(
-        stored.len() == new.len() && stored.iter().zip(new).all(|(a, b)| (a - b).abs() < 1e-12)
-    );
-    assert_eq!(snapshots(&sandbox.path("stored")).len(), 2);
-    let changed =
-        "run case.toml --set time.steps=50 --set feedback.1.delay=1 --out stored --restart";
-    sandbox.dvstab(changed).fails(2, "feedback.1.delay");
 }
 
 #[test]

@@ -19,6 +19,7 @@ mod reference;
 mod restart;
 mod results;
 mod spectra;
+mod stored_runs;
 mod studies;
 mod system_errors;
 mod third_order;

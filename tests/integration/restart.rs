@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::harness::{Sandbox, project, send};
+use crate::harness::{Sandbox, send};
 use crate::results::*;
 
 const BOX: &str = "run box-3d.toml --set output.snapshots=8 --set output.history_every=3";
@@ -121,33 +121,12 @@ fn a_newer_format_is_refused() {
         .with_fapl(|access| access.file_locking(false))
         .open_rw(sandbox.path("run/snapshot_00000016.h5"))
         .unwrap();
-    file.attr("format_version").unwrap().write_scalar(&3).unwrap();
+    file.attr("format_version").unwrap().write_scalar(&4).unwrap();
     file.close().unwrap();
-    sandbox.mpirun(2, &format!("{BOX} --out run --restart")).fails(2, "format_version 3");
+    sandbox.mpirun(2, &format!("{BOX} --out run --restart")).fails(2, "format_version 4");
     sandbox
         .mpirun(2, &format!("{BOX} --set initial.file=run/snapshot_00000016.h5"))
-        .fails(2, "format_version 3");
-}
-
-/// `tests/data/format-1` was written by the first release, and must never be written again.
-#[test]
-fn a_run_stored_in_format_one_can_be_continued_started_from_and_drawn() {
-    let sandbox = Sandbox::new();
-    std::fs::create_dir(sandbox.path("old")).unwrap();
-    for name in ["case.toml", "history.csv", "snapshot_00000005.h5"] {
-        std::fs::copy(project("tests/data/format-1").join(name), sandbox.path("old").join(name))
-            .unwrap();
-    }
-    sandbox.dvstab("plot old/snapshot_00000005.h5 --out old.svg").succeeds();
-    sandbox.dvstab("run old/case.toml --set initial.file=snapshot_00000005.h5 --set time.steps=4 --out next").succeeds();
-    sandbox.dvstab("run old/case.toml --set time.steps=9 --out whole").succeeds();
-    let log = sandbox
-        .mpirun(2, "run old/case.toml --set time.steps=9 --out old --restart")
-        .succeeds()
-        .err;
-    assert!(log.contains("continuing from old/snapshot_00000005.h5"), "{log}");
-    assert_same_history(&sandbox.path("old"), &sandbox.path("whole"));
-    assert_eq!(last_field(&sandbox.path("old")), last_field(&sandbox.path("next")));
+        .fails(2, "format_version 4");
 }
 
 #[test]

@@ -5,12 +5,23 @@ use hdf5::{File, H5Type};
 use serde::{Deserialize, Serialize};
 
 use super::checksum;
+use crate::problem::order::Order;
 
-/// The newest format. A state that is only a field is still written as format 1.
-pub const FORMAT_VERSION: i64 = 2;
+/// The newest format.
+pub const FORMAT_VERSION: i64 = 3;
+
+/// The oldest format whose readers go on rightly from a state. Format 2 adds the memory to the field.
+/// Format 3 has the same layout, but keeps order 3 from releases whose closure does not conserve.
+pub fn oldest_format(order: Order, has_memory: bool) -> i64 {
+    match order {
+        Order::First => 1 + i64::from(has_memory),
+        Order::Third => 3,
+    }
+}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Header {
+    pub format: i64,
     pub step: u64,
     pub time: f64,
     pub dt: f64,
@@ -19,7 +30,7 @@ pub struct Header {
     pub gradual_underflow: bool,
     /// Of the field.
     pub checksum: u64,
-    /// Of the rest of the state, if there is any.
+    /// Of the rest of the state, from format 2 on.
     pub memory_checksum: Option<u64>,
 }
 
@@ -32,6 +43,11 @@ fn put<T: H5Type>(file: &File, name: &str, value: T) -> hdf5::Result<()> {
 }
 
 impl Header {
+    /// Whether the scheme of this order has been corrected since the snapshot was written.
+    pub fn is_outdated(&self, order: Order) -> bool {
+        self.format < oldest_format(order, false)
+    }
+
     fn own_checksum(&self) -> u64 {
         let numbers =
             [self.step, self.time.to_bits(), self.dt.to_bits(), self.gradual_underflow.into()];
@@ -39,11 +55,7 @@ impl Header {
     }
 
     pub(super) fn write(&self, file: &File) -> hdf5::Result<()> {
-        put(
-            file,
-            "format_version",
-            if self.memory_checksum.is_some() { FORMAT_VERSION } else { 1 },
-        )?;
+        put(file, "format_version", self.format)?;
         self.memory_checksum.iter().try_for_each(|&sum| put(file, "memory_checksum", sum))?;
         put(file, "step", self.step as i64)?;
         put(file, "time", self.time)?;
@@ -56,14 +68,16 @@ impl Header {
 
     pub(super) fn read(file: &File) -> hdf5::Result<Self> {
         let case: VarLenUnicode = attribute(file, "case")?;
+        let format = attribute(file, "format_version")?;
         let header = Self {
+            format,
             step: attribute(file, "step")?,
             time: attribute(file, "time")?,
             dt: attribute(file, "dt")?,
             case: String::from_utf8_lossy(case.as_bytes()).into_owned(),
             gradual_underflow: attribute::<i64>(file, "gradual_underflow")? != 0,
             checksum: attribute(file, "checksum")?,
-            memory_checksum: match attribute::<i64>(file, "format_version")? {
+            memory_checksum: match format {
                 1 => None,
                 _ => Some(attribute(file, "memory_checksum")?),
             },

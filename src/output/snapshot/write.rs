@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 use hdf5::dataset::{AllocTime, FillTime};
 
 use super::fault::plain_cause;
+use super::header::oldest_format;
 use super::read::Reader;
 use super::transfer::SharedFile;
 use super::watchdog::Watchdog;
@@ -41,14 +42,16 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
     let own_checksum = field_checksum(solver);
     let (parts, remembered) = (solver.memory_parts(), solver.memory());
     let memory_checksum = memory::own_checksum(&parts, &remembered);
+    let format = oldest_format(solver.problem().order, !parts.is_empty());
     let header = Header {
+        format,
         step: solver.step(),
         time,
         dt: solver.problem().dt,
         case: case.into(),
         gradual_underflow: solver.underflow() == Underflow::Gradual,
         checksum: team.wrapping_sum(own_checksum),
-        memory_checksum: (!parts.is_empty()).then(|| team.wrapping_sum(memory_checksum)),
+        memory_checksum: (format > 1).then(|| team.wrapping_sum(memory_checksum)),
     };
     team.on_root(|| {
         lay_out(solver, &partial, &header).map_err(failed)?;
