@@ -227,7 +227,7 @@ fn it_never_exceeds_the_characteristic_root_however_stiff() {
 
 #[test]
 fn no_stiff_rate_hides_a_slow_production() {
-    // The mean of the two grows at the rate 0.125 in a closed box, and the absorption leaves 1e-3.
+    // The mean of the two grows in a closed box at the rate 0.125, less the absorption.
     let walls = "[[wall]]\nface = ['x-', 'x+']\nkind = 'specular'";
     for rate in ["1e6", "1e10", "1e12", "1e14", "1e15"] {
         let matrix = format!("model.matrix = [['0.25 - {rate}', {rate}], [{rate}, -{rate}]]");
