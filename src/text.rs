@@ -12,12 +12,12 @@ pub fn significant(value: f64, digits: usize) -> String {
     exact(rounded)
 }
 
-/// A positive limit or proved rate, rounded down so that it holds as printed.
+/// A limit or proved rate, rounded down so that it holds as printed.
 pub fn limit(value: f64) -> String {
     rounded_towards(value, -1.0)
 }
 
-/// A positive upper bound, rounded up so that it holds as printed.
+/// An upper bound, rounded up so that it holds as printed.
 pub fn bound(value: f64) -> String {
     rounded_towards(value, 1.0)
 }
@@ -25,7 +25,7 @@ pub fn bound(value: f64) -> String {
 fn rounded_towards(value: f64, side: f64) -> String {
     match number(value).parse::<f64>() {
         Ok(rounded) if side * rounded < side * value => {
-            number(rounded + side * 10f64.powf(value.log10().floor() - 5.0))
+            number(rounded + side * 10f64.powf(value.abs().log10().floor() - 5.0))
         }
         _ => number(value),
     }
@@ -104,9 +104,13 @@ mod tests {
     fn limits_and_bounds_lie_on_their_safe_side_and_close_by() {
         let mut random = fastrand::Rng::with_seed(1);
         let values = (0..20_000).map(|_| 10f64.powf(600.0 * random.f64() - 300.0));
-        for value in values.chain([1.0, 0.999_999_9, 1.000_000_1, 0.3, 9.999_994e-7]) {
+        let values = values.chain([0.0, 1.0, 0.999_999_9, 1.000_000_1, 0.3, 9.999_994e-7]);
+        for value in values.flat_map(|value| [value, -value]) {
             let [below, above] = [limit, bound].map(|show| show(value).parse::<f64>().unwrap());
-            assert!(below <= value && value <= above && above - below <= 1.1e-5 * value, "{value}");
+            assert!(
+                below <= value && value <= above && above - below <= 1.1e-5 * value.abs(),
+                "{value}"
+            );
         }
     }
 }

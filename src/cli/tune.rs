@@ -74,8 +74,7 @@ pub fn main(arguments: &Tune, team: &Team) -> Result<()> {
 fn report(names: &[&str], outcome: &Outcome) -> String {
     let best = &outcome.ends[0];
     let rate = match best.decay_rate {
-        rate if best.at_least && rate > 0.0 => format!("at least {}", text::limit(rate)),
-        rate if best.at_least => format!("at least -{}", text::bound(-rate)),
+        rate if best.at_least => format!("at least {}", text::limit(rate)),
         rate if rate < 0.0 => format!("{}, so the field still grows", number(rate)),
         rate => number(rate),
     };
