@@ -1,7 +1,7 @@
 //! What can be proved about a problem without running it.
 
 pub mod beta;
-mod bfgs;
+pub mod bfgs;
 pub mod coverage;
 pub mod equation;
 mod feedback_norm;

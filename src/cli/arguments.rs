@@ -39,7 +39,7 @@ pub enum Command {
     Example { name: Option<String> },
     /// Say what can be proved about a case, without running it
     Certify(Certify),
-    /// Find the true decay rate
+    /// Find the scheme's decay rate, on the case's grid
     Rate(Rate),
     /// Map the rate and the certificates over one or two keys
     Sweep(Sweep),
@@ -194,7 +194,7 @@ pub struct Converge {
     /// The intervals along x of each level, as in 32,64,128
     #[arg(long, value_name = "LIST", required = true, value_delimiter = ',', value_parser = values::within::<2, { 1 << 31 }>)]
     pub n: Vec<usize>,
-    /// Find the decay rate on each grid, and its limit, in place of a run
+    /// Find the decay rate on each grid, and what is known of the equation, in place of a run
     #[arg(long, conflicts_with_all = ["restart", "dry_run"])]
     pub rate: bool,
     /// Keep the levels that the folder holds, and solve the others

@@ -1,7 +1,7 @@
 //! `dvstab converge`.
 
 use super::arguments::Converge;
-use super::console::{Progress, print};
+use super::console::{Progress, aligned, print};
 use super::study_folder::StudyFolder;
 use crate::case::{Case, Source};
 use crate::error::Result;
@@ -9,6 +9,7 @@ use crate::output::summary::to_json;
 use crate::output::table::Table;
 use crate::parallel::Team;
 use crate::study::converge::{self, Level};
+use crate::study::equation::{Basis, Findings};
 use crate::study::finished_levels::{self, FinishedLevels};
 use crate::study::rate_limit::{self, Limit};
 use crate::text;
@@ -57,26 +58,51 @@ fn rates(arguments: &Converge, source: &Source, cases: &[Case], team: &Team) -> 
         folder.save(&rate_limit::table(levels))
     })?;
     drop(progress);
-    if levels.iter().any(|level| level.unresolved && level.rate.converged) {
-        warning!(
-            UnresolvedMode,
-            "on some grid the slowest mode turns too fast for it, so its rate is not the equation's; try a lower time.cfl, or finer grids"
-        );
-    }
-    let (table, limit) = (rate_limit::table(&levels), rate_limit::limit(&levels));
+    let findings = Findings::new(cases, levels)?;
+    let table = rate_limit::table(&findings.levels);
+    folder.conclude(&table, &findings, format!("{table}\n{}", equation_report(&findings)))
+}
+
+fn equation_report(Findings { limit, equation, .. }: &Findings) -> String {
+    let doubt = equation.doubt.as_deref().unwrap_or_default();
     let finding = match limit {
         Some(Limit { decay_rate, error }) => format!(
-            "the equation's rate is {}, with an estimated error of {}",
-            text::significant(decay_rate, 7),
-            text::significant(error, 2)
+            "{} {}, with an estimated error of {}",
+            match equation.basis {
+                Some(Basis::Limit) => "the equation's rate is",
+                _ => "the rate of the slowest mode that the grids resolve tends to",
+            },
+            text::significant(*decay_rate, 7),
+            text::significant(*error, 2)
         ),
-        None => {
-            "no limit is given: the finest rates cannot be trusted, or do not come closer together"
-                .into()
-        }
+        None => format!("no limit is given: {doubt}"),
     };
-    let findings = serde_json::json!({ "levels": levels, "limit": limit });
-    folder.conclude(&table, &findings, format!("{table}\n{finding}\n"))
+    let basis = match equation.basis {
+        Some(Basis::Certificate) => "proved by the equation's certificate",
+        Some(Basis::FineModes) => "an estimate: the bound on modes finer than the grid",
+        Some(Basis::Limit) => "an estimate: the limit minus its error; finer modes are no slower",
+        None if limit.is_none() => "there is no certificate, and no limit",
+        None => "there is no certificate, and no bound on modes finer than the grid",
+    };
+    let at_least = equation.at_least.map_or("-".into(), text::limit);
+    let at_most = equation.at_most.map_or("- (there is no limit)".into(), |rate| {
+        format!("{} (an estimate: the limit plus its error)", text::bound(rate))
+    });
+    let mut rows = vec![
+        ("verdict", equation.verdict.name().into()),
+        ("rate at least", format!("{at_least} ({basis})")),
+        ("rate at most", at_most),
+    ];
+    if let Some(nu) = equation.proved.filter(|_| equation.basis != Some(Basis::Certificate)) {
+        rows.push((
+            "proved",
+            format!("at least {}, by the equation's certificate", text::limit(nu)),
+        ));
+    }
+    if limit.is_some() && !doubt.is_empty() {
+        rows.push(("fine modes", format!("not bounded: {doubt}")));
+    }
+    format!("{finding}\n\nOf the equation:\n{}", aligned(&rows))
 }
 
 fn warn_of_transients(levels: &[Level]) {

@@ -12,9 +12,12 @@ use crate::solver::Plan;
 use crate::study::operator::StepOperator;
 use crate::study::randomised::FAILURE_PROBABILITY;
 use crate::study::verdict::Verdict;
-use crate::study::{modes, rate};
+use crate::study::{fine_modes, modes, rate};
 use crate::text::{self, optional};
+use crate::warning::Warning;
 use crate::warning::{self, warning};
+
+const ABOUT_THE_SCHEME: &str = "The rate and the verdict are the scheme's, on this grid. For the equation, use `dvstab converge --rate`.\n";
 
 /// A search with the theorem's Δt can take so long that it looks like a hang.
 pub fn note_small_step(problem: &Problem) {
@@ -59,6 +62,7 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
     super::certify::note_omissions(&case);
     note_linearised_law(problem)?;
     note_small_step(problem);
+    fine_modes::with_all_hidden(problem, 0.0).into_iter().for_each(Warning::give);
     let plan = Plan::new(problem, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;
     let vectors =
         arguments.modes.map_or(rate::vectors(basis), |count| modes::vectors(count, basis));
@@ -82,7 +86,8 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
         warning!(UntrustedRate, "no eigenvalue can be trusted: {doubt}");
     }
     let mut object = serde_json::json!(rate);
-    let (mut report, table) = (report(&rate), modes.as_deref().map(super::modes::table));
+    let (mut report, table) =
+        (report(&rate) + ABOUT_THE_SCHEME, modes.as_deref().map(super::modes::table));
     if let Some(table) = &table {
         object["modes"] = serde_json::json!(modes);
         report += &format!("\n{table}");
@@ -98,7 +103,7 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
 fn report(rate: &rate::Rate) -> String {
     let verdict = ("verdict", rate.verdict.name().into());
     if let Some(nu) = rate.at_least {
-        let bound = if nu > 0.0 { text::limit(nu) } else { format!("-{}", text::bound(-nu)) };
+        let bound = text::limit(nu);
         let finding = format!(
             "at least {bound} (a randomised bound, wrong with a chance of {FAILURE_PROBABILITY:e})"
         );

@@ -2,7 +2,11 @@
 
 #[cfg(feature = "cli")]
 pub mod converge;
+mod damping;
 mod dense;
+#[cfg(feature = "cli")]
+pub mod equation;
+pub mod fine_modes;
 #[cfg(feature = "cli")]
 pub mod finished_levels;
 mod krylov;

@@ -1,13 +1,16 @@
-//! The rate of the equation: the limit of the scheme's rate on finer and finer grids.
+//! The limit of the scheme's rate on finer and finer grids.
 
 use serde::Serialize;
 
+use super::damping::Damping;
 use super::rate::Rate;
 use super::sweep::rate_of;
 use crate::case::Case;
 use crate::error::Result;
 use crate::output::table::{Table, cell};
 use crate::parallel::Team;
+use crate::problem::{Problem, algebra, resolution};
+use crate::warning::{Kind, Warning};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Level {
@@ -29,9 +32,30 @@ pub struct Limit {
     pub error: f64,
 }
 
+impl Limit {
+    pub fn at_least(self) -> f64 {
+        self.decay_rate - self.error
+    }
+
+    pub fn at_most(self) -> f64 {
+        self.decay_rate + self.error
+    }
+}
+
 impl Level {
     fn trusted(&self) -> Option<f64> {
         self.rate.decay_rate.filter(|_| self.rate.converged && !self.unresolved)
+    }
+
+    fn distance(&self, other: &Self) -> Option<f64> {
+        Some((self.trusted()? - other.trusted()?).abs())
+    }
+
+    /// Whether their leading modes have about the same frequency, as far as those are known.
+    fn shares_mode(&self, other: &Self, problem: &Problem) -> bool {
+        self.rate.frequency.zip(other.rate.frequency).is_none_or(|(own, other)| {
+            (own - other).abs() <= 0.05 * own + 0.5 / problem.time_scale()
+        })
     }
 }
 
@@ -80,23 +104,97 @@ pub fn study(
     Ok(levels)
 }
 
+/// The limit of the slowest mode that the grids resolve, or why its error cannot be trusted. It
+/// takes the last three levels, with their linearised `problems`, and warns of what those hide.
+pub fn limit(problems: &[&Problem], levels: &[Level]) -> Result<Limit, String> {
+    let (problems, levels) = (last_three(problems), last_three(levels));
+    let hidden = resolution::hidden_in_levels(problems);
+    hidden.iter().cloned().for_each(Warning::give);
+    let (finest, hides) =
+        (problems[problems.len() - 1], |kind| hidden.iter().any(|warning| warning.kind == kind));
+    let thin_layer = hides(Kind::BoundaryLayer);
+    if hides(Kind::BetweenNodes) {
+        return Err("a jump or a thin feature lies between nodes".into());
+    } else if thin_layer && !(levels.len() == 3 && conservation_settles(finest)) {
+        return Err("a boundary layer is thinner than a cell".into());
+    }
+    let limit = if thin_layer || resolution::boundary_layer(problems[0]).is_some() {
+        across_layers(levels)
+    } else {
+        match levels {
+            [.., coarse, fine] if !coarse.shares_mode(fine, finest) => {
+                of_new_mode(coarse, fine, finest).or_else(|| richardson(levels))
+            }
+            [first, rest @ ..] if !first.shares_mode(&rest[0], finest) => richardson(rest),
+            _ => richardson(levels),
+        }
+    };
+    limit.ok_or("the finest rates cannot be trusted, or do not come closer together".into())
+}
+
+fn last_three<T>(list: &[T]) -> &[T] {
+    &list[list.len().saturating_sub(3)..]
+}
+
+/// With two velocities on a line, the flux of what collisions conserve is the same on both sides of
+/// a thin layer, and that fixes the outgoing values whatever its shape.
+fn conservation_settles(problem: &Problem) -> bool {
+    let Problem { model, medium, .. } = problem;
+    if model.dimension > 1 || model.components() != 2 || !medium.entries.is_empty() {
+        return false;
+    }
+    // The layer must be gone once the fast eigenvalue is, which leaves det Q / tr Q.
+    let q = |i: usize, j: usize| model.matrix[(i, j)];
+    let (determinant, trace) = (q(0, 0) * q(1, 1) - q(0, 1) * q(1, 0), q(0, 0) + q(1, 1));
+    let mut slow = problem.clone();
+    slow.model.matrix = algebra::scaled(&algebra::identity(2), determinant / trace);
+    trace < 0.0 && resolution::boundary_layer(&slow).is_none()
+}
+
 /// `None` if the finest rates cannot be trusted, or do not come closer together.
 ///
 /// The error is twice the larger of how far the extrapolation has moved since the level before, and
 /// how far the observed order would move it. Without an observed order it is the last difference.
-pub fn limit(levels: &[Level]) -> Option<Limit> {
-    let [.., coarse, fine] = levels else { return None };
-    let (decay_rate, difference) =
-        (fine.extrapolated_rate?, (fine.trusted()? - coarse.trusted()?).abs());
+fn richardson(levels: &[Level]) -> Option<Limit> {
+    let [earlier @ .., coarse, fine] = levels else { return None };
+    let (decay_rate, difference) = (fine.extrapolated_rate?, coarse.distance(fine)?);
     let noise = 2.0 * (coarse.rate.error? + fine.rate.error?);
-    let moved = coarse.extrapolated_rate.map_or(0.0, |earlier| (decay_rate - earlier).abs());
-    let error = match fine.order {
+    let error = match earlier.last().and_then(|first| first.distance(coarse)) {
         _ if difference <= noise => difference,
-        None => 2.0 * difference.max(moved),
-        Some(..0.3) => return None,
-        Some(order) => 2.0 * moved.max((extrapolate(coarse, fine, order)? - decay_rate).abs()),
+        None => 2.0 * difference,
+        Some(before) => {
+            let moved = (decay_rate - coarse.extrapolated_rate?).abs();
+            2.0 * moved.max(match fine.order {
+                None if difference < before => difference,
+                None | Some(..0.3) => return None,
+                Some(order) => (extrapolate(coarse, fine, order)? - decay_rate).abs(),
+            })
+        }
     };
     Some(Limit { decay_rate, error: error + noise })
+}
+
+/// Until a boundary layer is resolved, the error follows no power of n. So it is at least twice all
+/// that the rate has moved.
+fn across_layers(levels: &[Level]) -> Option<Limit> {
+    let Limit { decay_rate, error } = richardson(levels)?;
+    let moved: Option<f64> = levels.windows(2).map(|pair| pair[0].distance(&pair[1])).sum();
+    Some(Limit { decay_rate, error: error.max(2.0 * moved?) })
+}
+
+/// A mode that leads only on the finest grid cannot be extrapolated. But on a line, if the scheme's
+/// damping explains why it did not lead before, its limit lies up to that damping below its rate.
+fn of_new_mode(coarse: &Level, fine: &Level, problem: &Problem) -> Option<Limit> {
+    let (damping, frequency) = (Damping::of(problem), fine.rate.frequency?);
+    let (rate, added) = (fine.trusted()?, damping.at(frequency));
+    let fall = coarse.trusted()? - rate;
+    let added_before =
+        added * (fine.n as f64 / coarse.n as f64).powi(problem.order.number() as i32);
+    let is_resolved = problem.model.dimension == 1 && frequency * damping.cell_time <= 1.0;
+    (is_resolved && (0.0..added_before).contains(&fall)).then_some(Limit {
+        decay_rate: rate - 0.5 * added,
+        error: (0.75 * added).max(2.0 * fall) + 2.0 * fine.rate.error?,
+    })
 }
 
 pub fn table(levels: &[Level]) -> Table {

@@ -7,7 +7,7 @@ use super::operator::StepOperator;
 use super::rate::{self, DEFAULT_BASIS, Rate};
 use super::refine::{self, Sample};
 use super::verdict::Verdict;
-use super::{modes, randomised};
+use super::{fine_modes, modes, randomised};
 use crate::case::{Case, Source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::sharp;
@@ -279,8 +279,11 @@ impl Sweep<'_> {
         self.warn_of_hidden(results.chain(points));
     }
 
+    /// What the grid hides at a result. At a critical gain, fine modes may grow a little just because
+    /// the scheme has put it slightly too far.
     pub fn hidden_at(&self, values: &[f64]) -> Vec<Warning> {
-        self.case_at(values).map(|case| resolution::hidden(&case.problem)).unwrap_or_default()
+        let hidden = |case: Case| fine_modes::with_all_hidden(&case.problem, 0.01);
+        self.case_at(values).map(hidden).unwrap_or_default()
     }
 
     /// Gives each kind of warning once, for the first values that have it.
