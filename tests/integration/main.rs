@@ -5,6 +5,7 @@ mod command_line;
 mod conservation;
 mod controllers;
 mod documentation;
+mod equation;
 mod expected;
 mod failures;
 mod gas;

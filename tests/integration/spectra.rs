@@ -1,4 +1,4 @@
-//! The randomised certificate, modes, the rate of the equation, and `tune`.
+//! The randomised certificate, modes, the limit of the rate, and `tune`.
 
 use crate::harness::Sandbox;
 use crate::results::*;
