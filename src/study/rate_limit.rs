@@ -188,12 +188,15 @@ fn of_new_mode(coarse: &Level, fine: &Level, problem: &Problem) -> Option<Limit>
     let (damping, frequency) = (Damping::of(problem), fine.rate.frequency?);
     let (rate, added) = (fine.trusted()?, damping.at(frequency));
     let fall = coarse.trusted()? - rate;
-    let added_before =
-        added * (fine.n as f64 / coarse.n as f64).powi(problem.order.number() as i32);
+    let order = problem.order.number() as i32;
+    let added_before = added * (fine.n as f64 / coarse.n as f64).powi(order);
     let is_resolved = problem.model.dimension == 1 && frequency * damping.cell_time <= 1.0;
+    // The nodes beside the faces change s by up to 1.5 (s Δx / v)ᵖ in a crossing, either way.
+    let angle = rate.hypot(frequency) * damping.cell_time;
+    let at_faces = 1.5 * angle.powi(order) / (fine.n as f64 * damping.cell_time);
     (is_resolved && (0.0..added_before).contains(&fall)).then_some(Limit {
         decay_rate: rate - 0.5 * added,
-        error: (0.75 * added).max(2.0 * fall) + 2.0 * fine.rate.error?,
+        error: (0.75 * added + at_faces).max(2.0 * fall) + 2.0 * fine.rate.error?,
     })
 }
 

@@ -104,6 +104,19 @@ fn modes_that_grow_beyond_the_grid_leave_no_verdict_of_decay() {
 }
 
 #[test]
+fn a_mode_that_leads_only_on_the_finest_grid_has_its_limit_within_the_error() {
+    let (found, _) = study(&stored("datko"), "--n 10,20,40");
+    let frequency = |level: usize| number(&found["levels"][level]["frequency"]);
+    assert!(frequency(1) < 1.0 && frequency(2) > 3.0, "{found}");
+    let mut root = Complex64::new(0.0, frequency(2));
+    for _ in 0..20 {
+        root = 0.5 * (1.0 - 0.5 * (-0.01 * root).exp()).ln() + Complex64::I * std::f64::consts::PI;
+    }
+    let limit = &found["limit"];
+    assert!((number(&limit["decay_rate"]) + root.re).abs() <= number(&limit["error"]), "{limit}");
+}
+
+#[test]
 fn a_layer_between_nodes_leaves_no_limit() {
     let thin = "--set medium.absorption=\"100*(0.503<x<0.51)\"";
     for (change, depth) in [("", 1.08), (thin, 0.7)] {

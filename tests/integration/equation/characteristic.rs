@@ -80,9 +80,9 @@ impl Square {
             let pivot = [self.rows[k], right.rows[k]].map(|row| row.map(|own| own * inverse));
             for i in 0..self.size {
                 let factor = self.rows[i][k] - unit(i, k);
-                for j in 0..self.size {
-                    self.rows[i][j] -= factor * pivot[0][j];
-                    right.rows[i][j] -= factor * pivot[1][j];
+                for (j, (own, other)) in pivot[0].iter().zip(&pivot[1]).enumerate() {
+                    self.rows[i][j] -= factor * own;
+                    right.rows[i][j] -= factor * other;
                 }
             }
         }
