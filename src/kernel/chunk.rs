@@ -4,10 +4,9 @@
 
 use pulp::Simd;
 
-use super::closure::BesideFace;
 use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{FIRST_LEVEL, prefetch};
-use super::stream::{Neighbour, Stream};
+use super::stream::{Neighbour, Stream, Zone};
 use crate::problem::medium::Coefficient;
 use crate::scheme::transport::INTERIOR;
 
@@ -27,8 +26,8 @@ pub struct Chunk<'a, S: Simd, const W: usize> {
     pub(super) offset: usize,
     /// At the end of a row, zero in the lanes of the last vector that lie beyond it.
     pub(super) mask: Option<S::f64s>,
-    /// Unless the interior stencil serves for all its nodes.
-    pub(super) beside_face: Option<BesideFace<'a>>,
+    /// Along x and y.
+    pub(super) zones: [Zone; 2],
 }
 
 /// One component of a chunk.
@@ -136,42 +135,32 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
     pub fn third_order_change(self) -> [Values<S, W>; 2] {
         let (lanes, stream, own) = (self.chunk.lanes, self.stream, self.source());
         let mut change = lanes.mul(lanes.splat(stream.staying), own);
-        for (upwind, [second, downwind]) in
-            stream.upwind.iter().zip(&stream.further).take(stream.terms)
+        for ((upwind, second), downwind) in
+            stream.upwind.iter().zip(&stream.second).zip(&stream.downwind).take(stream.terms)
         {
             change = lanes.add_multiple(change, upwind.weight, self.load(upwind.address));
-            change = lanes.add_multiple(change, second.weight, self.load(second.address));
+            change = lanes.add_multiple(
+                change,
+                second.weight,
+                self.load(second.address(self.chunk.zones)),
+            );
             change = lanes.add_multiple(change, downwind.weight, self.load(downwind.address));
         }
-        [self.close(change), own]
+        [change, own]
     }
 
     /// The same with one factor c, so that the stencil's weights stay in registers.
     #[inline(always)]
     pub fn third_order_change_along_one_axis(self) -> [Values<S, W>; 2] {
         let (lanes, own) = (self.chunk.lanes, self.source());
-        let (upwind, [second, downwind]) = (self.stream.upwind[0], self.stream.further[0]);
         const WEIGHTS: [f64; 4] = INTERIOR.weights();
         const { assert!(WEIGHTS[1] == 1.0) };
+        let (upwind, downwind) = (self.stream.upwind[0], self.stream.downwind[0]);
+        let second = self.stream.second[0].address(self.chunk.zones);
         let mut sum = lanes.add_multiple(self.load(upwind.address), WEIGHTS[2], own);
-        sum = lanes.add_multiple(sum, WEIGHTS[0], self.load(second.address));
+        sum = lanes.add_multiple(sum, WEIGHTS[0], self.load(second));
         sum = lanes.add_multiple(sum, WEIGHTS[3], self.load(downwind.address));
-        [self.close(lanes.mul(lanes.splat(upwind.weight), sum)), own]
-    }
-
-    /// Corrects the interior stencil's Δt T f at the nodes beside a face.
-    #[inline(always)]
-    fn close(self, change: Values<S, W>) -> Values<S, W> {
-        let Some(beside_face) = self.chunk.beside_face else { return change };
-        let closures = self.stream.closures(beside_face.closures);
-        if closures.is_empty() {
-            return change;
-        }
-        let (mut closed, own) = (change, BesideFace { closures, ..beside_face });
-        // SAFETY: `check_bounds` checked the closures' addresses for all the rows, and the chunk
-        // lies in those rows.
-        unsafe { own.close(self.chunk.lanes, self.pointer(0).cast(), &mut closed) };
-        closed
+        [lanes.mul(lanes.splat(upwind.weight), sum), own]
     }
 
     #[inline(always)]

@@ -4,7 +4,6 @@
 //! instruction set, so all of those give the same bits.
 
 mod chunk;
-mod closure;
 mod collision;
 mod diagnostics;
 mod rows;

@@ -8,12 +8,11 @@ use std::ops::Range;
 use pulp::Simd;
 
 use super::chunk::Chunk;
-use super::closure::{BesideFace, Closure, Interior};
 use super::diagnostics::lane_sums::FusedSums;
 use super::simd::instruction_set::{Line, WIDEST, tail_mask};
 use super::simd::lanes::{Lanes, Values};
 use super::simd::prefetch::{SECOND_LEVEL, prefetch};
-use super::stream::Stream;
+use super::stream::{Stream, Zone, Zones};
 
 /// The most vectors in a chunk.
 pub const CHUNK: usize = 4;
@@ -26,11 +25,12 @@ const PART: usize = 4096;
 pub struct Rows<'a> {
     pub values: &'a mut [f64],
     pub streams: &'a [Stream],
-    pub closures: &'a [Closure],
     /// Counted from the row at which the streams start.
     pub rows: Range<usize>,
     pub length: usize,
     pub stride: usize,
+    /// Along x, where no chunk may lie in two, and along y.
+    pub zones: [Zones; 2],
     /// The address of each of the medium's arrays.
     pub coefficients: &'a [usize],
     /// The addresses that the streams read and the rows before have not brought into cache. Only
@@ -56,41 +56,42 @@ impl Rows<'_> {
         streams
     }
 
-    /// The checks that make every access of a chunk safe.
-    #[inline(always)]
-    fn check_bounds(&self, streams: &[Stream]) {
-        let reach = self.rows.end * self.stride;
+    /// The checks that make every access of a chunk safe, for chunks of so many nodes. They are on
+    /// the rows' own streams, which the loops may copy.
+    fn check_bounds(&self, chunk: usize) {
+        let (streams, reach) = (self.streams, self.rows.end * self.stride);
         assert!(self.length > 0);
         assert!(self.length.next_multiple_of(WIDEST) <= self.stride && reach <= self.values.len());
         assert!(streams.iter().all(|stream| stream.furthest() <= self.values.len() - reach));
         assert!(self.coefficients.iter().all(|&address| address <= self.values.len() - reach));
-        for closure in self.closures {
-            assert!(closure.stencil.iter().all(|&address| address <= self.values.len() - reach));
-            let of_row = if closure.axis == 0 { 1 } else { self.stride };
-            let incoming =
-                self.rows.end.saturating_sub(1) * closure.incoming_stride(self.stride) + of_row;
-            assert!(closure.incoming.is_none_or(|address| address + incoming <= self.values.len()));
+        let [along_x, along_y] = self.zones;
+        assert!(along_x.lower.is_multiple_of(chunk) && along_x.upper.is_multiple_of(chunk));
+        // How far each zone reads from its address. A substitute has no room beyond that.
+        let (padded, rows) = (self.length.next_multiple_of(WIDEST), self.rows.end);
+        let reach = |rows: usize, nodes: usize| rows.saturating_sub(1) * self.stride + nodes;
+        let lower =
+            [reach(rows, along_x.lower.min(padded)), reach(along_y.lower.min(rows), padded)];
+        let whole = reach(rows, padded);
+        for second in streams.iter().flat_map(|stream| &stream.second[..stream.terms]) {
+            let reaches = [whole, lower[usize::from(!second.along_row)], whole];
+            let mut ends = second.addresses.iter().zip(reaches);
+            assert!(ends.all(|(&address, reach)| address <= self.values.len() - reach));
         }
     }
 
     /// Visits each vector of a few rows in `TURNS` loops, one after the other, and then goes on to the
-    /// next few. Each turn transports an equal share of the streams.
+    /// next few. Each turn transports one of the `pairs`, whose streams move along one axis.
     #[inline(always)]
     pub fn for_each_vector_in_turns<S: Simd, const TURNS: usize>(
         &mut self,
         simd: S,
-        streams: &[Stream],
+        pairs: [[usize; 2]; TURNS],
         visit: impl Fn(Chunk<S, 1>, usize),
     ) {
         const { assert!((TURNS == 2 || TURNS == 3) && PART.is_multiple_of(WIDEST)) };
-        self.check_bounds(streams);
+        self.check_bounds(S::F64_LANES);
         for start in (0..self.length).step_by(PART) {
-            self.take_turns::<S, TURNS>(
-                simd,
-                streams,
-                start..self.length.min(start + PART),
-                &visit,
-            );
+            self.take_turns(simd, pairs, start..self.length.min(start + PART), &visit);
         }
     }
 
@@ -100,7 +101,7 @@ impl Rows<'_> {
     fn take_turns<S: Simd, const TURNS: usize>(
         &mut self,
         simd: S,
-        streams: &[Stream],
+        pairs: [[usize; 2]; TURNS],
         part: Range<usize>,
         visit: &impl Fn(Chunk<S, 1>, usize),
     ) {
@@ -109,59 +110,60 @@ impl Rows<'_> {
         let (last, tail) =
             ((part.len() - 1) / S::F64_LANES * S::F64_LANES, tail_mask::<S>(part.len()));
         let (together, mut lagging) = (TURN.div_ceil(stride), self.lagging.0.iter());
-        let lanes = Lanes(simd);
-        let vector = Chunk {
-            lanes,
-            streams,
-            coefficients,
-            uncached: &[],
-            base: values,
-            offset: 0,
-            mask: None,
-            beside_face: None,
-        };
-        let (closures, whole) = (self.closures, tail_mask::<S>(S::F64_LANES));
-        let share = streams.len() / TURNS;
-        let interiors: [Interior; TURNS] = std::array::from_fn(|turn| {
-            let own = &streams[turn * share..][..share];
-            Interior::new(own.iter().flat_map(|stream| stream.closures(closures)))
-        });
+        let [along_x, along_y] = self.zones;
+        let [lower, upper] =
+            [along_x.lower, along_x.upper].map(|x| x.saturating_sub(part.start).min(last));
+        let ends = [(Zone::Lower, lower), (Zone::Interior, upper), (Zone::Upper, last)];
+        let last_zone = along_x.of(part.start + last);
+        let mut streams = self.streams_in_pairs(pairs);
         for first in self.rows.clone().step_by(together) {
+            // A zone's addresses take the place of the interior's, so that they stay in registers.
+            macro_rules! visit {
+                ($turn:literal, $base:expr, $mask:expr) => {{
+                    let chunk = Chunk {
+                        lanes: Lanes(simd),
+                        streams: streams.as_flattened(),
+                        coefficients,
+                        uncached: &[],
+                        base: $base,
+                        offset: 0,
+                        mask: $mask,
+                        zones: [Zone::Interior; 2],
+                    };
+                    visit(chunk, $turn);
+                }};
+            }
             macro_rules! turn {
                 ($turn:literal) => {
+                    let [one, other] = pairs[$turn % TURNS];
+                    let second = [&self.streams[one].second[0], &self.streams[other].second[0]];
+                    let enter = |pair: &mut [Stream; 2], zones: [Zone; 2]| {
+                        pair[0].second[0].addresses[0] = second[0].address(zones);
+                        pair[1].second[0].addresses[0] = second[1].address(zones);
+                    };
+                    // Only streams along x tell the zones of a row apart.
+                    let ends =
+                        &ends[if second[0].along_row || second[1].along_row { 0 } else { 2 }..];
                     for row in first..self.rows.end.min(first + together) {
-                        let offset = row * stride;
+                        let (offset, row_zone) = (row * stride, along_y.of(row));
                         let fetched = (self.upcoming.get($turn).copied())
                             .or_else(|| lagging.next().map(|address| address.wrapping_sub(offset)))
-                            .unwrap_or(streams[0].source);
-                        // The whole vectors that need neither a closure nor a mask.
-                        let interior = interiors[$turn % TURNS].of_row(row);
-                        let start = interior
-                            .start
-                            .saturating_sub(part.start)
-                            .next_multiple_of(S::F64_LANES);
-                        let end = interior.end.saturating_sub(part.start).min(last);
-                        let end = (end / S::F64_LANES * S::F64_LANES).max(start.min(last));
-                        let (start, origin) = (start.min(end), values.wrapping_add(offset));
-                        let (mut base, stop) =
-                            (origin.wrapping_add(start), origin.wrapping_add(end));
-                        while base < stop {
-                            prefetch::<SECOND_LEVEL, f64>(base.wrapping_add(fetched));
-                            visit(Chunk { base, ..vector }, $turn);
-                            base = base.wrapping_add(S::F64_LANES);
+                            .unwrap_or(streams[0][0].source);
+                        let origin = values.wrapping_add(offset);
+                        let mut base = origin;
+                        for &(zone, end) in ends {
+                            enter(&mut streams[$turn % TURNS], [zone, row_zone]);
+                            let end = origin.wrapping_add(end);
+                            while base < end {
+                                prefetch::<SECOND_LEVEL, f64>(base.wrapping_add(fetched));
+                                visit!($turn, base, None);
+                                base = base.wrapping_add(S::F64_LANES);
+                            }
                         }
-                        let mut x = if start == 0 { end } else { 0 };
-                        while x <= last {
-                            let base = origin.wrapping_add(x);
-                            // The ghost values along x may lie in a line of their own.
-                            prefetch::<SECOND_LEVEL, [Line; 2]>(base.wrapping_add(fetched).cast());
-                            let mask = Some(if x == last { tail } else { whole });
-                            let place = BesideFace { closures, x: part.start + x, row, stride };
-                            let beside_face = place.unless_in(&interior, S::F64_LANES);
-                            visit(Chunk { base, mask, beside_face, ..vector }, $turn);
-                            x += S::F64_LANES;
-                            x = if x == start { end } else { x };
-                        }
+                        // The ghost values along x may lie in a line of their own.
+                        prefetch::<SECOND_LEVEL, [Line; 2]>(base.wrapping_add(fetched).cast());
+                        enter(&mut streams[$turn % TURNS], [last_zone, row_zone]);
+                        visit!($turn, base, Some(tail));
                     }
                 };
             }
@@ -183,7 +185,7 @@ impl Rows<'_> {
     ) {
         // A single vector is too little work to share the cost of a loop over prefetches.
         let fetches_all = WIDTH > 1;
-        self.check_bounds(streams);
+        self.check_bounds(WIDTH * S::F64_LANES);
         let coefficients = self.coefficients;
         let (base, stride, uncached) = (self.values.as_mut_ptr(), self.stride, self.uncached);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
@@ -191,11 +193,10 @@ impl Rows<'_> {
         let (single, others) =
             (self.upcoming.first().copied(), self.upcoming.get(1..).unwrap_or_default());
         let mut lagging = self.lagging.0.chunks(self.lagging.1.max(1)).skip(self.rows.start);
-        let mut lagging_here;
-        let (closures, interior) = (self.closures, Interior::new(self.closures));
+        let (mut lagging_here, mut row_zone);
+        let [along_x, along_y] = self.zones;
         macro_rules! visit {
-            ($width:expr, $row:expr, $offset:expr, $vector:expr, $mask:expr) => {{
-                let place = BesideFace { closures, x: $vector * S::F64_LANES, row: $row, stride };
+            ($width:expr, $offset:expr, $vector:expr, $mask:expr) => {{
                 let chunk = Chunk::<S, { $width }> {
                     lanes: Lanes(simd),
                     streams,
@@ -204,7 +205,7 @@ impl Rows<'_> {
                     base,
                     offset: $offset,
                     mask: $mask,
-                    beside_face: place.unless_in(&interior.of_row($row), $width * S::F64_LANES),
+                    zones: [along_x.of($vector * S::F64_LANES), row_zone],
                 };
                 let fetch = |address: usize| {
                     let values = base.wrapping_add(address);
@@ -222,16 +223,17 @@ impl Rows<'_> {
         }
         for row in self.rows.clone() {
             let (mut offset, mut vector) = (row * stride, 0);
+            row_zone = along_y.of(row);
             lagging_here = if fetches_all { lagging.next().unwrap_or_default() } else { &[] };
             while vector < vectors - last {
-                visit!(WIDTH, row, offset, vector, None);
+                visit!(WIDTH, offset, vector, None);
                 (offset, vector) = (offset + WIDTH * S::F64_LANES, vector + WIDTH);
             }
             match last {
-                1 => visit!(1, row, offset, vector, Some(tail)),
-                2 if const { WIDTH > 2 } => visit!(2, row, offset, vector, Some(tail)),
-                3 if const { WIDTH > 3 } => visit!(3, row, offset, vector, Some(tail)),
-                _ => visit!(WIDTH, row, offset, vector, Some(tail)),
+                1 => visit!(1, offset, vector, Some(tail)),
+                2 if const { WIDTH > 2 } => visit!(2, offset, vector, Some(tail)),
+                3 if const { WIDTH > 3 } => visit!(3, offset, vector, Some(tail)),
+                _ => visit!(WIDTH, offset, vector, Some(tail)),
             }
             visitor.end_row(row);
         }

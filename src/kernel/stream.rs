@@ -1,6 +1,5 @@
 //! The addresses and the stencil's weights of one component, for one span of rows.
 
-use super::closure::Closure;
 use super::storage::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
 use crate::problem::order::Order;
@@ -10,6 +9,52 @@ use crate::scheme::transport::INTERIOR;
 pub struct Neighbour {
     pub address: usize,
     pub weight: f64,
+}
+
+/// A part of a span along x or y. Beside a face, the stencil reads the closure's substitutes.
+#[derive(Clone, Copy)]
+pub enum Zone {
+    Interior,
+    Lower,
+    Upper,
+}
+
+/// Along one axis of a span: where its lower zone ends, and where its upper one starts.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Zones {
+    pub lower: usize,
+    pub upper: usize,
+}
+
+impl Zones {
+    pub const NONE: Self = Self { lower: 0, upper: 1 << (usize::BITS - 1) };
+
+    #[inline(always)]
+    pub fn of(self, index: usize) -> Zone {
+        if index < self.lower {
+            Zone::Lower
+        } else if index < self.upper {
+            Zone::Interior
+        } else {
+            Zone::Upper
+        }
+    }
+}
+
+/// The second neighbour upwind, which has an address for each zone.
+#[derive(Clone, Copy)]
+pub struct SecondNeighbour {
+    pub addresses: [usize; 3],
+    pub weight: f64,
+    /// Whether those are the zones along x, and not along y.
+    pub along_row: bool,
+}
+
+impl SecondNeighbour {
+    #[inline(always)]
+    pub fn address(&self, [along_x, along_y]: [Zone; 2]) -> usize {
+        self.addresses[if self.along_row { along_x as usize } else { along_y as usize }]
+    }
 }
 
 /// Where one component of a span is read and written.
@@ -24,10 +69,9 @@ pub struct Stream {
     /// One for each of those axes.
     pub upwind: [Neighbour; MAX_AXES],
     /// Only at order 3: the second neighbour upwind and the one downwind, and the remaining array.
-    pub further: [[Neighbour; 2]; MAX_AXES],
+    pub second: [SecondNeighbour; MAX_AXES],
+    pub downwind: [Neighbour; MAX_AXES],
     pub spare: usize,
-    /// The start and the end of its entries in the span's list of closures.
-    pub closures: [usize; 2],
 }
 
 impl Stream {
@@ -47,21 +91,19 @@ impl Stream {
             staying: f64::from(order == Order::First) + own * courant,
             terms: terms.len(),
             upwind: std::array::from_fn(|term| neighbour(term, upwind)),
-            further: std::array::from_fn(|term| {
-                [neighbour(term, second), neighbour(term, downwind)]
+            second: std::array::from_fn(|term| SecondNeighbour {
+                addresses: [0; 3],
+                weight: neighbour(term, second).weight,
+                along_row: terms.get(term).is_some_and(|term| term.axis == 0),
             }),
+            downwind: std::array::from_fn(|term| neighbour(term, downwind)),
             spare: 0,
-            closures: [0; 2],
         }
     }
 
-    #[inline(always)]
-    pub(super) fn closures<'a>(&self, of_span: &'a [Closure]) -> &'a [Closure] {
-        of_span.get(self.closures[0]..self.closures[1]).unwrap_or_default()
-    }
-
+    /// The highest of its addresses, but for those of the second neighbours.
     pub(super) fn furthest(&self) -> usize {
-        let neighbours = self.upwind.iter().chain(self.further[..self.terms].as_flattened());
+        let neighbours = self.upwind.iter().chain(&self.downwind[..self.terms]);
         neighbours.fold(self.source.max(self.target).max(self.spare), |a, b| a.max(b.address))
     }
 }

@@ -13,7 +13,8 @@ use super::paired_stage::{self, PairedStage};
 use super::reversible::{self, Reversible};
 use super::stage::{self, Stage};
 use crate::kernel::rows::{CHUNK, Rows};
-use crate::kernel::simd::instruction_set::{InstructionSet, Line};
+use crate::kernel::simd::instruction_set::{InstructionSet, Line, WIDEST};
+use crate::kernel::storage::layout::WIDEST_CHUNK;
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
@@ -31,6 +32,9 @@ pub struct InnerLoop {
     /// As the methods of [`Collide`] with these names.
     pub(in crate::kernel) measures: bool,
     pub(in crate::kernel) needs_uncached_addresses: bool,
+    /// At order 3, a number of nodes that its chunks divide.
+    pub(in crate::kernel) chunk: usize,
+    pub(in crate::kernel) instructions: InstructionSet,
     negative_density: bool,
 }
 
@@ -163,7 +167,15 @@ fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> Inn
     let apply: Apply = Box::new(move |rows| {
         instructions.dispatch(Update { collision: &collision, rows, work: &mut work })
     });
-    InnerLoop { stages: vec![apply], measures, needs_uncached_addresses, negative_density: false }
+    let chunk = if instructions.lanes() == WIDEST { WIDEST_CHUNK } else { WIDEST };
+    InnerLoop {
+        stages: vec![apply],
+        measures,
+        needs_uncached_addresses,
+        chunk,
+        instructions,
+        negative_density: false,
+    }
 }
 
 struct Update<'a, 'b, C> {

@@ -167,16 +167,15 @@ impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIR
 
     #[inline(always)]
     fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
-        let (step, mut streams) = (*self, rows.streams_in_pairs(self.pairs));
-        let streams = streams.as_flattened_mut();
-        // They do move along one axis. A compiler that knows it can keep their addresses in registers.
-        streams.iter_mut().for_each(|stream| stream.terms = 1);
+        let step = *self;
         if const { has_spare_registers::<S>() || S::F64_LANES == WIDEST } {
-            rows.for_each_chunk::<S, 2>(simd, streams, &mut Colliding::new(simd, &step, work));
+            let streams = rows.streams_in_pairs(self.pairs);
+            let mut visitor = Colliding::new(simd, &step, work);
+            rows.for_each_chunk::<S, 2>(simd, streams.as_flattened(), &mut visitor);
         } else {
-            rows.for_each_vector_in_turns::<S, PAIRS>(
+            rows.for_each_vector_in_turns(
                 simd,
-                streams,
+                self.pairs,
                 #[inline(always)]
                 |chunk, turn| step.take_turn(chunk, turn),
             );

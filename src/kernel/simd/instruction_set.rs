@@ -65,6 +65,17 @@ impl InstructionSet {
         }
     }
 
+    /// The values in a vector.
+    pub fn lanes(self) -> usize {
+        self.dispatch(LaneCount)
+    }
+
+    /// Runs `work`, which must be inlined, as compiled for this instruction set.
+    #[inline(always)]
+    pub fn compiled<T>(self, work: impl FnOnce() -> T) -> T {
+        self.dispatch(Plain(work))
+    }
+
     #[inline(always)]
     pub fn dispatch<Work: WithSimd>(self, work: Work) -> Work::Output {
         match self {
@@ -84,16 +95,29 @@ impl InstructionSet {
 /// Compiles `work`, which must be inlined, for an instruction set, in a function that is not.
 #[inline(always)]
 pub fn vectorized<S: Simd, T>(simd: S, work: impl FnOnce() -> T) -> T {
-    struct Work<F>(F);
-    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
-        type Output = T;
+    simd.vectorize(Plain(work))
+}
 
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, _: S) -> T {
-            self.0()
-        }
+/// Work that is written for single values, and that the compiler may vectorise.
+struct Plain<F>(F);
+
+impl<T, F: FnOnce() -> T> WithSimd for Plain<F> {
+    type Output = T;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) -> T {
+        self.0()
     }
-    simd.vectorize(Work(work))
+}
+
+struct LaneCount;
+
+impl WithSimd for LaneCount {
+    type Output = usize;
+
+    fn with_simd<S: Simd>(self, _: S) -> usize {
+        S::F64_LANES
+    }
 }
 
 pub const fn has_spare_registers<S: Simd>() -> bool {

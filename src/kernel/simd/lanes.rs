@@ -39,14 +39,6 @@ impl<S: Simd, const W: usize> Lanes<S, W> {
         [self.0.splat_f64s(value); W]
     }
 
-    /// The first of some values.
-    #[inline(always)]
-    pub fn load(self, values: &[f64]) -> Values<S, W> {
-        let mut loaded = self.splat(0.0);
-        bytemuck::cast_slice_mut(&mut loaded).copy_from_slice(&values[..W * S::F64_LANES]);
-        loaded
-    }
-
     /// sum + factor × values, rounded once.
     #[inline(always)]
     pub fn add_multiple(

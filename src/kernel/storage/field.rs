@@ -25,17 +25,18 @@ use std::ops::Range;
 
 use memmap2::MmapMut;
 
+use super::closure::{Closure, Stencil};
 use super::inflow::Inflow;
-use super::layout::{Component, Frame, Layout};
+use super::layout::{Component, Frame, Layout, MOST_ROWS};
 use super::medium::{Outside, Sources, clear};
 use crate::error::{Error, Result};
-use crate::kernel::closure::Closure;
 use crate::kernel::collision::inner_loop::InnerLoop;
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
 use crate::kernel::diagnostics::measure::{Meter, StoredRows};
 use crate::kernel::diagnostics::scaled_sums::ScaledSums;
 use crate::kernel::rows::Rows;
-use crate::kernel::stream::{Neighbour, Stream};
+use crate::kernel::simd::instruction_set::InstructionSet;
+use crate::kernel::stream::{Neighbour, Stream, Zones};
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::problem::medium::Extremes;
@@ -54,11 +55,9 @@ pub struct Field {
     pub(super) sources: Option<Sources>,
     /// Of the medium in this field.
     pub extremes: Extremes,
-    /// As [`Frame::faces`] gives them.
-    pub(super) faces: [[bool; 2]; MAX_AXES],
+    pub(super) closure: Closure,
     streams: Vec<Stream>,
     /// For the [`Rows`] under way.
-    pub(super) closures: Vec<Closure>,
     uncached: Vec<usize>,
     upcoming: Vec<usize>,
     lagging: Vec<usize>,
@@ -120,8 +119,7 @@ impl Field {
             part.rings.iter().map(|ring| ring.as_ref().map_or(2, |ring| 2 * ring.kept)).sum()
         };
         let mut field = Self {
-            faces: layout.frame.faces(&problem.grid, block),
-            closures: Vec::with_capacity(2 * MAX_AXES * layout.components.len()),
+            closure: Closure::new(&layout, layout.frame.faces(&problem.grid, block)),
             uncached: list(),
             upcoming: list(),
             lagging: Vec::with_capacity(layout.components.iter().map(most_lagging).sum()),
@@ -222,14 +220,35 @@ impl Field {
         inner_loop: &mut InnerLoop,
         inflow: &Inflow,
         span: &Span,
+        mut measure: Option<(&Meter, &mut ScaledSums)>,
+    ) {
+        if self.layout.order == Order::First {
+            return self.update_rows(inner_loop, inflow, span, [Zones::NONE; 2], measure);
+        }
+        for start in span.rows.clone().step_by(MOST_ROWS) {
+            let upcoming = span.upcoming.map(|mut upcoming| {
+                upcoming.node[1] += start - span.rows.start;
+                upcoming
+            });
+            let part =
+                Span { rows: start..span.rows.end.min(start + MOST_ROWS), upcoming, ..*span };
+            let zones = self.closure.zones(start, inner_loop.chunk);
+            let measure = measure.as_mut().map(|(meter, totals)| (*meter, &mut **totals));
+            self.update_rows(inner_loop, inflow, &part, zones, measure);
+        }
+    }
+
+    fn update_rows(
+        &mut self,
+        inner_loop: &mut InnerLoop,
+        inflow: &Inflow,
+        span: &Span,
+        zones: [Zones; 2],
         measure: Option<(&Meter, &mut ScaledSums)>,
     ) {
         let first = [0, span.rows.start, span.z, span.w];
-        self.closures.clear();
         for component in 0..self.streams.len() {
-            let listed = self.closures.len();
-            self.aim_stream(component, inflow, span);
-            self.streams[component].closures = [listed, self.closures.len()];
+            self.aim_stream(component, inflow, span, zones, inner_loop.instructions);
         }
         if inner_loop.needs_uncached_addresses {
             self.list_uncached_addresses();
@@ -243,8 +262,7 @@ impl Field {
         let obstructed = !outside.runs(first, span.rows.len()).is_empty();
         let (stage, measures) = (self.stage(span.level), inner_loop.measures && !obstructed);
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
-        let (closures, uncached, upcoming) =
-            (&self.closures[..], &self.uncached[..], &self.upcoming[..]);
+        let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
         let (streams, count) = (&self.streams[..], span.rows.len());
         let lagging = (&self.lagging[..], self.lagging.len().div_ceil(count.max(1)));
@@ -252,7 +270,7 @@ impl Field {
             let mut work = Rows {
                 values,
                 streams,
-                closures,
+                zones,
                 rows,
                 length,
                 stride,
@@ -300,7 +318,14 @@ impl Field {
 
     /// Finds where a component of a span is read and written, and writes its ghost values.
     #[inline]
-    fn aim_stream(&mut self, component: usize, inflow: &Inflow, span: &Span) {
+    fn aim_stream(
+        &mut self,
+        component: usize,
+        inflow: &Inflow,
+        span: &Span,
+        zones: [Zones; 2],
+        instructions: InstructionSet,
+    ) {
         let first = [0, span.rows.start, span.z, span.w];
         let source = self.address(component, first, span.level);
         self.streams[component].source = source;
@@ -315,12 +340,15 @@ impl Field {
                 self.streams[component].upwind[index].address =
                     self.prepare_neighbour(component, index, source, inflow, span);
             } else {
-                let [upwind, second, downwind] =
-                    self.prepare_neighbours(component, index, source, inflow, span);
-                let stream = &mut self.streams[component];
-                stream.upwind[index].address = upwind;
-                stream.further[index][0].address = second;
-                stream.further[index][1].address = downwind;
+                let addresses = self.prepare_neighbours(component, index, source, inflow, span);
+                let term = &self.layout.components[component].upwind[index];
+                let stencil = Stencil { term, addresses, span: span.region(self.extent()) };
+                let (values, stream) =
+                    (bytemuck::cast_slice_mut(&mut self.memory), &mut self.streams[component]);
+                stream.second[index].addresses =
+                    self.closure.write(instructions, values, &stencil, zones);
+                stream.upwind[index].address = addresses[1];
+                stream.downwind[index].address = addresses[3];
             }
         }
     }

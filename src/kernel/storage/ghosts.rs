@@ -4,7 +4,7 @@
 
 use super::field::{Field, Span};
 use super::inflow::{Ghost, Inflow};
-use crate::kernel::closure::{Closure, Table};
+use super::layout::CLOSURE_NODES;
 
 /// The size of a span's part of a layer: `rows` rows of `length` values.
 #[derive(Clone, Copy)]
@@ -85,8 +85,8 @@ impl Field {
         neighbour
     }
 
-    /// At order 3, writes the ghost values that one upwind term of a span needs, lists its closures,
-    /// and returns the addresses of the first node's neighbours in the order of [`Ghost`].
+    /// At order 3, writes the ghost values that one upwind term of a span needs, and returns the
+    /// addresses of the first node's values at j − 2, j − 1, j and j + 1.
     #[inline]
     pub(super) fn prepare_neighbours(
         &mut self,
@@ -95,7 +95,7 @@ impl Field {
         source: usize,
         inflow: &Inflow,
         span: &Span,
-    ) -> [usize; 3] {
+    ) -> [usize; 4] {
         let stored = &self.layout.components[component];
         let (term, region) = (stored.upwind[term], span.region(self.extent()));
         let (axis, stride) = (term.axis, stored.stride[term.axis] as isize);
@@ -126,31 +126,13 @@ impl Field {
         if highest == count - 1 {
             fill(Ghost::Downwind, count);
         }
-        let [upwind, second, downwind] = [-1, -2, 1].map(|offset| at(self, ends[0] + offset));
-        for upper in [false, true] {
-            let enters = upper != term.behind;
-            let table = Table::of(enters, term.behind);
-            let nodes = table.nodes as isize;
-            let overlaps = if enters { lowest < nodes } else { highest >= count - nodes };
-            if !overlaps || !self.faces[axis][usize::from(upper)] {
-                continue;
-            }
-            // The last row of the closure reads g, which is beyond its stencil. In a ring, the ghost
-            // row may hold another plane's values by then, so g has a row of its own.
-            let incoming = if axis == 0 { at(self, -1) } else { term.ghost_planes[0] };
-            if enters && (axis == 1 || lowest > 1) {
-                self.copy_ghosts((component, axis, Ghost::Upwind), incoming, inflow, span);
-            }
-            self.closures.push(Closure {
-                table,
-                axis,
-                upper,
-                first: if upper { count - nodes - first } else { -first },
-                courant: term.courant,
-                stencil: [second, upwind, source, downwind],
-                incoming: enters.then_some(incoming),
-            });
+        // The closure's last row reads g from beyond its stencil. In a ring, the ghost row may hold
+        // another plane's values by then, so along y g has a row of its own.
+        let is_missing = axis == 1 || lowest > 1;
+        if lowest < CLOSURE_NODES as isize && is_missing && self.closure.is_fed(&term) {
+            self.copy_ghosts((component, axis, Ghost::Upwind), term.ghost_planes[0], inflow, span);
         }
-        [upwind, second, downwind]
+        let [second, upwind, downwind] = [-2, -1, 1].map(|offset| at(self, ends[0] + offset));
+        [second, upwind, source, downwind]
     }
 }

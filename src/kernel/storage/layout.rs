@@ -16,6 +16,7 @@ use crate::problem::Problem;
 use crate::problem::grid::{Face, Grid, Index, MAX_AXES, Region};
 use crate::problem::medium::Array;
 use crate::problem::order::Order;
+use crate::scheme::transport::ENTRY;
 
 /// How a field's storage axes lie in its rank's block.
 #[derive(Clone, Copy, Debug)]
@@ -74,7 +75,8 @@ impl Frame {
                 let index = self.mirror(axis, if upper { self.extent[axis] - 1 } else { 0 });
                 let rises = upper == self.tops[axis].is_none();
                 let end = if rises { grid.nodes()[along] - 1 } else { 0 };
-                !grid.periodic[along] && block.start[along] + index == end
+                let is_bounded = along < grid.dimension() && !grid.periodic[along];
+                is_bounded && block.start[along] + index == end
             })
         })
     }
@@ -102,6 +104,8 @@ pub struct Upwind {
     /// For z and w, the start of a plane for each kind of ghost value. For y at order 3, the first
     /// is the start of a row for the incoming values.
     pub ghost_planes: [usize; 3],
+    /// At order 3, the start of the closure's substitutes.
+    pub substitutes: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -146,12 +150,21 @@ pub struct Layout {
     pub depth: usize,
     /// The rows that a component can slide before it is moved back.
     pub slack: usize,
+    /// The address from which on the memory holds the closure's substitutes.
+    pub substitutes: usize,
     /// The number of values in all.
     pub length: usize,
 }
 
 /// Values in 4 KiB, the period of the first-level cache's sets.
 const PAGE: usize = 512;
+
+/// The nodes at each face that get a substitute from the closure.
+pub const CLOSURE_NODES: usize = ENTRY.len();
+/// The most rows that take a stage of order 3 together, which bounds the room for substitutes.
+pub const MOST_ROWS: usize = 256;
+/// The most nodes in a chunk of the inner loop.
+pub const WIDEST_CHUNK: usize = 4 * WIDEST;
 
 impl Layout {
     /// The `lifetimes` are those of the two intermediate arrays at order 3.
@@ -221,11 +234,54 @@ impl Layout {
             CoefficientArray { origin, stride: [1, row_stride, plane, plane * nz] }
         };
         let coefficients = problem.medium.arrays.iter().map(coefficient).collect();
-        Self { frame, order, components, coefficients, row_stride, depth, slack, length: end }
+        let substitutes = end;
+        if order == Order::Third {
+            end = end.next_multiple_of(WIDEST);
+            let terms = components.iter_mut().flat_map(|component| &mut component.upwind);
+            reserve_substitutes(terms, frame.extent, row_stride, &mut end);
+        }
+        Self {
+            frame,
+            order,
+            components,
+            coefficients,
+            row_stride,
+            depth,
+            slack,
+            substitutes,
+            length: end,
+        }
     }
 
     pub fn bytes(&self) -> usize {
         self.length * size_of::<f64>()
+    }
+}
+
+/// Gives each upwind term its room for substitutes, from the address `end` on, and moves that on.
+fn reserve_substitutes<'a>(
+    terms: impl Iterator<Item = &'a mut Upwind>,
+    [_, ny, ..]: Index,
+    stride: usize,
+    end: &mut usize,
+) {
+    // Along x, a term needs a chunk at each end of a row, and a vector more. Terms share long rows.
+    let (width, rows) = (stride.min(2 * WIDEST_CHUNK + WIDEST), ny.min(MOST_ROWS));
+    let mut free = 0..0;
+    for term in terms {
+        let mut take = |rows: usize| std::mem::replace(end, *end + rows * stride);
+        term.substitutes = match term.axis {
+            0 => {
+                if free.len() < width {
+                    let start = take(rows);
+                    free = start..start + stride;
+                }
+                free.start += width;
+                free.start - width
+            }
+            1 => take(2 * CLOSURE_NODES),
+            _ => take(rows),
+        };
     }
 }
 
@@ -237,6 +293,7 @@ fn upwind_terms(problem: &Problem, frame: &Frame, component: usize) -> Vec<Upwin
             behind: !face.upper,
             courant: problem.courant(component, block_axis),
             ghost_planes: [0; 3],
+            substitutes: 0,
         })
     };
     (0..problem.grid.dimension()).filter_map(term).collect()

@@ -1,5 +1,6 @@
 //! Where a block's values and its incoming values lie in memory.
 
+mod closure;
 pub mod copy;
 pub mod field;
 mod ghosts;
