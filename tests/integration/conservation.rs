@@ -83,8 +83,10 @@ fn no_closed_box_with_drift_gains_or_loses_mass() {
         let mut simulation = rough_start(&text, random);
         let before = mass(&simulation.field());
         simulation.advance(300);
-        let change = mass(&simulation.field()) / before - 1.0;
-        assert!(change.abs() < 1e-11, "seed {seed}: {change:e}\n{text}");
+        // Where the drift fills a layer that is thinner than a cell, the field swings widely.
+        let field = simulation.field();
+        let change = (mass(&field) - before) / mass(&field.abs());
+        assert!(change.abs() < 1e-12, "seed {seed}: {change:e}\n{text}");
     }
 }
 

@@ -49,7 +49,8 @@ fn a_run_stored_in_format_one_can_be_continued_started_from_and_drawn() {
 fn a_run_stored_in_format_two_is_read_whole_and_goes_on_with_a_warning() {
     let sandbox = with_stored_run(2);
     let stored = project("tests/data/format-2");
-    let summary = sandbox.mpirun(3, "run case.toml --set time.steps=14 --out old --restart").json();
+    sandbox.mpirun(3, "run case.toml --set time.steps=14 --out old --restart").succeeds();
+    let summary = json(sandbox.path("old/summary.json"));
     assert_eq!(summary["warnings"][0]["kind"], "corrected-scheme", "{summary}");
     assert_eq!(history(&sandbox.path("old"))[..13], history(&stored)[..13]);
     let (rows, stored_rows) = (signals(&sandbox.path("old")), signals(&stored));
@@ -69,7 +70,8 @@ fn a_run_stored_in_format_two_is_read_whole_and_goes_on_with_a_warning() {
     assert_close(rows[13][0], level, 1e-13);
     assert_eq!([format(&before), format(&after)], [2, 3]);
 
-    let summary = sandbox.dvstab("run case.toml --set time.steps=40 --out old --restart").json();
+    sandbox.dvstab("run case.toml --set time.steps=40 --out old --restart").succeeds();
+    let summary = json(sandbox.path("old/summary.json"));
     assert_eq!(summary["warnings"], serde_json::json!([]));
     let changed = "run case.toml --set time.steps=50 --set feedback.1.delay=1 --out old --restart";
     sandbox.dvstab(changed).fails(2, "feedback.1.delay");
@@ -78,7 +80,8 @@ fn a_run_stored_in_format_two_is_read_whole_and_goes_on_with_a_warning() {
 #[test]
 fn a_run_stored_in_format_three_goes_on_as_a_new_one() {
     let sandbox = with_stored_run(3);
-    let summary = sandbox.mpirun(3, "run case.toml --set time.steps=40 --out old --restart").json();
+    sandbox.mpirun(3, "run case.toml --set time.steps=40 --out old --restart").succeeds();
+    let summary = json(sandbox.path("old/summary.json"));
     assert_eq!(summary["warnings"], serde_json::json!([]));
     sandbox.dvstab("run case.toml --set time.steps=40 --out new").succeeds();
     let [old, new] = ["old", "new"].map(|name| {

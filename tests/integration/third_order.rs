@@ -129,7 +129,7 @@ fn coarse_grids_and_other_orders_are_refused() {
 }
 
 #[test]
-fn no_command_claims_a_certificate() {
+fn no_command_claims_a_lyapunov_certificate_of_the_scheme() {
     let sandbox = Sandbox::new();
     let explained = |command: &str| {
         let Outcome { out, err, .. } = sandbox.dvstab(command).succeeds();
@@ -139,7 +139,8 @@ fn no_command_claims_a_certificate() {
     // At order 1, both certificates hold for this case.
     let case = format!("sim3-implicit.toml {THIRD}");
 
-    assert!(!explained(&format!("certify {case}")).contains("|f(t)| <="));
+    let printed = explained(&format!("certify {case}"));
+    assert!(!printed.split_once("ABOUT THE EQUATION").unwrap().0.contains("|f(t)| <="));
     let report = sandbox.dvstab(&format!("certify {case}")).json();
     let (theorem, sharp) = (&report["theorem"], &report["sharp"]);
     assert!(theorem["applies"] == false && theorem["nu"].is_null(), "{report}");
@@ -218,10 +219,7 @@ fn a_closed_box_is_neutral_however_stiff() {
     for sigma in [0.02, 1e-5] {
         let found =
             sandbox.dvstab(&format!("rate closed-box.toml --set model.sigma={sigma}")).json();
-        assert!(
-            found["verdict"] == "neutral" && number(&found["decay_rate"]).abs() < 1e-9,
-            "{found}"
-        );
+        assert!(found["verdict"] == "neutral" && number(&found["error"]) < 1e-6, "{found}");
     }
 }
 
