@@ -4,6 +4,7 @@ import argparse
 
 from benchmark import (
     against_peers,
+    baseline,
     controllers,
     equal_error,
     first_order,
@@ -13,6 +14,7 @@ from benchmark import (
     third_order,
 )
 from benchmark.group import measure, report
+from benchmark.jobs import BASELINE
 
 # To add a group, give a module in benchmark/ a `GROUP`, and name it here.
 GROUPS = {
@@ -24,6 +26,7 @@ GROUPS = {
     "plants": plants.GROUP,
     "third-order": third_order.GROUP,
     "equal-error": equal_error.GROUP,
+    "baseline": baseline.GROUP,
 }
 
 
@@ -58,7 +61,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = parse_arguments()
-    for name in arguments.only or GROUPS:
+    for name in arguments.only or [name for name in GROUPS if BASELINE or name != "baseline"]:
         group = GROUPS[name]
         print(f"## {name}\n", flush=True)
         report(group, measure(group.jobs(arguments.steps), arguments.rounds or group.rounds))

@@ -6,7 +6,7 @@ from benchmark.equal_error import CASE, REFERENCE_N, error, final_field, setting
 from benchmark.group import measure, medians
 from benchmark.jobs import ROOT, dvstab
 
-GRIDS = {1: (32, 64, 128, 256, 512), 3: (12, 24, 48, 96)}
+GRIDS = {1: (32, 64, 128, 256, 512), 3: (16, 32, 64, 128)}
 STYLES = {1: "s--", 3: "o-"}
 
 

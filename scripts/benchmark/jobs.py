@@ -13,6 +13,8 @@ from unittest import mock
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = os.environ.get("DVSTAB") or "dvstab"
+# An earlier build, which some groups time beside the present one.
+BASELINE = os.environ.get("DVSTAB_BASELINE")
 DEFAULT_CASE = "bench-broadwell-3d"
 
 
@@ -37,9 +39,11 @@ def overrides(settings: Sequence[str]) -> list[str]:
     return [word for setting in settings for word in ("--set", setting)]
 
 
-def run_dvstab(folder: Path, case: str, settings: Sequence[str], ranks: str) -> Sample:
+def run_dvstab(
+    folder: Path, case: str, settings: Sequence[str], ranks: str, program: str = PROGRAM
+) -> Sample:
     """`ranks` is "1", "2" or a grid of two ranks."""
-    command = [PROGRAM, "run", case_file(case), "--quiet"]
+    command = [program, "run", case_file(case), "--quiet"]
     if ranks != "1":
         command = ["mpirun", "-n", "2", *command, *(["--ranks", ranks] * ("x" in ranks))]
     command += overrides(["output.history_every=1e9", *settings])
@@ -58,10 +62,16 @@ def with_steps(steps: int | None, settings: Sequence[str]) -> list[str]:
     return list(settings) if steps is None else [f"time.steps={steps}", *settings]
 
 
-def dvstab(steps: int | None, *settings: str, ranks: str = "1", case: str = DEFAULT_CASE) -> Job:
+def dvstab(
+    steps: int | None,
+    *settings: str,
+    ranks: str = "1",
+    case: str = DEFAULT_CASE,
+    program: str = PROGRAM,
+) -> Job:
     def job() -> Sample:
         with tempfile.TemporaryDirectory() as folder:
-            return run_dvstab(Path(folder), case, with_steps(steps, settings), ranks)
+            return run_dvstab(Path(folder), case, with_steps(steps, settings), ranks, program)
 
     return job
 
