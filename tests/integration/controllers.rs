@@ -50,7 +50,7 @@ fn a_delay_that_is_no_whole_number_of_steps_keeps_the_third_order() {
         "model.velocities = [[1]]\ngrid.n = 20\nscheme.order = 3\ntime.steps = 1\ninitial.value = [1]\n\
          feedback = [{ to = { face = 'x-', component = 1 }, from = { face = 'x+', component = 1 }, gain = 0.5, delay = 0.3719, limit = 0.1 }]",
     );
-    let [coarse, fine] = [10, 20].map(|n| {
+    let [coarse, fine] = [20, 40].map(|n| {
         let rate = sandbox.mpirun(2, &format!("rate loop.toml --set grid.n={n}")).json();
         assert_eq!(rate["linearised"], true);
         (number(&rate["decay_rate"]) - 2f64.ln() / 1.3719).abs()

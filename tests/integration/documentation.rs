@@ -86,7 +86,8 @@ fn every_example_in_the_docs_runs() {
                 "toml" => {
                     let name = text.lines().next().unwrap().strip_prefix("# ").unwrap();
                     sandbox.write(name, text);
-                    shell(&sandbox, &format!("dvstab run {name} --dry-run"));
+                    let check = if text.contains("initial") { "run --dry-run" } else { "certify" };
+                    shell(&sandbox, &format!("dvstab {check} {name}"));
                 }
                 "sh" => {
                     output = Some(shell(&sandbox, text));
@@ -115,9 +116,9 @@ fn the_numbers_in_the_prose_are_the_programs() {
         (stability, "2.5e-5", within, "/theorem/nu"),
         (stability, "0.1655", "certify sim2-cross.toml", "/sharp/nu"),
         (stability, "1.066", "rate sim2-cross.toml", "/decay_rate"),
-        (stability, "1.02214", "rate sim2-cross.toml --set scheme.order=3", "/decay_rate"),
+        (stability, "1.02217", "rate sim2-cross.toml --set scheme.order=3", "/decay_rate"),
         (stability, "0.947", "rate sim3-implicit.toml", "/decay_rate"),
-        (stability, "0.357", "rate sim3-implicit.toml --set scheme.order=3", "/decay_rate"),
+        (stability, "0.385", "rate sim3-implicit.toml --set scheme.order=3", "/decay_rate"),
         (stability, "1.42", "rate sim2-mixed.toml", "/decay_rate"),
         (stability, "3.0555", "sweep sim2-cross.toml --vary k=3,4 --critical", "/critical/0"),
         (

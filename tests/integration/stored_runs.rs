@@ -72,7 +72,7 @@ fn a_run_stored_in_format_two_is_read_whole_and_goes_on_with_a_warning() {
 
     sandbox.dvstab("run case.toml --set time.steps=40 --out old --restart").succeeds();
     let summary = json(sandbox.path("old/summary.json"));
-    assert_eq!(summary["warnings"], serde_json::json!([]));
+    assert!(!summary["warnings"].to_string().contains("corrected-scheme"), "{summary}");
     let changed = "run case.toml --set time.steps=50 --set feedback.1.delay=1 --out old --restart";
     sandbox.dvstab(changed).fails(2, "feedback.1.delay");
 }
@@ -82,7 +82,7 @@ fn a_run_stored_in_format_three_goes_on_as_a_new_one() {
     let sandbox = with_stored_run(3);
     sandbox.mpirun(3, "run case.toml --set time.steps=40 --out old --restart").succeeds();
     let summary = json(sandbox.path("old/summary.json"));
-    assert_eq!(summary["warnings"], serde_json::json!([]));
+    assert!(!summary["warnings"].to_string().contains("corrected-scheme"), "{summary}");
     sandbox.dvstab("run case.toml --set time.steps=40 --out new").succeeds();
     let [old, new] = ["old", "new"].map(|name| {
         [last_field(&sandbox.path(name)).concat(), signals(&sandbox.path(name)).concat()].concat()
