@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 
 from benchmark.equal_error import CASE, REFERENCE_N, error, final_field, settings
 from benchmark.group import measure, medians
-from benchmark.jobs import ROOT, dvstab
+from benchmark.jobs import ROOT, dvstab, median_of_five
 
 GRIDS = {1: (32, 64, 128, 256, 512), 3: (16, 32, 64, 128)}
 STYLES = {1: "s--", 3: "o-"}
@@ -16,6 +16,7 @@ def main() -> None:
         for order, grids in GRIDS.items()
         for n in grids
     }
+    jobs["order 3, n = 64"] = median_of_five(jobs["order 3, n = 64"])
     seconds = medians(measure(jobs, rounds=3), lambda sample: sample.stepping_seconds)
     reference = final_field(3, REFERENCE_N, stride=1)
     plt.rcParams["svg.fonttype"] = "none"
