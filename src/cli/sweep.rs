@@ -9,7 +9,7 @@ use crate::parallel::Team;
 use crate::study::sweep::{Best, Critical, Sweep, SweepPoint};
 use crate::text::{self, significant};
 
-/// The last line of a report on critical or best values.
+/// The last line of a report on rates at many points.
 pub const OF_THE_SCHEME: &str = "These numbers are the scheme's, on this grid. For the equation, use `dvstab converge --rate`.\n";
 
 pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
@@ -81,7 +81,7 @@ fn findings(arguments: &arguments::Sweep, critical: &Critical, best: Option<&Bes
     let key = &arguments.vary[0].key;
     let critical = if arguments.critical { borders(key, critical) } else { String::new() };
     let best = if arguments.best { format!("\n{}\n", largest(key, best)) } else { String::new() };
-    critical + &best + if arguments.critical || arguments.best { OF_THE_SCHEME } else { "" }
+    critical + &best + if arguments.critical || arguments.best { "" } else { "\n" } + OF_THE_SCHEME
 }
 
 fn largest(key: &str, best: Option<&Best>) -> String {

@@ -51,7 +51,7 @@ impl Findings {
         if levels.iter().any(|level| level.unresolved && level.rate.converged) {
             warning!(
                 UnresolvedMode,
-                "on some grid the slowest mode turns too fast for it, so it belongs to the scheme; try a lower time.cfl, or finer grids"
+                "on some grid the slowest mode turns too fast for it, so it may belong to the scheme alone; try a lower time.cfl, or finer grids"
             );
         }
         let linearised = |case: &Case| Ok(case.problem.linearised()?.0);

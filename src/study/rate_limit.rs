@@ -118,6 +118,11 @@ pub fn limit(problems: &[&Problem], levels: &[Level]) -> Result<Limit, String> {
     } else if thin_layer && !(levels.len() == 3 && conservation_settles(finest)) {
         return Err("a boundary layer is thinner than a cell".into());
     }
+    if let [coarse, fine] = levels
+        && !coarse.shares_mode(fine, finest)
+    {
+        return Err("the two grids lead with different modes, so a third is needed".into());
+    }
     let limit = if thin_layer || resolution::boundary_layer(problems[0]).is_some() {
         across_layers(levels)
     } else {

@@ -210,7 +210,10 @@ impl Sweep<'_> {
                 error: rate.error,
                 verdict,
                 randomised_nu,
-                warnings: resolution::hidden(&case.problem),
+                warnings: match verdict {
+                    Verdict::Grows => resolution::hidden(&case.problem),
+                    _ => fine_modes::with_all_hidden(&case.problem, 0.0),
+                },
             })
         };
         case.and_then(evaluate).unwrap_or_else(|error: Error| SweepPoint {

@@ -174,3 +174,37 @@ fn an_integral_law_has_the_equations_rate() {
     assert!(found["equation"]["verdict"] == "decays" && report.contains(CLAIM), "{report}");
     assert_encloses(&found, 0.318_131_505);
 }
+
+/// The absorption integrates to zero, so every mode of this loop decays at −ln 0.999.
+#[test]
+fn two_grids_that_lead_with_different_modes_give_no_limit() {
+    let case = "model.velocities = [[1]]\ngrid.n = 10\nscheme.order = 3\nmedium.absorption = '12*(x - 0.5)'\n\
+        feedback = [{ to = { face = 'x-', component = 1 }, from = { face = 'x+', component = 1 }, gain = 0.999 }]";
+    let (found, _) = study(case, "--n 10,20");
+    assert!(found["limit"].is_null() && found["equation"]["verdict"] != "grows", "{found}");
+}
+
+#[test]
+fn a_sweep_warns_of_fine_modes_at_its_points_and_says_whose_rates_it_gives() {
+    let sandbox = Sandbox::new();
+    sandbox.write("case.toml", stored("datko"));
+    let report = sandbox.dvstab("sweep case.toml --vary k=0.2,0.5 --out sweep").succeeds().out;
+    let found = json(sandbox.path("sweep/sweep.json"));
+    assert!(warns(&found, "fine-modes") && warns(&found["points"][1], "fine-modes"), "{found}");
+    assert!(report.contains("the scheme's"), "{report}");
+}
+
+/// The equation has the root 0.2583 + 125.66i, which this grid damps. A PI law has none like it.
+#[test]
+fn a_rate_warns_of_a_resonance_of_the_controller_beyond_the_grid() {
+    let sandbox = Sandbox::new();
+    sandbox.write(
+        "case.toml",
+        "model.velocities = [[1]]\ngrid.n = 20\nscheme.order = 3\ntime.cfl = 0.2\n\
+         sensor = [{ name = 'y', face = 'x+', component = 1 }]\n\
+         inflow = [{ to = { face = 'x-', component = 1 }, value = '0.5*y + u' }]\n\
+         state = [{ name = 'a', derivative = '40*pi*u' }, { name = 'u', derivative = '2*(y - u) - 40*pi*a' }]",
+    );
+    assert!(warns(&sandbox.dvstab("rate case.toml").json(), "fine-modes"));
+    assert!(!warns(&sandbox.dvstab("rate pi-1d.toml").json(), "fine-modes"));
+}

@@ -77,6 +77,11 @@ impl<'a> FineModes<'a> {
                 "modes finer than the grid may grow in the equation, as fast as exp({} t), even where the scheme damps them",
                 text::significant(-bound, 3)
             )
+        } else if let Some(frequency) = self.unresolved_states(tolerance) {
+            format!(
+                "modes finer than the grid may grow in the equation: the controller's states still act above the frequency {}, the highest that the grid resolves",
+                text::significant(frequency, 2)
+            )
         } else {
             // Close speeds keep their coupling up to frequencies far beyond the grid's.
             let is_close = |[k, l]: [usize; 2]| self.line.detuning(k, l) < CLOSE_SPEEDS;
@@ -89,6 +94,15 @@ impl<'a> FineModes<'a> {
             format!("modes finer than the grid may grow in the equation: {doubt}")
         };
         Some(Warning { kind: Kind::FineModes, text })
+    }
+
+    /// The highest resolved frequency, if what states pass beyond it, as at a resonance, could close a
+    /// loop that grows.
+    fn unresolved_states(&self, tolerance: f64) -> Option<f64> {
+        let (problem, frequency) = (self.line.problem, self.resolved_frequency());
+        let bound = || bounds::by_absolute_values(&self.nodes, frequency, problem.time_scale());
+        (!problem.controller.states.is_empty() && bound() * problem.time_scale() < -tolerance)
+            .then_some(frequency)
     }
 
     /// The logarithm of √(|v| Λ₀), whose square weights the flux of energy.
