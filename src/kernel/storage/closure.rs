@@ -115,6 +115,7 @@ impl Closure {
     }
 
     /// Writes a term's substitutes, and returns where each zone reads its second upwind value.
+    #[inline]
     pub fn write(
         &self,
         instructions: InstructionSet,
@@ -122,6 +123,14 @@ impl Closure {
         stencil: &Stencil,
         zones: [Zones; 2],
     ) -> [usize; 3] {
+        let axis = stencil.term.axis;
+        let is_beside_face = match axis {
+            0 | 1 => zones[axis].lower > 0 || zones[axis].upper < stencil.span.extent[axis],
+            _ => self.node(stencil.term, stencil.span.start[axis]).is_some(),
+        };
+        if !is_beside_face {
+            return [stencil.addresses[0]; 3];
+        }
         instructions.compiled(
             #[inline(always)]
             || self.write_term(values, stencil, zones),
@@ -132,9 +141,6 @@ impl Closure {
     fn write_term(&self, values: &mut [f64], stencil: &Stencil, zones: [Zones; 2]) -> [usize; 3] {
         let (Stencil { term, span, .. }, stride) = (stencil, self.stride);
         let mut second = [stencil.addresses[0]; 3];
-        if self.faces[term.axis] == [false; 2] {
-            return second;
-        }
         let [lower, upper] = [Zone::Lower as usize, Zone::Upper as usize];
         let mut whole_rows = [0..0, 0..0];
         match term.axis {
@@ -159,11 +165,10 @@ impl Closure {
                 }
                 whole_rows = [0..zones[1].lower.min(rows), zones[1].upper..rows];
             }
-            axis if self.node(term, span.start[axis]).is_some() => {
+            _ => {
                 second.fill(term.substitutes);
                 whole_rows[0] = 0..span.extent[1];
             }
-            _ => {}
         }
         for row in whole_rows.into_iter().flatten() {
             let index = span.start[term.axis] + if term.axis == 1 { row } else { 0 };

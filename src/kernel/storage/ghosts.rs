@@ -132,7 +132,6 @@ impl Field {
         if lowest < CLOSURE_NODES as isize && is_missing && self.closure.is_fed(&term) {
             self.copy_ghosts((component, axis, Ghost::Upwind), term.ghost_planes[0], inflow, span);
         }
-        let [second, upwind, downwind] = [-2, -1, 1].map(|offset| at(self, ends[0] + offset));
-        [second, upwind, source, downwind]
+        [at(self, ends[0] - 2), at(self, ends[0] - 1), source, at(self, ends[0] + 1)]
     }
 }
