@@ -248,3 +248,27 @@ pub trait Visit<S: Simd> {
     #[inline(always)]
     fn end_row(&mut self, _row: usize) {}
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    #[should_panic(expected = "self.length > 0")]
+    fn an_empty_row_is_not_visited() {
+        let rows = Rows {
+            values: &mut [0.0; WIDEST],
+            streams: &[],
+            rows: 0..1,
+            length: 0,
+            stride: WIDEST,
+            zones: [Zones::NONE; 2],
+            coefficients: &[],
+            uncached: &[],
+            upcoming: &[],
+            lagging: (&[], 0),
+            fused_sums: None,
+        };
+        rows.check_bounds(1);
+    }
+}

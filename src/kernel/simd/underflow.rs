@@ -3,6 +3,17 @@
 //! Subnormal operands slow many processors a hundredfold, and they arise in any run, in the tail
 //! behind a front. So they are flushed to zero, except while the whole field is so small that this
 //! would cost digits.
+//!
+//! Rust calls it undefined behaviour to run its code with the flush bits set, so no proof from the
+//! language's rules is possible. What the compiler does with that freedom is to fold and move
+//! arithmetic as if underflow were gradual. That can only turn a subnormal value into zero or back,
+//! and nothing here is unsafe if it does:
+//!
+//! - The mode is set around one call that is not inlined, and is restored even by a panic.
+//! - No address, length or loop bound of unsafe code comes from arithmetic on real numbers. Halo
+//!   headers hold whole numbers, which are never subnormal, and their indices are checked.
+//! - The values themselves are tested: each instruction set, pass and rank grid gives the same bits,
+//!   also for a field that decays through the subnormal numbers.
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Underflow {
@@ -64,9 +75,8 @@ mod control {
     }
 
     pub fn write(word: Word) {
-        // SAFETY: `word` is what `read` gave, but for the flush bits and for rounding to nearest.
-        // The compiler assumes gradual underflow, so code in this mode must not rely on a subnormal result for memory
-        // safety: the pass converts only whole numbers to indices, and checks their bounds.
+        // SAFETY: `word` is what `read` gave, but for the flush bits and for rounding to nearest, so
+        // exceptions stay masked. For the flush bits, see the head of this file.
         unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const word, options(nostack)) };
     }
 }
@@ -88,8 +98,8 @@ mod control {
     }
 
     pub fn write(word: Word) {
-        // SAFETY: `word` is what `read` gave, but for the flush bit and for rounding to nearest. No
-        // index in the pass depends on it: only whole numbers are converted, and their bounds are checked.
+        // SAFETY: `word` is what `read` gave, but for the flush bit and for rounding to nearest. For
+        // the flush bit, see the head of this file.
         unsafe { asm!("msr fpcr, {}", in(reg) word, options(nostack)) };
     }
 }
