@@ -2,11 +2,12 @@
 
 import matplotlib.pyplot as plt
 
-from benchmark.equal_error import CASE, REFERENCE_N, error, final_field, settings
+from benchmark.equal_error import CASE, error, final_field, settings
 from benchmark.group import measure, medians
 from benchmark.jobs import ROOT, dvstab, median_of_five
 
 GRIDS = {1: (32, 64, 128, 256, 512), 3: (16, 32, 64, 128)}
+REFERENCE_N = 256
 STYLES = {1: "s--", 3: "o-"}
 
 
