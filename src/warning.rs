@@ -28,6 +28,8 @@ pub enum Kind {
     Oversubscribed,
     // The case or the files are not as the user may think.
     SmallStep,
+    WallGain,
+    DiffuseWall,
     UnusedParameter,
     ChangedInitial,
     CorrectedScheme,

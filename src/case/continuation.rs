@@ -8,6 +8,7 @@ impl Case {
     /// The case of a snapshot. The release that wrote it may have granted a `dt = "theorem"` that
     /// this one would not, so the snapshot's own Δt stands in.
     pub(crate) fn of_snapshot(mut source: Source, dt: f64) -> Result<Self> {
+        super::wall::drop_those_without_faces(&mut source.root);
         Self::new(&source).or_else(|_| {
             source.set_number("time.dt", dt)?;
             Self::new(&source)

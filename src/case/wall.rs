@@ -2,20 +2,67 @@
 
 use super::feedback::{read_face, read_gain};
 use super::item::Item;
+use super::limits;
+use super::node::{Node, Value};
 use super::record::Record;
 use crate::error::Result;
-use crate::problem::expression::Binary;
+use crate::problem::expression::{Binary, Expression};
 use crate::problem::feedback::{FeedbackTerm, Pairing};
-use crate::problem::grid::{Face, Grid};
+use crate::problem::grid::{Face, Grid, Region};
 use crate::problem::model::Model;
-use crate::problem::wall::{Reflection, Wall};
+use crate::problem::wall::{Reflection, Wall, is_guessed};
+use crate::text;
+use crate::warning::warning;
 
-/// The feedback terms of one entry.
+/// The most nodes along an axis at which the walls' gains are added up.
+const SAMPLES: usize = 256;
+
+/// The feedback terms of all entries.
 pub fn read(
+    root: &Item,
+    model: &Model,
+    grid: &Grid,
+    record: &mut Record,
+) -> Result<Vec<FeedbackTerm>> {
+    let (mut terms, mut gains) = (Vec::new(), Vec::new());
+    for item in root.tables("wall", limits::WALLS)? {
+        terms.extend(read_entry(&item, model, grid, record, &mut gains)?);
+    }
+    let giving = Face::all(grid.dimension()).filter(|&face| gives_back_more(&gains, grid, face));
+    let faces = text::join(giving, ", ");
+    if !faces.is_empty() {
+        warning!(
+            WallGain,
+            "the walls on {faces} give back more than leaves: their gains add up to over 1"
+        );
+    }
+    Ok(terms)
+}
+
+/// Walls of one kind may cancel, but those of different kinds feed different components.
+fn gives_back_more(gains: &[(Face, Wall, Expression)], grid: &Grid, face: Face) -> bool {
+    let own: Vec<_> = gains.iter().filter(|gain| gain.0 == face).collect();
+    let variables = own.iter().fold(0, |bits, gain| bits | gain.2.variables());
+    let layer = grid.region().layer(face);
+    let count =
+        |axis: usize| if variables & 1 << axis == 0 { 1 } else { layer.extent[axis].min(SAMPLES) };
+    Region::of_extent(std::array::from_fn(count)).nodes().any(|sample| {
+        let node = std::array::from_fn(|axis| sample[axis] * layer.extent[axis] / count(axis));
+        let point = grid.boundary_point(face, node);
+        let of_kind = |kind: Wall| -> f64 {
+            own.iter().filter(|gain| gain.1 == kind).map(|gain| gain.2.evaluate(point, 0.0)).sum()
+        };
+        Wall::ALL.into_iter().map(|kind| of_kind(kind).abs()).sum::<f64>() > 1.0 + 1e-9
+    })
+}
+
+/// Also notes the entry's gain on each of its faces.
+fn read_entry(
     item: &Item,
     model: &Model,
     grid: &Grid,
     record: &mut Record,
+    gains: &mut Vec<(Face, Wall, Expression)>,
 ) -> Result<Vec<FeedbackTerm>> {
     item.allow(&["face", "kind", "gain"])?;
     let typed_faces = item.require("face")?;
@@ -27,14 +74,25 @@ pub fn read(
         }
         faces.push(face);
     }
+    if faces.is_empty() {
+        return typed_faces.fail("names no face; give one, such as \"x-\", or leave this wall out");
+    }
     let wall = Wall::ALL[item.require("kind")?.choice(&Wall::ALL.map(Wall::name))?];
     record.open("[[wall]]");
     record.put("face", faces.iter().map(Face::to_string).collect::<Vec<_>>());
     record.put("kind", wall.name());
     let gain = read_gain(item.get("gain"), model, record)?;
 
+    if wall == Wall::Diffuse && faces.iter().any(|&face| is_guessed(model, face)) {
+        warning!(
+            DiffuseWall,
+            "neither the rows nor the columns of model.matrix sum to zero, so diffuse walls take the components for densities. \
+             If they are intensities, make each row sum to zero, and give the loss as medium.absorption"
+        );
+    }
     let mut terms = Vec::new();
     for face in faces {
+        gains.push((face, wall, gain.clone()));
         let reflections = wall.reflections(model, face).map_err(|lacking| {
             item.error(format!(
                 "a {} wall on face {face} needs {lacking}, which the model lacks",
@@ -52,4 +110,16 @@ pub fn read(
         }));
     }
     Ok(terms)
+}
+
+/// Drops the entries with `face = []`, which release 0.1 took, and stored.
+pub fn drop_those_without_faces(root: &mut Node) {
+    let Value::Table(sections) = &mut root.value else { return };
+    for (_, walls) in sections.iter_mut().filter(|section| section.0 == "wall") {
+        if let Value::List(walls) = &mut walls.value {
+            let is_empty =
+                |faces: &Node| matches!(&faces.value, Value::List(list) if list.is_empty());
+            walls.retain(|wall| !wall.child("face").is_some_and(is_empty));
+        }
+    }
 }

@@ -128,6 +128,19 @@ pub fn symmetrizes(matrix: &Matrix, symmetrizer: &[f64]) -> bool {
 
 /// Λ₀ for a given Q, with smallest entry 1 in each coupled block.
 pub fn find_symmetrizer(matrix: &Matrix) -> Option<Vec<f64>> {
+    Some(balancing_weights(matrix)).filter(|diagonal| symmetrizes(matrix, diagonal))
+}
+
+/// The diagonal that makes Λ₀Q symmetric to within a `share` of its entries, whatever its sign.
+pub fn detailed_balance(matrix: &Matrix, share: f64) -> Option<Vec<f64>> {
+    Some(balancing_weights(matrix)).filter(|diagonal| {
+        let balanced = dissipation(matrix, diagonal);
+        (&balanced - balanced.transpose()).norm_max() <= share * balanced.norm_max()
+    })
+}
+
+/// The only Λ₀ that could make Λ₀Q symmetric.
+fn balancing_weights(matrix: &Matrix) -> Vec<f64> {
     let size = matrix.nrows();
     let mut diagonal = vec![1.0; size];
     let mut reached = vec![false; size];
@@ -152,7 +165,7 @@ pub fn find_symmetrizer(matrix: &Matrix) -> Option<Vec<f64>> {
         let smallest = block.iter().map(|&k| diagonal[k]).fold(f64::INFINITY, f64::min);
         block.iter().for_each(|&k| diagonal[k] /= smallest);
     }
-    symmetrizes(matrix, &diagonal).then_some(diagonal)
+    diagonal
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use super::feedback::Port;
 use super::grid::{Face, Point};
-use super::model::Model;
+use super::model::{Model, detailed_balance};
 use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,8 +22,9 @@ pub struct Reflection {
     pub share: f64,
 }
 
-/// How far, relatively, a typed velocity or rate may be from what it mirrors or cancels.
-const TYPED: f64 = 1e-9;
+/// How far, relatively, a typed velocity or rate may be from what it mirrors or cancels. This allows
+/// for tables of seven digits.
+const TYPED: f64 = 2e-6;
 
 impl Wall {
     pub const ALL: [Self; 3] = [Self::Specular, Self::BounceBack, Self::Diffuse];
@@ -38,17 +39,12 @@ impl Wall {
 
     /// Fails with what the model lacks.
     pub fn reflections(self, model: &Model, face: Face) -> Result<Vec<Reflection>, String> {
-        let entering = |face: Face| -> Vec<usize> {
-            (0..model.components())
-                .filter(|&k| model.inflow_face(k, face.axis) == Some(face))
-                .collect()
-        };
-        let (incoming, outgoing) = (entering(face), entering(face.opposite()));
+        let (incoming, outgoing) = (entering(model, face), entering(model, face.opposite()));
         let shares = match self {
             Self::Diffuse if incoming.is_empty() && !outgoing.is_empty() => {
                 return Err("a component that enters there".into());
             }
-            Self::Diffuse => diffuse(model, face, &incoming, &outgoing),
+            Self::Diffuse => Reading::of(model).0.diffuse(model, face),
             _ => self.mirrored(model, face, incoming, &outgoing)?,
         };
         let port = |component| Port { face, component };
@@ -94,23 +90,59 @@ impl Wall {
     }
 }
 
-fn diffuse(
-    model: &Model,
-    face: Face,
-    incoming: &[usize],
-    outgoing: &[usize],
-) -> Vec<(usize, usize, f64)> {
-    // Where Q 1 = 0, as in radiative transfer, the components are intensities and Λ₀ holds their
-    // quadrature weights. Otherwise they are densities, whose equilibrium is 1 / Λ₀.
-    let cancels = |k: usize| {
-        let row = || model.matrix.row(k).iter();
-        row().sum::<f64>().abs() <= TYPED * row().map(|rate| rate.abs()).sum::<f64>()
-    };
-    let intensities = model.gas.is_none() && (0..model.components()).all(cancels);
-    let mass = |k: usize| if intensities { model.symmetrizer_entry(k) } else { 1.0 };
-    let equilibrium = |k: usize| mass(k) / model.symmetrizer_entry(k);
-    let flux = |k: usize| mass(k) * model.velocities[k][face.axis].abs();
-    let capacity: f64 = incoming.iter().map(|&k| flux(k) * equilibrium(k)).sum();
-    let pairs = incoming.iter().flat_map(|&to| outgoing.iter().map(move |&from| (to, from)));
-    pairs.map(|(to, from)| (to, from, equilibrium(to) * flux(from) / capacity)).collect()
+fn entering(model: &Model, face: Face) -> Vec<usize> {
+    (0..model.components()).filter(|&k| model.inflow_face(k, face.axis) == Some(face)).collect()
+}
+
+/// What the components are, to a diffuse wall.
+struct Reading {
+    /// Intensities have one equilibrium, and Λ₀ weights their mass. Densities have the equilibrium 1 / Λ₀.
+    intensities: bool,
+    /// Λ₀.
+    weights: Vec<f64>,
+}
+
+impl Reading {
+    /// The one that is taken and, if the model does not settle it, the other.
+    fn of(model: &Model) -> (Self, Option<Self>) {
+        let (matrix, count) = (&model.matrix, model.components());
+        let cancels = |entry: &dyn Fn(usize, usize) -> f64| {
+            (0..count).all(|k| {
+                let rates = || (0..count).map(move |l| entry(k, l));
+                rates().sum::<f64>().abs() <= TYPED * rates().map(f64::abs).sum::<f64>()
+            })
+        };
+        let balance = model.symmetrizer.clone().or_else(|| detailed_balance(matrix, TYPED));
+        let balanced = |intensities| Self {
+            intensities,
+            weights: balance.clone().unwrap_or(vec![1.0; count]),
+        };
+        // Q 1 = 0 in radiative transfer, and 1ᵀ Q = 0 where densities conserve mass.
+        if model.gas.is_none() && cancels(&|k, l| matrix[(k, l)]) {
+            (balanced(true), None)
+        } else if model.gas.is_some() || cancels(&|k, l| matrix[(l, k)]) {
+            (balanced(false), None)
+        } else {
+            let weights = (0..count).map(|k| model.symmetrizer_entry(k)).collect();
+            (Self { intensities: false, weights }, Some(balanced(true)))
+        }
+    }
+
+    /// Each incoming and outgoing component, with its share.
+    fn diffuse(&self, model: &Model, face: Face) -> Vec<(usize, usize, f64)> {
+        let (incoming, outgoing) = (entering(model, face), entering(model, face.opposite()));
+        let mass = |k: usize| if self.intensities { self.weights[k] } else { 1.0 };
+        let equilibrium = |k: usize| mass(k) / self.weights[k];
+        let flux = |k: usize| mass(k) * model.velocities[k][face.axis].abs();
+        let capacity: f64 = incoming.iter().map(|&k| flux(k) * equilibrium(k)).sum();
+        let pairs = incoming.iter().flat_map(|&to| outgoing.iter().map(move |&from| (to, from)));
+        pairs.map(|(to, from)| (to, from, equilibrium(to) * flux(from) / capacity)).collect()
+    }
+}
+
+/// Whether a diffuse wall on this face depends on a guess that the components are densities.
+pub fn is_guessed(model: &Model, face: Face) -> bool {
+    let (taken, Some(other)) = Reading::of(model) else { return false };
+    let mut pairs = taken.diffuse(model, face).into_iter().zip(other.diffuse(model, face));
+    pairs.any(|((.., own), (.., other))| (own - other).abs() > TYPED * own)
 }
