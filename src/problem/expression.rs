@@ -89,6 +89,8 @@ impl Unary {
             Self::Acos => libm::acos(value),
             Self::Atan => libm::atan(value),
             Self::Asinh => libm::asinh(value),
+            // `libm` gives a number for some that are far below 1.
+            Self::Acosh if value < 1.0 => f64::NAN,
             Self::Acosh => libm::acosh(value),
             Self::Atanh => libm::atanh(value),
             Self::Log2 => libm::log2(value),

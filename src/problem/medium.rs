@@ -156,14 +156,15 @@ impl<'a> MediumRows<'a> {
     /// For rows that run along `axis`, over `range`.
     pub fn new(problem: &'a Problem, axis: usize, range: Range<usize>) -> Self {
         let (medium, grid) = (&problem.medium, &problem.grid);
-        let sampler =
-            |expression, sampling| RowSampler::new(expression, grid, axis, range.clone(), sampling);
+        let sampler = |expression: &Expression, sampling| {
+            RowSampler::new(expression, grid, axis, range.clone(), sampling)
+        };
         let coefficient = |array: &'a Array| sampler(&array.expression, Sampling::Coefficient);
         Self {
             medium,
             grid,
             axis,
-            domain: medium.inside.as_ref().map(|inside| sampler(inside, Sampling::Node)),
+            domain: medium.inside.as_ref().map(|inside| sampler(&inside.snapped(), Sampling::Node)),
             samplers: medium.arrays.iter().map(coefficient).collect(),
             inside: vec![1.0; range.len()],
             values: vec![vec![0.0; range.len()]; medium.arrays.len()],

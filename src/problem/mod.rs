@@ -22,6 +22,7 @@ pub mod resolution;
 pub mod sampling;
 pub mod scattering;
 mod slope;
+mod snapping;
 pub mod stages;
 pub mod wall;
 

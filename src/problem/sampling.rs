@@ -43,10 +43,17 @@ pub fn sample(
 
 /// An expression along parallel rows. A node's value does not depend on the row that it lies in.
 pub struct RowSampler {
-    axis: usize,
-    offsets: Vec<Point>,
-    /// For the offsets that go down the row, and those that go up.
-    evaluators: [RowEvaluator; 2],
+    mean: Mean,
+    seams: Option<Box<Seams>>,
+}
+
+/// For a smooth coefficient, which may still jump where a periodic axis closes.
+struct Seams {
+    /// The periodic axes on which it depends, other than that of the rows.
+    across: Vec<usize>,
+    /// Of both sides: for a row in a seam, and for a row's first node if that is in one.
+    row: Mean,
+    first_node: Option<Mean>,
 }
 
 impl RowSampler {
@@ -57,21 +64,26 @@ impl RowSampler {
         range: Range<usize>,
         sampling: Sampling,
     ) -> Self {
-        let offsets = match sampling {
-            Sampling::CellAverage => corners(expression, grid, 3f64.sqrt()),
-            Sampling::Coefficient if !expression.is_smooth() => corners(expression, grid, 5e5),
-            _ => vec![Point::default()],
+        let over = |range: Range<usize>, offsets| Mean::new(expression, grid, axis, range, offsets);
+        let both_sides = |range: Range<usize>| over(range, corners(expression, grid, 5e5));
+        let mean = match sampling {
+            Sampling::CellAverage => over(range.clone(), corners(expression, grid, 3f64.sqrt())),
+            Sampling::Coefficient if !expression.is_smooth() => both_sides(range.clone()),
+            _ => over(range.clone(), vec![Point::default()]),
         };
-        let evaluators = [offsets[0], offsets[offsets.len() - 1]].map(|offset| {
-            let along = range.clone().map(|j| grid.coordinate(axis, j) + offset[axis]);
-            RowEvaluator::new(expression, axis, &along.collect::<Vec<_>>())
+        let closes = |&own: &usize| grid.periodic[own] && expression.variables() & 1 << own != 0;
+        let is_one_sided = matches!(sampling, Sampling::Coefficient) && mean.offsets.len() == 1;
+        let seams = (is_one_sided && (0..MAX_AXES).any(|own| closes(&own))).then(|| Seams {
+            across: (0..MAX_AXES).filter(|&own| own != axis).filter(closes).collect(),
+            first_node: (closes(&axis) && range.start == 0).then(|| both_sides(0..1)),
+            row: both_sides(range),
         });
-        Self { axis, offsets, evaluators }
+        Self { mean, seams: seams.map(Box::new) }
     }
 
-    /// For the rows that follow.
+    /// For the rows that follow. A coefficient has no signals.
     pub fn set_signals(&mut self, signal: impl Fn(Tap) -> f64) {
-        for RowEvaluator { operations, values, .. } in &mut self.evaluators {
+        for RowEvaluator { operations, values, .. } in &mut self.mean.evaluators {
             for (operation, value) in operations.iter().zip(values) {
                 if let Operation::Signal(tap) = operation {
                     value[0] = signal(*tap);
@@ -82,10 +94,53 @@ impl RowSampler {
 
     /// The values of the row through `centre`.
     pub fn fill(&mut self, centre: Point, time: f64, row: &mut [f64]) {
+        let Some(seams) = &mut self.seams else { return self.mean.fill(centre, time, row) };
+        if seams.across.iter().any(|&axis| centre[axis] == 0.0) {
+            return seams.row.fill(centre, time, row);
+        }
+        self.mean.fill(centre, time, row);
+        seams.first_node.iter_mut().for_each(|mean| mean.fill(centre, time, &mut row[..1]));
+    }
+}
+
+/// The mean over some points around each node. Those before the origin lie at the far end of a
+/// periodic axis, so none is outside the box.
+struct Mean {
+    axis: usize,
+    offsets: Vec<Point>,
+    lengths: Point,
+    /// For the offsets that go down the row, and those that go up.
+    evaluators: [RowEvaluator; 2],
+}
+
+fn wrapped(coordinate: f64, length: f64) -> f64 {
+    if coordinate < 0.0 { coordinate + length } else { coordinate }
+}
+
+impl Mean {
+    fn new(
+        expression: &Expression,
+        grid: &Grid,
+        axis: usize,
+        range: Range<usize>,
+        offsets: Vec<Point>,
+    ) -> Self {
+        let lengths: Point =
+            std::array::from_fn(|own| grid.length.get(own).copied().unwrap_or(0.0));
+        let evaluators = [offsets[0], offsets[offsets.len() - 1]].map(|offset| {
+            let place = |j| wrapped(grid.coordinate(axis, j) + offset[axis], lengths[axis]);
+            RowEvaluator::new(expression, axis, &range.clone().map(place).collect::<Vec<_>>())
+        });
+        Self { axis, offsets, lengths, evaluators }
+    }
+
+    fn fill(&mut self, centre: Point, time: f64, row: &mut [f64]) {
         let weight = 1.0 / self.offsets.len() as f64;
         row.fill(0.0);
         for offset in &self.offsets {
-            let point = std::array::from_fn(|axis| centre[axis] + offset[axis]);
+            let point = std::array::from_fn(|axis| {
+                wrapped(centre[axis] + offset[axis], self.lengths[axis])
+            });
             let values =
                 self.evaluators[usize::from(offset[self.axis] > 0.0)].evaluate(point, time);
             row.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);

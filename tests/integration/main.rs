@@ -10,6 +10,7 @@ mod expected;
 mod failures;
 mod gas;
 mod harness;
+mod media;
 mod paper;
 mod plants;
 mod plots;

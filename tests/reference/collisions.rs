@@ -20,7 +20,8 @@ pub struct Local<'a> {
 
 impl<'a> Local<'a> {
     pub fn new(spec: &'a Spec, point: Vec<f64>) -> Self {
-        let value = |profile: &Option<Profile>| profile.as_ref().map(|own| own.at(&point, 0.0));
+        let value =
+            |profile: &Option<Profile>| profile.as_ref().map(|own| own.around(spec, &point, 0.0));
         let strength = value(&spec.plant.strength).unwrap_or(1.0);
         let absorption = value(&spec.plant.absorption).unwrap_or(0.0);
         Self { spec, point, strength, absorption }
@@ -28,7 +29,11 @@ impl<'a> Local<'a> {
 
     pub fn source(&self, time: f64) -> Vec<f64> {
         let source = |k| {
-            self.spec.plant.source.get(k).map_or(0.0, |own: &Profile| own.at(&self.point, time))
+            self.spec
+                .plant
+                .source
+                .get(k)
+                .map_or(0.0, |own: &Profile| own.around(self.spec, &self.point, time))
         };
         (0..self.spec.velocities.len()).map(source).collect()
     }
@@ -59,7 +64,8 @@ impl<'a> Local<'a> {
         if let (Some((i, j, entry)), Collisions::Matrix(matrix, _)) =
             (&self.spec.plant.entry, &self.spec.collisions)
         {
-            term[*i] += (entry.at(&self.point, 0.0) - matrix[*i][*j]) * f[*j] / self.spec.sigma;
+            term[*i] += (entry.around(self.spec, &self.point, 0.0) - matrix[*i][*j]) * f[*j]
+                / self.spec.sigma;
         }
         term.iter().zip(f).map(|(term, f)| self.strength * term - self.absorption * f).collect()
     }

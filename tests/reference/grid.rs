@@ -21,6 +21,21 @@ impl Reference<'_> {
         node.iter().enumerate().map(|(axis, &j)| j as f64 * self.spacing(axis)).collect()
     }
 
+    /// A coefficient at a point. Where a periodic axis closes, it is the mean of both sides.
+    pub fn coefficient(spec: &Spec, point: &[f64], value: impl Fn(&[f64]) -> f64) -> f64 {
+        let mut sides = vec![point.to_vec()];
+        for axis in (0..point.len()).filter(|&axis| spec.plant.periodic[axis] && point[axis] == 0.0)
+        {
+            let gap = 1e-6 * spec.length[axis] / spec.intervals[axis] as f64;
+            let both = |side: Vec<f64>| {
+                [gap, spec.length[axis] - gap]
+                    .map(|x| [&side[..axis], &[x], &side[axis + 1..]].concat())
+            };
+            sides = sides.into_iter().flat_map(both).collect();
+        }
+        sides.iter().map(|side| value(side)).sum::<f64>() / sides.len() as f64
+    }
+
     pub(super) fn is_boundary(&self, node: &[usize], axis: usize) -> bool {
         !self.spec.plant.periodic[axis] && [0, self.spec.intervals[axis]].contains(&node[axis])
     }

@@ -19,7 +19,10 @@ impl Reference<'_> {
     fn cell_average(&self, node: &[usize], function: impl Fn(&[f64]) -> f64) -> f64 {
         let value = |corner: usize| {
             let side = |i: usize| if corner >> i & 1 == 1 { 0.5 } else { -0.5 };
-            let x = |i: usize| (node[i] as f64 + side(i) / 3f64.sqrt()) * self.spacing(i);
+            let x = |i: usize| {
+                ((node[i] as f64 + side(i) / 3f64.sqrt()) * self.spacing(i))
+                    .rem_euclid(self.spec.length[i])
+            };
             function(&(0..node.len()).map(x).collect::<Vec<_>>())
         };
         (0..1 << node.len()).map(value).sum::<f64>() / f64::from(1 << node.len())

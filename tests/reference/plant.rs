@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::random::{between, numbers};
 use super::spec::{AXES, affine, affine_text};
-use super::{Collisions, Spec};
+use super::{Collisions, Reference, Spec};
 
 /// mean + amplitude × g(affine(x) + frequency × t), where g is a sine or a step.
 #[derive(Clone)]
@@ -27,6 +27,10 @@ impl Profile {
     pub fn at(&self, point: &[f64], time: f64) -> f64 {
         let phase = affine(&self.phase, point) + self.frequency * time;
         self.mean + self.amplitude * if self.jumps { f64::from(phase > 0.0) } else { phase.sin() }
+    }
+
+    pub fn around(&self, spec: &Spec, point: &[f64], time: f64) -> f64 {
+        Reference::coefficient(spec, point, |side| self.at(side, time))
     }
 
     pub fn text(&self) -> String {

@@ -81,7 +81,11 @@ impl Reference<'_> {
             }
             let share: f64 =
                 node.iter().enumerate().map(|(axis, &j)| self.share(place, axis, j)).product();
-            share * weights.iter().zip(f).map(|(weight, f)| affine(weight, &point) * f).sum::<f64>()
+            let weight = |weight: &Vec<f64>| match place {
+                Place::Domain => Self::coefficient(self.spec, &point, |side| affine(weight, side)),
+                _ => affine(weight, &point),
+            };
+            share * weights.iter().zip(f).map(|(own, f)| weight(own) * f).sum::<f64>()
         };
         self.nodes.iter().zip(&self.values).map(at_node).sum()
     }

@@ -31,7 +31,8 @@ const LARGE: f64 = 1e-2;
 /// The bits of [`Expression::variables`] for the coordinates.
 const SPACE: u8 = (1 << MAX_AXES) - 1;
 
-/// Names the first key that has a jump or a thin feature which the grid cannot place.
+/// Describes the first jump or thin feature that the grid cannot place, and names the other keys
+/// that have one.
 pub fn between_nodes(problem: &Problem) -> Option<Warning> {
     let Problem { grid, medium, controller, .. } = problem;
     let (domain, face) = (Patch::domain(grid), |face| Patch::face(grid, face, 0.0));
@@ -40,12 +41,7 @@ pub fn between_nodes(problem: &Problem) -> Option<Warning> {
     let (averaged, one_sided) = (GAP, if problem.order == Order::First { GAP } else { 0.0 });
     let check = |key: String, expression: &Expression, patch: Patch, gap: f64| {
         let expression = in_space(expression, problem.dt)?;
-        let finding = Profile::new(&expression, patch).finding(gap, one_sided == 0.0)?;
-        let text = format!(
-            "at n = {}, {key} {finding}. The error is then not smooth in n, and may be far larger than it seems",
-            text::join(&grid.intervals, " x ")
-        );
-        Some(Warning { kind: Kind::BetweenNodes, text })
+        Some((key, Profile::new(&expression, patch).finding(gap, gap == 0.0)?))
     };
     let arrays = medium.arrays.iter();
     let arrays = arrays.map(|array| check(array.key.clone(), &array.expression, domain, averaged));
@@ -53,8 +49,10 @@ pub fn between_nodes(problem: &Problem) -> Option<Warning> {
         let indicator = inside.clone().combined(Binary::Greater, 0.0);
         check("medium.inside".into(), &indicator, domain, one_sided)
     });
-    let gains = problem.feedback.iter();
+    // The terms of a wall differ only by a factor.
+    let gains = problem.feedback.chunk_by(|a, b| a.key == b.key && a.to.face == b.to.face);
     let gains = gains
+        .map(|terms| &terms[0])
         .map(|term| check(format!("{}.gain", term.key), &term.gain, face(term.to.face), one_sided));
     let weights = controller.sensors.iter().zip(1..).map(|(sensor, number)| {
         let (patch, gap) = match sensor.place {
@@ -68,7 +66,19 @@ pub fn between_nodes(problem: &Problem) -> Option<Warning> {
     let inflows = controller.inflows.iter().zip(1..).map(|(inflow, number)| {
         check(format!("inflow.{number}.value"), &inflow.value, face(inflow.to.face), one_sided)
     });
-    arrays.chain(inside).chain(gains).chain(weights).chain(inflows).flatten().next()
+    let mut found = inside.chain(arrays).chain(gains).chain(weights).chain(inflows).flatten();
+    let (key, finding) = found.next()?;
+    let mut others: Vec<String> =
+        found.map(|found| found.0).filter(|other| *other != key).collect();
+    others.dedup();
+    let mut text = format!(
+        "at n = {}, {key} {finding}. The error is then not smooth in n, and may be far larger than it seems",
+        text::join(&grid.intervals, " x ")
+    );
+    if !others.is_empty() {
+        text += &format!(". The same goes for {}", text::join(others, ", "));
+    }
+    Some(Warning { kind: Kind::BetweenNodes, text })
 }
 
 /// The expression as a function of the coordinates alone, if it depends on them. It is taken within

@@ -128,8 +128,10 @@ fn each_kind_of_key_is_named_and_only_coefficients_average_a_jump_on_a_node() {
     }
     assert!(finding(1, 20, "medium.source = ['x - t < 0.5', 0]").contains("has a jump"));
     let ring = "scheme.order = 3\ngrid.periodic = ['x']\nmedium.absorption =";
-    assert!(finding(1, 20, &format!("{ring} 'x'")).contains("has a jump at x = 0"));
-    assert_eq!(finding(1, 20, &format!("{ring} 'sin(2*pi*x)'")), "");
+    assert_eq!(finding(1, 20, &format!("{ring} 'x'")), "");
+    let ring = ring.replace("absorption", "inside");
+    assert!(finding(1, 20, &format!("{ring} 'x - 0.5'")).contains("has a jump at x = 0"));
+    assert_eq!(finding(1, 20, &format!("{ring} '2 + sin(2*pi*x)'")), "");
 }
 
 #[test]
