@@ -92,7 +92,7 @@ fn each_obstacle_or_layer_that_misses_the_nodes_is_named() {
 fn a_diffuse_wall_warns_where_it_guesses_and_reads_tables_of_seven_digits() {
     let lossy = stored("white-wall-loss-in-matrix");
     assert!(warnings(&lossy, &[], "diffuse-wall").contains("medium.absorption"));
-    assert_close(last_signals(&lossy, &[])[1], 0.84, 0.01);
+    assert_close(last_signals(&lossy, &[])[0], 0.84, 0.01);
     // Gauss weights whose sum is a little under 1, or a little over.
     for outer in [0.1739274, 0.1739275] {
         let weights = [outer, 0.3260726, 0.3260725, outer];
