@@ -44,7 +44,9 @@ impl Session {
     /// Also makes a panic on any rank end all ranks. Unwinding would instead reach `MPI_Finalize`
     /// and wait there for ranks that wait for this one.
     pub fn start() -> Self {
-        let universe = mpi::initialize().expect("MPI starts once");
+        // Other threads show progress and watch the clock, but only this one calls MPI.
+        let (universe, _) =
+            mpi::initialize_with_threading(mpi::Threading::Funneled).expect("MPI starts once");
         let team = Team::new(universe.world());
         let rank = team.rank();
         std::panic::set_hook(Box::new(move |panic| {
