@@ -39,6 +39,7 @@
 // Much of the core is there for the program, which a smaller build leaves out.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+mod activity;
 mod analysis;
 mod case;
 mod certificate;

@@ -1,5 +1,6 @@
 //! The module `dvstab._core`, on which `python/dvstab` builds the Python package.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -11,9 +12,7 @@ use pyo3::prelude::*;
 use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::study::operator::StepOperator;
-use crate::study::randomised::DEFAULT_BUDGET;
-use crate::study::rate::{self, DEFAULT_BASIS};
-use crate::{Certificates, Error, analysis};
+use crate::{Error, activity, analysis};
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {
@@ -48,25 +47,25 @@ fn check_interrupt() -> PyResult<()> {
     Python::attach(|py| py.check_signals())
 }
 
-/// A search has no way out but its end, so Ctrl-C unwinds it from its watcher.
+fn unwind_if_interrupted() {
+    thread_local! {
+        static CHECKED: Cell<Instant> = Cell::new(Instant::now());
+    }
+    if CHECKED.get().elapsed() > Duration::from_millis(50) {
+        CHECKED.set(Instant::now());
+        check_interrupt().unwrap_or_else(|interrupt| resume_unwind(Box::new(interrupt)));
+    }
+}
+
+/// A search has no way out but its end, so Ctrl-C unwinds it from a checkpoint.
 fn search<T: serde::Serialize>(
     py: Python,
-    case: &crate::Case,
-    vectors: usize,
-    work: impl Send + FnOnce(&mut StepOperator) -> Result<T, Error>,
+    work: impl Send + FnOnce() -> Result<T, Error>,
 ) -> PyResult<String> {
-    let run = || {
-        let (mut step, mut checked) =
-            (analysis::operator(case, &Team::alone(), vectors)?, Instant::now());
-        step.watcher = Box::new(move |_| {
-            if checked.elapsed() > Duration::from_millis(50) {
-                checked = Instant::now();
-                check_interrupt().unwrap_or_else(|interrupt| resume_unwind(Box::new(interrupt)));
-            }
-        });
-        Ok(to_json(&work(&mut step)?))
-    };
-    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(|| Underflow::Gradual.apply(run))));
+    let run = || -> PyResult<String> { Ok(to_json(&work()?)) };
+    let earlier = activity::watch(Some(unwind_if_interrupted));
+    let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(run)));
+    activity::watch(earlier);
     outcome
         .unwrap_or_else(|cause| Err(*cause.downcast().unwrap_or_else(|other| resume_unwind(other))))
 }
@@ -112,17 +111,14 @@ impl Case {
     }
 
     fn certify(&self, py: Python, seed: Option<u64>) -> PyResult<String> {
-        let Some(seed) = seed else { return Ok(to_json(&py.detach(|| crate::certify(&self.0))?)) };
-        search(py, &self.0, 1, |step| {
-            let randomised = Some(analysis::randomised(&self.0, step, seed, DEFAULT_BUDGET)?);
-            Ok(Certificates { randomised, ..crate::certify(&self.0)? })
+        search(py, || match seed {
+            Some(seed) => crate::certify_randomised(&self.0, seed),
+            None => crate::certify(&self.0),
         })
     }
 
     fn rate(&self, py: Python) -> PyResult<String> {
-        search(py, &self.0, rate::vectors(DEFAULT_BASIS), |step| {
-            Ok(rate::find(step, DEFAULT_BASIS))
-        })
+        search(py, || crate::rate(&self.0))
     }
 }
 

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use ndarray::{ArrayD, ArrayViewD};
 
+use crate::activity;
 use crate::case::Initial;
 use crate::error::refuse;
 use crate::kernel::Underflow;
@@ -17,6 +18,7 @@ pub(crate) fn initialise(
     team: &Team,
     ranks: Option<&[usize]>,
 ) -> Result<Solver, Error> {
+    let _activity = activity::begin("setting the initial value");
     let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
     match &case.initial {
         Initial::Expressions(values) => solver.set_initial(values)?,

@@ -3,6 +3,7 @@
 use super::feedback_norm::feedback_norm;
 use super::scope;
 use super::theorem::Constants;
+use crate::activity;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
@@ -34,6 +35,7 @@ pub struct Coverage {
 
 impl Coverage {
     pub fn new(problem: &Problem, constants: Option<&Constants>) -> Result<Self> {
+        let _activity = activity::begin("checking the theorem's conditions");
         let mut coverage = Self { conditions: Vec::new(), feedback_norm: None };
         if let Some(feature) = scope::beyond_both(problem).or(scope::beyond_theorem(
             problem.order,

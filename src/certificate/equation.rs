@@ -15,6 +15,7 @@ mod piecewise;
 use super::feedback_norm::Block;
 use super::scope::{self, Uncovered};
 use super::weights::{FEEDBACK_MARGIN, STAGES, Weights};
+use crate::activity;
 use crate::problem::Problem;
 use boundary::Loop;
 use cells::{Cell, Function};
@@ -39,6 +40,7 @@ const NORM_SLACK: f64 = 1e-4;
 
 /// The best certificate that was found, or why no such proof applies. `None` proves nothing.
 pub fn find(problem: &Problem) -> Result<Option<Certificate>, Uncovered> {
+    let _activity = activity::begin("seeking the equation's certificate");
     if let Some(feature) = scope::of_law(&problem.feedback, &problem.controller) {
         return Err(feature);
     }

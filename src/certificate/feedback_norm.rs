@@ -3,6 +3,7 @@
 //! A term pairs each node of one face with one node of another, so G falls apart into small
 //! independent blocks, each a few nodes that the terms tie together. Its norm is their largest.
 
+use crate::activity;
 use crate::error::{Result, refuse};
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
@@ -166,6 +167,7 @@ pub fn worst_blocks(
         let (mut worst, mut block) = ((0.0, Block::default()), Block::default());
         let (mut matrix, mut known, mut known_norm) = (Matrix::new(), Matrix::new(), 0.0);
         for sample in lattice.nodes() {
+            activity::checkpoint();
             let node = std::array::from_fn(|axis| {
                 face.start[axis]
                     + sample[axis] * (face.extent[axis] - 1) / (lattice.extent[axis] - 1).max(1)

@@ -12,6 +12,7 @@ use super::feedback_norm::{Block, largest, worst_blocks};
 use super::materials::{self, Materials};
 use super::scope;
 use super::weights::{FEEDBACK_MARGIN, STAGES, Term, Weights};
+use crate::activity;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
@@ -34,6 +35,7 @@ const COARSE_SAMPLES: usize = 48;
 
 /// The best certificate that was found. `None` proves nothing.
 pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
+    let _activity = activity::begin("seeking the sharp certificate");
     if scope::beyond_both(problem).is_some() {
         return Ok(None);
     }

@@ -6,6 +6,7 @@
 
 use super::bfgs::Minimiser;
 use super::feedback_norm::{Block, End};
+use crate::activity;
 use crate::problem::Problem;
 use crate::problem::algebra::{self, Matrix};
 use crate::problem::grid::Point;
@@ -126,6 +127,7 @@ impl<'a> Weights<'a> {
         for stage in 0..stages {
             let smoothing = 0.05 * 0.25f64.powi(stage);
             let objective = |unknowns: &[f64]| {
+                activity::checkpoint();
                 let (mut value, mut gradient) =
                     soft_maximum(&growth(unknowns, smoothing)?, smoothing)?;
                 let (violation, slopes) =

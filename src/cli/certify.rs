@@ -40,8 +40,14 @@ pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
 pub fn randomised(case: &Case, seed: u64, budget: u64, team: &Team) -> Result<Randomised> {
     super::rate::note_linearised_law(&case.problem)?;
     let mut step = analysis::operator(case, team, 1)?;
+    log::info!(
+        "the randomised certificate needs {} of memory in all",
+        text::bytes(step.memory_bytes)
+    );
     step.watcher = step_counter(2048 * steps_per_vector(&case.problem, case.problem.dt));
-    analysis::randomised(case, &mut step, seed, budget)
+    let found = analysis::randomised(case, &mut step, seed, budget);
+    log::debug!("{} steps; {} values were copied or summed beside them", step.steps, step.handled);
+    found
 }
 
 fn report(case: &Case, found: &Certificates, budget: usize) -> String {

@@ -9,6 +9,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use log::{Level, LevelFilter};
 
 use super::arguments::Arguments;
+use super::heartbeat::{self, Count};
 use crate::error::{Error, Result};
 
 /// The progress bar, around which other lines must be written.
@@ -56,6 +57,9 @@ pub fn start_log(arguments: &Arguments, speaks: bool) {
         .build();
     log::set_max_level(logger.filter());
     log::set_boxed_logger(Box::new(Log(logger))).expect("the log starts once");
+    if log::log_enabled!(Level::Info) {
+        heartbeat::start();
+    }
 }
 
 pub fn report(error: &Error) {
@@ -105,17 +109,16 @@ fn is_watched() -> bool {
     !dumb && (std::io::stderr().is_terminal() || launcher_has_terminal() == Some(true))
 }
 
-/// A bar on a terminal, and a log line now and then elsewhere.
+/// A bar on a terminal, and elsewhere a part of the heartbeat's lines.
 pub struct Progress {
     unit: &'static str,
     /// When and where counting began.
     start: Option<(Instant, u64)>,
-    next_line: Duration,
 }
 
 impl Progress {
     pub fn new(unit: &'static str) -> Self {
-        Self { unit, start: None, next_line: Duration::from_secs(2) }
+        Self { unit, start: None }
     }
 
     pub fn update(&mut self, done: u64, total: u64) {
@@ -145,11 +148,10 @@ impl Progress {
         if let Some(bar) = BAR.get() {
             bar.set_length(total);
             bar.set_position(done);
-            bar.set_message(message);
-        } else if elapsed >= self.next_line && done < total {
-            log::info!("{message}");
-            self.next_line = elapsed + elapsed.min(Duration::from_secs(300));
+            bar.set_message(message.clone());
         }
+        *heartbeat::count() =
+            Some(Count { text: message, drawn: BAR.get().map(|_| Instant::now()) });
     }
 }
 
@@ -169,6 +171,7 @@ pub fn step_counter(mut expected: u64) -> Box<dyn FnMut(u64)> {
 
 impl Drop for Progress {
     fn drop(&mut self) {
+        *heartbeat::count() = None;
         BAR.get().inspect(|bar| bar.finish_and_clear());
     }
 }

@@ -12,6 +12,7 @@ use crate::study::converge::{self, Level};
 use crate::study::equation::{Basis, Findings};
 use crate::study::finished_levels::{self, FinishedLevels};
 use crate::study::rate_limit::{self, Limit};
+use crate::study::sweep::check_rate_fits;
 use crate::text;
 use crate::warning::{self, warning};
 
@@ -51,6 +52,7 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
 fn rates(arguments: &Converge, source: &Source, cases: &[Case], team: &Team) -> Result<()> {
     super::certify::note_omissions(&cases[0]);
     super::rate::note_linearised_law(&cases[0].problem)?;
+    check_rate_fits(&cases[cases.len() - 1], team)?;
     let folder = StudyFolder::claim("converge", &arguments.study, source, team)?;
     let mut progress = Progress::new("level");
     let levels = rate_limit::study(cases, team, |levels| {

@@ -4,6 +4,7 @@ mod arguments;
 mod certify;
 mod console;
 mod converge;
+mod heartbeat;
 mod modes;
 mod plot;
 mod rate;
@@ -68,7 +69,9 @@ fn dispatch() -> ExitCode {
         }
         Some(Command::Run(command)) => {
             let stop = Stop::new(command.max_wall);
-            parallel(&arguments, speaks, |team| run::main(command, team, stop.listen()))
+            parallel(&arguments, speaks, |team| {
+                run::main(command, team, stop.listen(team.is_root()))
+            })
         }
         Some(Command::Rate(command)) => {
             parallel(&arguments, speaks, |team| rate::main(command, team))

@@ -163,7 +163,10 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
         let size = arguments.plan_for.or(implied).unwrap_or(team.size());
         let plan = Plan::for_decomposition(problem, Decomposition::new(problem, size, ranks)?)?;
         resolution::warn(problem);
-        let memory: Vec<f64> = (0..size).map(|rank| plan.bytes(problem, rank)).collect();
+        let copies = f64::from(case.output.snapshots != Snapshots::None);
+        let of_rank =
+            |rank| plan.bytes(problem, rank) + copies * plan.remembered_bytes(problem, rank);
+        let memory: Vec<f64> = (0..size).map(of_rank).collect();
         let snapshots = match case.output.snapshots {
             Snapshots::None => 0,
             Snapshots::Final => 1,
@@ -175,7 +178,9 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
         let lines: f64 = parts.iter().map(MemoryPart::bytes).sum();
         let snapshot = lines
             + 8.0 * snapshot::field_names(problem).len() as f64 * problem.grid.node_count() as f64;
-        let history = 90.0 * (steps / case.output.history_every + 2) as f64;
+        let signals = problem.controller.names.len() as f64;
+        let row = 90.0 + if signals > 0.0 { 25.0 + 22.0 * signals } else { 0.0 };
+        let history = row * (steps / case.output.history_every + 2) as f64;
         let dimension = problem.grid.dimension();
         print(aligned(&[
             (
@@ -219,7 +224,12 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
                     bytes(memory.iter().sum()),
                     bytes(memory.iter().copied().fold(0.0, f64::max)),
                     if lines > 0.0 {
-                        format!("; states and delay lines hold {}", bytes(lines))
+                        let copy = if copies > 0.0 {
+                            ""
+                        } else {
+                            ", and the snapshot of a stop takes as much again"
+                        };
+                        format!("; states and delay lines hold {}{copy}", bytes(lines))
                     } else {
                         String::new()
                     }

@@ -27,7 +27,7 @@ pub fn main(arguments: &arguments::Sweep, team: &Team) -> Result<()> {
     let sweep = Sweep { source: &source, variations, team, randomised: arguments.randomised };
     let case = sweep.check()?;
     super::certify::note_omissions(&case);
-    let last = sweep.valid_cases().next_back();
+    let last = sweep.valid_cases().next_back().map(|valid| valid.1);
     if let Some(feature) =
         last.iter().chain([&case]).find_map(|end| scope::beyond_both(&end.problem))
     {

@@ -29,7 +29,7 @@ pub fn main(arguments: &Tune, team: &Team) -> Result<()> {
     }
     let source = arguments.case.source(team)?;
     let sweep = Sweep { source: &source, variations: &arguments.vary, team, randomised: false };
-    let case = sweep.check()?;
+    let (case, tuning) = (sweep.check()?, Tuning::new(&sweep)?);
     super::certify::note_omissions(&case);
     super::rate::note_linearised_law(&case.problem)?;
     let study = StudyArguments {
@@ -40,7 +40,7 @@ pub fn main(arguments: &Tune, team: &Team) -> Result<()> {
     let claim = |_| StudyFolder::claim("tune", &study, &source, team);
     let folder = arguments.out.as_ref().map(claim).transpose()?;
     let mut progress = Progress::new("start");
-    let outcome = Tuning::new(&sweep)?
+    let outcome = tuning
         .run(arguments.starts, |done| progress.update(done as u64, arguments.starts as u64))?;
     drop(progress);
 

@@ -4,7 +4,6 @@
 use std::path::Path;
 
 use super::Team;
-use crate::error::{Result, refuse};
 use crate::text;
 
 /// Bytes of cache for one core.
@@ -70,8 +69,42 @@ fn available_memory() -> Option<f64> {
     Some(available)
 }
 
-/// Refuses at once if the ranks of some node need more memory than it has.
-pub fn check_memory(team: &Team, own_bytes: f64) -> Result<()> {
+/// What threads, their heaps and the libraries for I/O may still map, beside what is planned.
+const ADDRESS_RESERVE: f64 = (128 << 20) as f64;
+
+/// The bytes that this process may still map under its tightest limit, and the command that sets it.
+fn available_addresses() -> Option<(f64, &'static str)> {
+    let (limits, status) = (read("/proc/self/limits")?, read("/proc/self/status")?);
+    let number = |text: &str, key: &str| -> Option<f64> {
+        text.lines()
+            .find_map(|line| line.strip_prefix(key))?
+            .split_whitespace()
+            .next()?
+            .parse()
+            .ok()
+    };
+    let left = |(limit, used, command)| {
+        let left = number(&limits, limit)? - 1024.0 * number(&status, used)? - ADDRESS_RESERVE;
+        Some((left.max(0.0), command))
+    };
+    [("Max address space", "VmSize:", "ulimit -v"), ("Max data size", "VmData:", "ulimit -d")]
+        .into_iter()
+        .filter_map(left)
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+}
+
+/// Parts of a message about memory that is lacking.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Shortage {
+    /// How much is needed where, and how much there is.
+    pub need: String,
+    /// How to get more.
+    pub remedy: String,
+}
+
+/// Fails if the ranks of some node need more memory than it has, or one rank more than it may take.
+/// Collective.
+pub fn check_memory(team: &Team, own_bytes: f64) -> Result<(), Shortage> {
     // Too little to be worth the calls, which a sweep would make for every point.
     if !team.any(own_bytes > 16e6) {
         return Ok(());
@@ -79,17 +112,28 @@ pub fn check_memory(team: &Team, own_bytes: f64) -> Result<()> {
     let (mut on_node, mut in_all) = ([own_bytes], [own_bytes]);
     team.node().sum(&mut on_node);
     team.sum(&mut in_all);
-    let check = || match available_memory() {
-        Some(available) if on_node[0] > available => refuse!(
-            "grid.n: the grid needs {} of memory on one node, which has {} available. Use at least \
-             {} like it, or a smaller grid",
-            text::bytes(on_node[0]),
-            text::bytes(available),
-            text::count((in_all[0] / available).ceil().max(2.0), "node")
-        ),
+    team.agree(match (available_memory(), available_addresses()) {
+        (Some(available), _) if on_node[0] > available => Err(Shortage {
+            need: format!(
+                "{} of memory on one node, which has {} available",
+                text::bytes(on_node[0]),
+                text::bytes(available)
+            ),
+            remedy: format!(
+                "Use at least {} like it",
+                text::count((in_all[0] / available).ceil().max(2.0), "node")
+            ),
+        }),
+        (_, Some((available, command))) if own_bytes > available => Err(Shortage {
+            need: format!(
+                "{} of memory in one process, where `{command}` leaves {}",
+                text::bytes(own_bytes),
+                text::bytes(available)
+            ),
+            remedy: "Use a higher limit, more ranks".into(),
+        }),
         _ => Ok(()),
-    };
-    team.agree(check())
+    })
 }
 
 /// Whether some node has more ranks than cores that they may run on.

@@ -49,7 +49,7 @@ impl Team {
         vec![own]
     }
 
-    pub fn agree<T>(&self, outcome: Result<T>) -> Result<T> {
+    pub fn agree<T, E>(&self, outcome: Result<T, E>) -> Result<T, E> {
         outcome
     }
 }

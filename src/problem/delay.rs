@@ -49,7 +49,15 @@ pub struct DelayLine {
 impl DelayLine {
     /// It reaches so many stages back from the latest.
     pub fn new(width: usize, reach: usize) -> Self {
-        Self { values: vec![0.0; width * (reach + 1)], width, slots: reach + 1 }
+        let mut values = vec![0.0; width * (reach + 1)];
+        // The system finds the pages now, so that memory cannot run out in the middle of a run.
+        values.iter_mut().step_by(512).for_each(|value| *value = std::hint::black_box(0.0));
+        Self { values, width, slots: reach + 1 }
+    }
+
+    /// The sum of the squares of the values so many stages back.
+    pub fn square(&self, clock: u64, back: usize) -> f64 {
+        self.at(clock, back).iter().map(|value| value * value).sum()
     }
 
     fn start(&self, clock: u64, back: usize) -> usize {

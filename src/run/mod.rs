@@ -20,7 +20,7 @@ use crate::output::provenance::{Job, Provenance};
 use crate::output::summary::{FittedSlope, Seconds, Status, Summary};
 use crate::parallel::Team;
 use crate::problem::resolution;
-use crate::solver::{Diagnostics, Solver};
+use crate::solver::{Diagnostics, Plan, Solver, check_memory};
 use crate::warning::{self, warning};
 
 pub struct Options {
@@ -43,6 +43,10 @@ pub fn run(
 ) -> Result<Summary> {
     case.check_runnable()?;
     let started = Instant::now();
+    // Any run may be stopped, and must then have room for its snapshot.
+    let (problem, rank) = (&case.problem, team.rank());
+    let plan = Plan::new(problem, team, options.ranks.as_deref())?;
+    check_memory(problem, team, plan.bytes(problem, rank) + plan.remembered_bytes(problem, rank))?;
     // Read before the start, which may change the folder.
     let provenance = match options.existing {
         Existing::Continue => Provenance::read(&options.folder.join(PROVENANCE_FILE), team)?,
@@ -62,6 +66,7 @@ pub fn run(
     }
     monitor.observe(&[latest]);
     let setup = started.elapsed();
+    stop.end_set_up();
     job.first_step = Some(latest.step);
     recorder.on_root(|folder, _| folder.write(PROVENANCE_FILE, provenance.followed_by(&job)))?;
     recorder.begin(&case, &solver, latest)?;
@@ -133,6 +138,9 @@ impl Loop<'_> {
     fn run(&mut self, stop: &Stop, progress: Progress) -> Result<Status> {
         let (last, depth) =
             (self.case.schedule.steps, self.solver.plan().steps_per_pass(&self.case.problem));
+        if self.solver.team().any(stop.is_signalled()) && self.solver.step() < last {
+            return self.stop();
+        }
         let mut passes = 1;
         while self.solver.step() < last {
             let step = self.solver.step();

@@ -1,19 +1,24 @@
 //! Reasons to stop early: a signal, or the end of the wall time.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
 use std::time::{Duration, Instant};
 
 use libc::{SIG_BLOCK, SIG_UNBLOCK, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int};
 
 const REQUESTS: [c_int; 3] = [SIGUSR1, SIGTERM, SIGINT];
 
-static SIGNALLED: AtomicBool = AtomicBool::new(false);
+/// How long a request to stop may go unanswered.
+const PATIENCE: Duration = Duration::from_millis(1500);
+
+/// The latest request, or 0.
+static SIGNALLED: AtomicI32 = AtomicI32::new(0);
+static SETTING_UP: AtomicBool = AtomicBool::new(true);
 
 /// MPICH's `MPI_Init` installs a SIGUSR1 handler that calls the one before it with one argument.
 /// So this takes no more, unlike the handlers of the crates for signals.
 extern "C" fn note_signal(signal: c_int) {
     if REQUESTS.contains(&signal) {
-        SIGNALLED.store(true, Ordering::Relaxed);
+        SIGNALLED.store(signal, Ordering::Relaxed);
     }
 }
 
@@ -37,6 +42,34 @@ fn handle_signals(mask_change: c_int) {
     }
 }
 
+/// Answers a request that the run is too busy to see. A set-up has nothing to lose, so SIGTERM and
+/// SIGINT end it. SIGUSR1 always waits for a snapshot.
+fn answer_late_request(speaks: bool) {
+    while SIGNALLED.load(Ordering::Relaxed) == 0 {
+        std::thread::sleep(Duration::from_millis(100));
+    }
+    // The first rank must speak before another ends the job.
+    std::thread::sleep(if speaks { PATIENCE } else { PATIENCE.mul_f64(1.2) });
+    let mut answered = false;
+    while !answered || SETTING_UP.load(Ordering::Relaxed) {
+        let signal = SIGNALLED.load(Ordering::Relaxed);
+        if signal != SIGUSR1 && SETTING_UP.load(Ordering::Relaxed) {
+            if speaks {
+                eprintln!(
+                    "error: stopped during the set-up, before any step, so there is no new snapshot"
+                );
+            }
+            // SAFETY: the call touches no memory. This thread may not call MPI, nor run the exit
+            // handlers of libraries that another thread is inside.
+            unsafe { libc::_exit(128 + signal) }
+        }
+        if !std::mem::replace(&mut answered, true) {
+            log::info!("stopping as soon as a snapshot is written");
+        }
+        std::thread::sleep(Duration::from_millis(100));
+    }
+}
+
 pub struct Stop {
     started: Instant,
     max_wall: Option<Duration>,
@@ -51,16 +84,28 @@ impl Stop {
 
     /// Turns the signals into a request, once MPI has started. This takes SIGUSR1 back from MPICH,
     /// to which it means that a rank has failed.
-    pub fn listen(&self) -> &Self {
+    pub fn listen(&self, speaks: bool) -> &Self {
+        if let Err(cause) = std::thread::Builder::new().spawn(move || answer_late_request(speaks)) {
+            log::debug!("a signal will wait for the end of the set-up: {cause}");
+        }
         handle_signals(SIG_UNBLOCK);
         self
+    }
+
+    /// From now on, every request waits for a snapshot.
+    pub fn end_set_up(&self) {
+        SETTING_UP.store(false, Ordering::Relaxed);
+    }
+
+    pub fn is_signalled(&self) -> bool {
+        SIGNALLED.load(Ordering::Relaxed) != 0
     }
 
     /// Whether to stop now, if going on would take `seconds` more before the next chance.
     pub fn is_due(&self, seconds: f64) -> bool {
         let late =
             |limit: Duration| self.started.elapsed().as_secs_f64() + seconds >= limit.as_secs_f64();
-        SIGNALLED.load(Ordering::Relaxed) || self.max_wall.is_some_and(late)
+        self.is_signalled() || self.max_wall.is_some_and(late)
     }
 }
 

@@ -4,6 +4,7 @@
 use super::{Solver, UpToDate};
 use crate::parallel::feedback::delayed_term::DelayedTerm;
 use crate::problem::Problem;
+use crate::problem::delay::DelayLine;
 use crate::problem::grid::Region;
 
 #[derive(Clone, Debug)]
@@ -44,6 +45,12 @@ impl MemoryPart {
         self.own.or(self.term.is_none().then_some(self.whole)).map_or(0.0, bytes)
     }
 
+    /// The stages that it holds, if this rank has a share.
+    pub fn own_stages(&self, problem: &Problem) -> f64 {
+        let axis = self.term.map_or(0, |term| problem.feedback[term].to.face.axis);
+        self.own.map_or(0.0, |own| own.extent[axis] as f64)
+    }
+
     pub fn bytes(&self) -> f64 {
         bytes(self.whole)
     }
@@ -58,20 +65,52 @@ impl Solver {
         MemoryPart::all(&self.problem, self.block)
     }
 
+    /// The length of [`Self::memory`].
+    pub fn memory_length(&self) -> usize {
+        self.memory_parts().iter().filter_map(|part| part.own).map(|own| own.count()).sum()
+    }
+
     /// This rank's share of all parts, one after another.
     pub fn memory(&self) -> Vec<f64> {
-        let (clock, mut values) = (self.inflow.clock, Vec::new());
+        let mut values = vec![0.0; self.memory_length()];
+        self.read_memory(&mut values);
+        values
+    }
+
+    pub fn read_memory(&self, mut values: &mut [f64]) {
+        let clock = self.inflow.clock;
         for MemoryPart { term, own, .. } in self.memory_parts() {
-            let (start, Some(own)) = (values.len(), own) else { continue };
+            let Some(own) = own else { continue };
+            let share;
+            (share, values) = values.split_at_mut(own.count());
             match term.and_then(|term| self.exchange.delayed[term].as_ref()) {
-                Some(line) => {
-                    values.resize(start + own.count(), 0.0);
-                    line.read(clock, own, &mut values[start..]);
+                Some(line) => line.read(clock, own, share),
+                None => {
+                    let signals = self.control.signals.memory(self.step, clock);
+                    share.iter_mut().zip(signals).for_each(|(value, signal)| *value = signal);
                 }
-                None => values.extend(self.control.signals.memory(self.step, clock)),
             }
         }
-        values
+    }
+
+    fn holds_controller(&self) -> bool {
+        self.block.start == [0; 4]
+    }
+
+    /// The controller's states in this rank's share.
+    pub fn own_states(&self) -> &[f64] {
+        if self.holds_controller() { self.control.signals.states(self.step) } else { &[] }
+    }
+
+    /// The rest of that share: each line, with the stages back from [`Self::clock`] that count.
+    pub fn own_lines(&self) -> impl Iterator<Item = (&DelayLine, usize)> {
+        let signals = self.control.signals.lines().filter(|_| self.holds_controller());
+        signals.chain(self.exchange.delayed.iter().flatten().map(DelayedTerm::line))
+    }
+
+    /// The stages since t = 0.
+    pub fn clock(&self) -> u64 {
+        self.inflow.clock
     }
 
     /// Takes what [`Self::memory`] gives. Collective.
@@ -82,8 +121,13 @@ impl Solver {
             let share;
             (share, values) = values.split_at(own.map_or(0, |own| own.count()));
             let Some(term) = term else {
-                let shared = self.team.on_root(|| Ok(share.to_vec())).unwrap_or_default();
-                self.control.signals.set_memory(self.step, clock, &shared);
+                let shared = (self.team.size() > 1)
+                    .then(|| self.team.on_root(|| Ok(share.to_vec())).unwrap_or_default());
+                self.control.signals.set_memory(
+                    self.step,
+                    clock,
+                    shared.as_deref().unwrap_or(share),
+                );
                 continue;
             };
             if let (Some(line), Some(own)) = (&mut self.exchange.delayed[term], own) {

@@ -1,6 +1,7 @@
 //! A distributed field that advances n steps and reports its diagnostics.
 
 mod control;
+mod footprint;
 mod memory;
 mod pass;
 mod plan;
@@ -13,10 +14,12 @@ mod tiling;
 use std::time::Duration;
 
 use control::Control;
+pub use footprint::check_memory;
 pub use memory::MemoryPart;
 pub use plan::Plan;
 use slabs::Slabs;
 
+use crate::activity;
 use crate::error::Result;
 use crate::kernel::{Field, Inflow, InnerLoop, Meter, ScaledSums, Underflow};
 use crate::parallel::Team;
@@ -90,7 +93,8 @@ impl Solver {
 
     /// With a team that is alone, this does the work of any rank of a larger job, but for sending.
     pub fn for_rank(problem: &Problem, plan: Plan, team: &Team, rank: usize) -> Result<Self> {
-        plan.check_memory(problem, team, plan.bytes(problem, rank))?;
+        let _activity = activity::begin("setting up the solver");
+        check_memory(problem, team, plan.bytes(problem, rank))?;
         // The theorem's Δt and α come from factorisations whose last bits depend on the processor.
         let mut problem = problem.clone();
         (problem.dt, problem.weight.alpha) =
@@ -212,6 +216,7 @@ impl Solver {
                     let left = stop - self.step;
                     self.take_steps(left.div_ceil(left.div_ceil(depth)), &wanted);
                     passes -= 1;
+                    activity::checkpoint();
                 }
             });
         }

@@ -3,15 +3,16 @@
 use serde::{Deserialize, Serialize};
 
 use super::restriction::Solution;
+use crate::activity;
 use crate::case::{Case, Initial, Source, steps_to_reach};
 use crate::error::{Error, Result, refuse};
 use crate::output::history::DecayFit;
 use crate::output::summary::FittedSlope;
 use crate::output::table::{Table, cell};
+use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
-use crate::parallel::{Team, machine};
 use crate::problem::resolution;
-use crate::solver::Plan;
+use crate::solver::{Plan, check_memory};
 use crate::warning::{Warning, warning};
 use crate::{run, simulation, text};
 
@@ -151,7 +152,7 @@ pub fn plan(cases: &[Case], size: usize) -> Result<Vec<PlannedLevel>> {
 pub fn check(cases: &[Case], team: &Team) -> Result<()> {
     check_runnable(&cases[0])?;
     let bytes = team.agree(memory(cases, team.size()))?;
-    machine::check_memory(team, bytes(team.rank()))
+    check_memory(&cases[cases.len() - 1].problem, team, bytes(team.rank()))
 }
 
 /// Runs the levels that follow the finished ones in `levels`, coarse to fine. `report` gets all
@@ -201,6 +202,7 @@ pub fn study(
 }
 
 fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
+    let _activity = activity::begin(format!("solving n = {}", case.problem.grid.intervals[0]));
     let (problem, steps) = (&case.problem, case.schedule.steps);
     let (n, decomposition) =
         (problem.grid.intervals[0], Decomposition::at_most(problem, team.size()));

@@ -33,3 +33,4 @@ mod tests;
 #[cfg(feature = "cli")]
 pub mod tune;
 pub mod verdict;
+mod window;

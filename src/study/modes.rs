@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::krylov::{Arnoldi, RitzPair, add_multiple, dot, normalise};
 use super::operator::StepOperator;
 use super::rate::{self, ACCEPTED, ATTEMPTS};
+use crate::activity;
 use crate::error::Result;
 
 const TARGET: f64 = 1e-11;
@@ -42,6 +43,7 @@ pub fn find(
     least_basis: usize,
     mut visit: impl FnMut(&mut StepOperator, usize, &[f64]) -> Result<()>,
 ) -> Result<Vec<Mode>> {
+    let _activity = activity::begin("seeking the slowest modes");
     let arnoldi = Arnoldi::new(step.team(), step.length(), basis(count, least_basis));
     // After half a crossing, the waves of a periodic box would all have real eigenvalues.
     let mut power = (rate::steps_per_vector(step.problem(), step.dt()) * 61).div_ceil(100);

@@ -2,14 +2,16 @@
 //!
 //! A rank's part of a state vector is its block of each component, and then its share of the memory.
 
-use super::krylov::norm;
+use super::krylov::dot;
+use super::window::Window;
 use crate::error::Result;
 use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::algebra::Matrix;
+use crate::problem::delay::DelayLine;
 use crate::scramble::scramble;
-use crate::solver::{Plan, Solver};
+use crate::solver::{MemoryPart, Plan, Solver, check_memory};
 
 pub struct StepOperator {
     solver: Solver,
@@ -18,6 +20,8 @@ pub struct StepOperator {
     length: usize,
     /// The steps so far.
     pub steps: u64,
+    /// The values that this rank has copied or summed so far, outside the steps themselves.
+    pub handled: u64,
     /// Of all ranks, with their vectors.
     pub memory_bytes: f64,
     /// The problem was not linear.
@@ -30,29 +34,32 @@ impl StepOperator {
     /// Of the problem's linearisation, with room for so many vectors besides. Collective.
     pub fn new(problem: &Problem, plan: Plan, team: &Team, vectors: usize) -> Result<Self> {
         let (linear, period) = problem.linearised()?;
-        let mut bytes = [Self::bytes(&linear, &plan, team.rank(), vectors)];
-        plan.check_memory(&linear, team, bytes[0])?;
+        let mut bytes = [Self::check_memory(&linear, &plan, team, vectors)?];
         team.sum(&mut bytes);
         let solver = Solver::new(&linear, plan, team)?;
-        let length = solver.block().count() * linear.model.components() + solver.memory().len();
+        let length = solver.block().count() * linear.model.components() + solver.memory_length();
         Ok(Self {
             solver,
             period,
             length,
             steps: 0,
+            handled: 0,
             memory_bytes: bytes[0],
             linearised: problem.is_nonlinear(),
             watcher: Box::new(|_| {}),
         })
     }
 
-    /// The memory that a rank needs for the solver and so many vectors.
-    fn bytes(problem: &Problem, plan: &Plan, rank: usize, vectors: usize) -> f64 {
-        let block = plan.decomposition.block(rank);
-        let parts = crate::solver::MemoryPart::all(problem, block);
-        let vector = 8.0 * block.count() as f64 * problem.model.components() as f64
-            + parts.iter().map(|part| part.own_bytes()).sum::<f64>();
-        plan.bytes(problem, rank) + vector * vectors as f64
+    /// The memory that this rank needs for a linear problem's solver and so many vectors, if it
+    /// fits. Collective.
+    pub fn check_memory(linear: &Problem, plan: &Plan, team: &Team, vectors: usize) -> Result<f64> {
+        let (rank, block) = (team.rank(), plan.decomposition.block(team.rank()));
+        let vector = 8.0 * block.count() as f64 * linear.model.components() as f64
+            + plan.remembered_bytes(linear, rank);
+        let parts = MemoryPart::all(linear, block);
+        let windows = 8.0 * parts.iter().map(|part| part.own_stages(linear)).sum::<f64>();
+        let bytes = plan.bytes(linear, rank) + vector * vectors as f64 + windows;
+        check_memory(linear, team, bytes).map(|()| bytes)
     }
 
     pub fn solver(&self) -> &Solver {
@@ -125,16 +132,18 @@ impl StepOperator {
             .enumerate()
             .for_each(|(k, values)| self.solver.write(k, block, values));
         self.solver.set_memory(memory);
+        self.handled += self.length as u64;
     }
 
-    pub fn store(&self, vector: &mut [f64]) {
+    pub fn store(&mut self, vector: &mut [f64]) {
         let (block, components) = (self.solver.block(), self.problem().model.components());
         let (field, memory) = vector.split_at_mut(components * block.count());
         field
             .chunks_mut(block.count())
             .enumerate()
             .for_each(|(k, values)| self.solver.read(k, block, values));
-        memory.copy_from_slice(&self.solver.memory());
+        self.solver.read_memory(memory);
+        self.handled += self.length as u64;
     }
 
     /// Takes x to Sᵐ x.
@@ -154,13 +163,40 @@ impl StepOperator {
     pub fn lengths(&mut self, steps: u64, vector: &mut [f64]) -> Vec<f64> {
         self.load(vector);
         let has_memory = !self.solver.memory_parts().is_empty();
-        let (root, mut lengths) = (self.problem().grid.cell_volume().sqrt(), Vec::new());
-        while (lengths.len() as u64) < steps {
-            let rows = self.solver.advance_measuring(if has_memory { 1 } else { steps }, |_| true);
-            let memory = if has_memory { norm(self.team(), &self.solver.memory()) } else { 0.0 };
-            lengths.extend(rows.iter().map(|row| memory.hypot(row.l2_norm / root)));
+        let (clock, stages) = (self.solver.clock(), self.problem().order.stages());
+        let window = |(line, reach): (&DelayLine, usize)| {
+            Window::new((1..reach + 1).rev().map(|back| line.square(clock, back)).collect())
+        };
+        let mut windows: Vec<Window> = self.solver.own_lines().map(window).collect();
+        self.handled += self.solver.memory_length() as u64;
+        let (mut rows, mut squares) = (Vec::new(), Vec::new());
+        while (rows.len() as u64) < steps {
+            rows.extend(
+                self.solver.advance_measuring(if has_memory { 1 } else { steps }, |_| true),
+            );
+            // A step changes only the newest stages of each line.
+            let (clock, states) = (self.solver.clock(), self.solver.own_states());
+            for (window, (line, _)) in windows.iter_mut().zip(self.solver.own_lines()) {
+                for back in (1..=stages.min(window.length())).rev() {
+                    window.push(line.square(clock, back));
+                    self.handled += line.at(clock, back).len() as u64;
+                }
+            }
+            let square = dot(states, states) + windows.iter().map(Window::sum).sum::<f64>();
+            squares.resize(rows.len(), square);
         }
         self.store(vector);
+        debug_assert!(squares.last().is_none_or(|&square| {
+            let memory = &vector[self.length - self.solver.memory_length()..];
+            !square.is_normal() || (dot(memory, memory) / square - 1.0).abs() < 1e-9
+        }));
+        if has_memory {
+            self.team().sum(&mut squares);
+        }
+        let root = self.problem().grid.cell_volume().sqrt();
+        let lengths = rows.iter().zip(squares);
+        let lengths =
+            lengths.map(|(row, square)| square.sqrt().hypot(row.l2_norm / root)).collect();
         self.count(steps);
         lengths
     }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::krylov::normalise;
 use super::operator::StepOperator;
+use crate::activity;
 
 /// r.
 const STATES: u64 = 16;
@@ -42,6 +43,7 @@ pub struct Search<'a> {
 impl Search<'_> {
     /// `None` if the step overflows, or has lost a rate to rounding. Collective.
     pub fn run(&self, operator: &mut StepOperator) -> Option<Bound> {
+        let _activity = activity::begin("seeking the randomised certificate");
         let (problem, period) = (operator.problem(), operator.period());
         if problem.loses_a_rate() {
             return None;
@@ -111,7 +113,9 @@ impl Search<'_> {
             (-2.0 * libm::log(u)).sqrt() * libm::cos(std::f64::consts::TAU * v)
         };
         let entries = radii.zip(angles).map(normal);
-        entries.zip(operator.weights()).map(|(entry, weight)| entry / weight.sqrt()).collect()
+        let mut vector = Vec::with_capacity(operator.length());
+        vector.extend(entries.zip(operator.weights()).map(|(entry, weight)| entry / weight.sqrt()));
+        vector
     }
 }
 
@@ -126,6 +130,9 @@ fn log_lengths(
     // The first entry is only the scale of the others, since ‖S⁰‖ is known.
     let (mut logs, mut stretch) = (vec![normalise(&team, &mut vector).ln()], 1);
     operator.restart_from(&vector);
+    // Each stretch copies the state, so it must be able to last as long as a delay.
+    let stages = operator.solver().own_lines().map(|line| line.1).max().unwrap_or(0);
+    let longest = team.max([stages as f64])[0].clamp(1024.0, 65536.0) as u64;
     while logs.len() as u64 <= horizon {
         let start = logs[logs.len() - 1];
         let lengths = operator.lengths(stretch.min(horizon + 1 - logs.len() as u64), &mut vector);
@@ -141,7 +148,7 @@ fn log_lengths(
         // Below the floor, the state goes on as if it were that long.
         vector.iter_mut().for_each(|value| *value /= length);
         stretch = match (last - start).abs() {
-            ..20.0 => (2 * stretch).min(1024),
+            ..20.0 => (2 * stretch).min(longest),
             _ => stretch.div_ceil(2),
         };
     }

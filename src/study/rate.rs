@@ -11,6 +11,7 @@ use super::krylov::{Arnoldi, RitzPair, add_multiple, dot, norm, normalise};
 use super::operator::StepOperator;
 use super::verdict::Verdict;
 use super::{dense, randomised, rounding};
+use crate::activity;
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::order::Order;
@@ -86,6 +87,7 @@ pub fn find(step: &mut StepOperator, basis: usize) -> Rate {
 }
 
 fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
+    let _activity = activity::begin("seeking the leading eigenvalue");
     let (problem, team, dt) = (&step.problem().clone(), step.team().clone(), step.dt());
     // A medium's step is formed anew at each node, from rates that carry their rounding.
     let medium_rounding = 4.0 * f64::EPSILON * step.solver().medium_stiffness();

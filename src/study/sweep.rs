@@ -8,6 +8,7 @@ use super::rate::{self, DEFAULT_BASIS, Rate};
 use super::refine::{self, Sample};
 use super::verdict::Verdict;
 use super::{fine_modes, modes, randomised};
+use crate::activity;
 use crate::case::{Case, Source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::sharp;
@@ -16,6 +17,7 @@ use crate::output::table::{Table, cell, text_cell};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::resolution;
+use crate::scramble::scramble;
 use crate::solver::{MemoryPart, Plan};
 use crate::text;
 use crate::warning::{Warning, warning};
@@ -96,6 +98,9 @@ pub struct Best {
     pub past_neutral: bool,
 }
 
+/// The points that are read before a large sweep is refused.
+const PROBES: u64 = 256;
+
 /// Below this many values in the field, a rank does better with a point of its own.
 const SMALL_FIELD: usize = 1 << 20;
 
@@ -115,9 +120,21 @@ pub fn on_enough_ranks<T: Serialize + DeserializeOwned>(
     work: impl FnOnce(&mut StepOperator) -> T,
 ) -> Result<T> {
     let problem = &case.problem;
-    let size = if is_small(case) { 1 } else { Decomposition::at_most(problem, team.size()).size() };
-    team.on_first(size, |team| {
+    team.on_first(enough_ranks(case, team), |team| {
         Ok(work(&mut StepOperator::new(problem, Plan::new(problem, &team, None)?, &team, vectors)?))
+    })
+}
+
+fn enough_ranks(case: &Case, team: &Team) -> usize {
+    if is_small(case) { 1 } else { Decomposition::at_most(&case.problem, team.size()).size() }
+}
+
+/// Refuses a case for whose rate there is too little memory. Collective.
+pub fn check_rate_fits(case: &Case, team: &Team) -> Result<()> {
+    let linear = case.problem.linearised()?.0;
+    team.on_first(enough_ranks(case, team), |team| {
+        let plan = Plan::new(&case.problem, &team, None)?;
+        StepOperator::check_memory(&linear, &plan, &team, rate::vectors(DEFAULT_BASIS)).map(drop)
     })
 }
 
@@ -150,23 +167,47 @@ impl Sweep<'_> {
         Case::new(&source)
     }
 
-    /// Every combination of values, the last key fastest.
-    fn combinations(&self) -> Vec<Vec<f64>> {
-        self.variations.iter().fold(vec![Vec::new()], |combinations, variation| {
-            let extend = |first: Vec<f64>| {
-                variation.values.iter().map(move |&value| [&first[..], &[value]].concat())
-            };
-            combinations.into_iter().flat_map(extend).collect()
-        })
+    fn count(&self) -> usize {
+        self.variations.iter().map(|variation| variation.values.len()).product()
     }
 
-    pub fn valid_cases(&self) -> impl DoubleEndedIterator<Item = Case> {
-        self.combinations().into_iter().filter_map(|values| self.case_at(&values).ok())
+    /// The values of the point at this position. The last key goes fastest.
+    fn combination(&self, mut position: usize) -> Vec<f64> {
+        let mut combination = vec![0.0; self.variations.len()];
+        for (value, Variation { values, .. }) in combination.iter_mut().zip(self.variations).rev() {
+            *value = values[position % values.len()];
+            position /= values.len();
+        }
+        combination
+    }
+
+    /// Each with its values.
+    pub fn valid_cases(&self) -> impl DoubleEndedIterator<Item = (Vec<f64>, Case)> {
+        let points = (0..self.count()).map(|position| self.combination(position));
+        points.filter_map(|values| self.case_at(&values).ok().map(|case| (values, case)))
     }
 
     /// Refuses a sweep with no valid point, such as one over a misspelt key. Returns a valid case.
     pub fn check(&self) -> Result<Case> {
-        self.valid_cases().next().map_or_else(|| self.case_at(&self.combinations()[0]), Ok)
+        let _activity = activity::begin("seeking a valid point");
+        let error = match self.case_at(&self.combination(0)) {
+            Ok(case) => return Ok(case),
+            Err(error) => error,
+        };
+        let scattered = (0..PROBES).map(|probe| scramble(probe, 0) as usize % self.count());
+        let refusal = |position| self.case_at(&self.combination(position)).err();
+        let refusals = scattered.chain([self.count() - 1]).map(refusal).collect::<Option<Vec<_>>>();
+        if let Some(refusals) = refusals.filter(|_| self.count() as u64 > PROBES) {
+            // No value mends an unknown key, nor a fault that reads the same all over the sweep.
+            if let Some(misspelt) =
+                refusals.iter().find(|own| own.to_string().contains("unknown key"))
+            {
+                return Err(misspelt.clone());
+            } else if refusals.iter().all(|own| own.to_string() == error.to_string()) {
+                return Err(error);
+            }
+        }
+        self.valid_cases().next().map(|valid| valid.1).ok_or(error)
     }
 
     fn point(&self, values: &[f64], case: Result<Case>, team: &Team) -> SweepPoint {
@@ -237,10 +278,12 @@ impl Sweep<'_> {
         &self,
         mut report: impl FnMut(&[SweepPoint], usize) -> Result<()>,
     ) -> Result<Vec<SweepPoint>> {
-        let combinations = self.combinations();
         let mut points = Vec::new();
         // Several points a rank in each round even out their different costs.
-        for round in combinations.chunks(4 * self.team.size()) {
+        let size = 4 * self.team.size();
+        for first in (0..self.count()).step_by(size) {
+            let positions = first..self.count().min(first + size);
+            let round = &positions.map(|position| self.combination(position)).collect::<Vec<_>>();
             let own = round.iter().enumerate().skip(self.team.rank()).step_by(self.team.size());
             let attempt = |(position, values): (usize, &Vec<f64>)| {
                 let case = self.case_at(values);
@@ -260,7 +303,7 @@ impl Sweep<'_> {
                     point.unwrap_or_else(|| self.point(values, self.case_at(values), self.team)),
                 );
             }
-            report(&points, combinations.len())?;
+            report(&points, self.count())?;
         }
         Ok(points)
     }

@@ -10,7 +10,7 @@ use argmin::solver::neldermead::NelderMead;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::sweep::{Sweep, Variation, is_small, rate_of, rate_past_neutral};
+use super::sweep::{Sweep, Variation, check_rate_fits, is_small, rate_of, rate_past_neutral};
 use super::verdict::Verdict;
 use crate::error::{Result, refuse};
 use crate::parallel::Team;
@@ -53,6 +53,7 @@ pub struct Tuning<'a> {
 impl<'a> Tuning<'a> {
     pub fn new(sweep: &'a Sweep<'a>) -> Result<Self> {
         let case = sweep.check()?;
+        check_continuous(sweep)?;
         Ok(Self {
             sweep,
             apart: is_small(&case),
@@ -150,7 +151,7 @@ impl<'a> Tuning<'a> {
             trials = screen();
         }
         if trials.iter().all(Option::is_none) {
-            self.sweep.case_at(&self.values(&points[1]))?;
+            check_rate_fits(&self.sweep.case_at(&self.values(&points[1]))?, team)?;
         }
         let mut ranked: Vec<_> = points
             .into_iter()
@@ -187,6 +188,27 @@ impl<'a> Tuning<'a> {
         let evaluations = if self.apart { counts.iter().sum() } else { counts[0] };
         Ok(Outcome { detuned: rates.chunks(2).map(lower).collect(), ends, evaluations })
     }
+}
+
+/// Refuses a key that is valid at a bound, but neither beside it nor further in, as one of whole
+/// numbers is. The search would see that bound alone.
+fn check_continuous(sweep: &Sweep) -> Result<()> {
+    let Some((corner, _)) = sweep.valid_cases().next() else { return Ok(()) };
+    for (index, Variation { key, values: bounds }) in sweep.variations.iter().enumerate() {
+        let refusal = |share: f64| {
+            let mut values = corner.clone();
+            values[index] = bounds[0] + share / std::f64::consts::PI * (bounds[1] - bounds[0]);
+            sweep.case_at(&values).err()
+        };
+        let shares = [1.0, 2.0, 1e-4, std::f64::consts::PI - 1e-4];
+        if let Some(causes) = shares.into_iter().map(refusal).collect::<Option<Vec<_>>>() {
+            refuse!(
+                "--vary {key}: `tune` needs a key that takes the values between its bounds. For whole numbers, use `dvstab sweep --best`. {}",
+                causes[0]
+            );
+        }
+    }
+    Ok(())
 }
 
 /// Evenly spread points of the unit cube, from its centre on: Roberts' additive sequence.

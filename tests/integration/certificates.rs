@@ -249,5 +249,6 @@ fn a_beta_that_wastes_the_theorem_gets_a_better_one() {
     assert_eq!(after["theorem"]["applies"], true);
     assert!(number(&after["theorem"]["nu"]) > 1e10 * number(&before["theorem"]["nu"]));
     assert_close(advice[4].parse().unwrap(), number(&after["theorem"]["nu"]), 1e-5);
-    assert_eq!(sandbox.dvstab(&better).succeeds().err, "");
+    let log = sandbox.dvstab(&better).succeeds().err;
+    assert!(log.lines().all(|line| line.starts_with("after ")), "more than progress: {log}");
 }

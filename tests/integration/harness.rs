@@ -185,6 +185,16 @@ impl Running {
         String::from_utf8_lossy(&std::fs::read(self.logs.path().join(name)).unwrap()).into()
     }
 
+    /// Waits, while the job runs, until its log holds `words`.
+    #[track_caller]
+    pub fn until_logged(&mut self, words: &str) {
+        let path = self.logs.path().join("err");
+        self.until(|| {
+            std::thread::sleep(Duration::from_millis(10));
+            std::fs::read_to_string(&path).is_ok_and(|log| log.contains(words))
+        });
+    }
+
     /// Waits, while the job runs, until `condition` holds.
     #[track_caller]
     pub fn until(&mut self, condition: impl Fn() -> bool) {

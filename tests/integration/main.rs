@@ -18,6 +18,7 @@ mod ranks;
 mod rates;
 #[path = "../reference/mod.rs"]
 mod reference;
+mod resources;
 mod restart;
 mod results;
 mod spectra;

@@ -110,6 +110,24 @@ def test_a_control_is_replaced_until_it_is_given_back():
         dvstab.Simulation(broken).advance(1)
 
 
+def test_ctrl_c_stops_a_certificate_that_takes_minutes():
+    speeds = [-1.5, -0.5, 0.5, 1.5]
+    velocities = [[u, v, w] for u in speeds for v in speeds for w in speeds]
+    case = dvstab.Case.from_toml(f"""
+        model.velocities = {velocities}
+        grid.n = 8
+        medium.absorption = 0.1
+        wall = [{{ face = ["x-", "x+", "y-", "y+", "z-", "z+"], kind = "diffuse" }}]
+    """)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+    started = time.process_time()
+    with pytest.raises(KeyboardInterrupt):
+        dvstab.certify(case)
+    assert time.process_time() - started < 10
+
+
 @pytest.mark.parametrize("search", [False, True])
 def test_other_threads_run_and_ctrl_c_stops_it(search):
     case = dvstab.Case.example("sim2-cross").set({"time.dt": 1e-4})

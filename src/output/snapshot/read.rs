@@ -89,7 +89,8 @@ impl Reader {
 
     /// A rank's share of the memory.
     pub(super) fn read_memory(&self, parts: &[MemoryPart]) -> Result<Vec<f64>, Fault> {
-        let mut values = Vec::new();
+        let shares = parts.iter().filter_map(|part| part.own);
+        let mut values = Vec::with_capacity(shares.map(|own| own.count()).sum());
         for (part, own) in parts.iter().zip(memory::own_pieces(parts)) {
             let dataset = self.file.dataset(&part.name())?;
             if dataset.space()?.shape() != memory::shape(part) {

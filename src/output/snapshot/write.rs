@@ -15,6 +15,7 @@ use super::read::Reader;
 use super::transfer::SharedFile;
 use super::watchdog::Watchdog;
 use super::{Header, INSIDE, PIECE, checksum, field_names, memory, pieces};
+use crate::activity;
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::output::folder::{partial_path, publish};
@@ -37,6 +38,7 @@ pub fn write(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> 
 }
 
 fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> {
+    let _activity = activity::begin("writing a snapshot");
     let (team, partial) = (solver.team(), partial_path(path));
     let failed = |cause: hdf5::Error| Error::writing(path, plain_cause(&cause));
     let own_checksum = field_checksum(solver);

@@ -30,6 +30,11 @@ impl DelayedTerm {
         Some(layer.with_range(face.axis, 0..lag.reach()))
     }
 
+    /// The line, and the stages back that it is read.
+    pub fn line(&self) -> (&DelayLine, usize) {
+        (&self.line, self.lag.reach())
+    }
+
     pub fn present(&mut self, clock: u64) -> &mut [f64] {
         self.line.at_mut(clock, 0)
     }

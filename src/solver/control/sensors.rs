@@ -55,7 +55,8 @@ impl Weights {
                         face.tangential_axes(MAX_AXES).map(|axis| rule(axis, node[axis])).product();
                     area * weight.evaluate(grid.boundary_point(face, node), 0.0)
                 };
-                let weights = layer.into_iter().flat_map(Region::nodes).map(weigh).collect();
+                let mut weights = Vec::with_capacity(layer.map_or(0, |layer| layer.count()));
+                weights.extend(layer.into_iter().flat_map(Region::nodes).map(weigh));
                 Self::Face(Port { face, component: *component }, weights)
             }
             Place::Point(point) => {
@@ -130,13 +131,20 @@ impl Sensors {
         Ok(Self { terms, domain_sums: has_domain.then(|| sums.clone()), sums, instructions, words })
     }
 
-    /// The memory of the weights that vary between rows.
+    /// The memory of the weights.
     pub fn bytes(problem: &Problem, block: Region) -> f64 {
-        let sensors =
-            problem.controller.sensors.iter().filter(|sensor| sensor.place == Place::Domain);
-        let dense =
-            sensors.flat_map(|sensor| &sensor.weights).filter(|weight| weight.1.variables() > 1);
-        8.0 * dense.count() as f64 * block.count() as f64
+        let count = |place: Place, weight: &Expression| match place {
+            Place::Face(face) => {
+                block.intersection(&problem.grid.region().layer(face)).map_or(0, |own| own.count())
+            }
+            Place::Point(_) => 0,
+            Place::Domain if weight.variables() > 1 => block.count(),
+            Place::Domain => block.extent.iter().sum(),
+        };
+        let counts = problem.controller.sensors.iter().flat_map(|sensor| {
+            sensor.weights.iter().map(|weight| count(sensor.place, &weight.1) as f64)
+        });
+        8.0 * counts.sum::<f64>()
     }
 
     pub fn clear_domain_sums(&mut self) {

@@ -112,6 +112,15 @@ impl Signals {
         }
     }
 
+    pub fn states(&self, step: u64) -> &[f64] {
+        self.states.at(step, 0)
+    }
+
+    /// Each signal's line, and the stages back that it is read.
+    pub fn lines(&self) -> impl Iterator<Item = (&DelayLine, usize)> {
+        self.lines.iter().zip(self.reach.iter().copied())
+    }
+
     /// All that a step needs from those before: the states, and then each signal's past, latest first.
     pub fn memory(&self, step: u64, clock: u64) -> impl Iterator<Item = f64> {
         let lines = self.lines.iter().zip(&self.reach);
