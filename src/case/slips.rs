@@ -1,6 +1,7 @@
 //! Common slips in typing a case, and the advice for each.
 
 pub const DECIMAL_COMMA: &str = "write decimals with a point, as in 0.5, not with a comma";
+pub const DASH: &str = "use a plain minus sign (-) in place of the dash";
 
 pub fn has_decimal_comma(line: &str) -> bool {
     let code = line.split('#').next().unwrap_or_default().as_bytes();
@@ -17,7 +18,7 @@ pub fn likely_fix(line: &str) -> Option<&'static str> {
     if code.contains(['“', '”', '„', '‘', '’']) {
         Some("use straight quotes (\") in place of curly ones")
     } else if code.contains(['−', '–', '—']) {
-        Some("use a plain minus sign (-) in place of the dash")
+        Some(DASH)
     } else if code.contains(['\u{a0}', '\u{202f}', '\u{200b}', '\u{feff}']) {
         Some("this line holds a no-break or invisible space; retype it with plain spaces")
     } else if code.contains('\\') {

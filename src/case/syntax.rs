@@ -12,7 +12,7 @@
 use std::cell::Cell;
 
 use super::limits;
-use super::slips::DECIMAL_COMMA;
+use super::slips::{DASH, DECIMAL_COMMA};
 use crate::problem::expression::{Binary, Expression, Operation, TIME, Tap, Unary};
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;
@@ -148,6 +148,9 @@ impl Scope {
                 "longer than the limit of {} characters",
                 limits::EXPRESSION_LENGTH
             ));
+        }
+        if let Some(dash) = typed.chars().find(|character| ('‐'..='―').contains(character)) {
+            return Err(format!("`{dash}`: {DASH}"));
         }
         let spellings = [("−", "-"), ("**", "^"), ("≤", "<="), ("≥", ">="), ("≠", "!=")];
         let text =
@@ -359,7 +362,9 @@ impl Parser<'_, '_> {
             return self.close(value);
         }
         let Some(&(_, function)) = BINARY_FUNCTIONS.iter().find(|entry| entry.0 == name) else {
-            let advice = text::suggestion(name, &function_names().collect::<Vec<_>>());
+            let delayed = (!self.signals.names.is_empty()).then_some("delayed");
+            let advice =
+                text::suggestion(name, &function_names().chain(delayed).collect::<Vec<_>>());
             return Err(format!("unknown function `{}`; {advice}", text::excerpt(name)));
         };
         // Exactly two arguments, so that max(0,5, x) is not read as three.
