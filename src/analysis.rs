@@ -5,7 +5,7 @@ use serde::Serialize;
 use crate::certificate::coverage::Coverage;
 use crate::certificate::theorem::Constants;
 use crate::certificate::{equation, scope, sharp};
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::problem::Problem;
@@ -129,6 +129,16 @@ pub struct Randomised {
     pub settled: Option<bool>,
     /// Of the random numbers.
     pub seed: u64,
+    /// The time step that it is about. That is below a given `time.dt` that does not fit the holds.
+    pub dt: f64,
+}
+
+impl Certificates {
+    /// With the randomised one. Where no other bounds the scheme, `dt` becomes its time step.
+    pub(crate) fn with(self, randomised: Option<Randomised>) -> Self {
+        let alone = randomised.as_ref().filter(|_| !self.theorem.applies && !self.sharp.certified);
+        Self { dt: alone.map_or(self.dt, |found| found.dt), randomised, ..self }
+    }
 }
 
 /// The Lyapunov certificates: two about the scheme, and one about the equation. This allocates no
@@ -202,7 +212,7 @@ fn theorem(case: &Case) -> Result<Theorem> {
 pub fn certify_randomised(case: &Case, seed: u64) -> Result<Certificates, Error> {
     let all = |step: &mut StepOperator| randomised(case, step, seed, DEFAULT_BUDGET);
     let found = Underflow::Gradual.apply(|| all(&mut operator(case, &Team::alone(), 1)?))?;
-    Ok(Certificates { randomised: Some(found), ..certify(case)? })
+    Ok(certify(case)?.with(Some(found)))
 }
 
 /// The decay rate of the case's step, or a bound on it where no eigenvalue can be trusted.
@@ -224,12 +234,19 @@ pub(crate) fn randomised(
     seed: u64,
     budget: u64,
 ) -> Result<Randomised> {
-    let known: Vec<(f64, f64)> = step.team().on_root(|| {
+    if let Some(name) = case.problem.controller.late_gain() {
+        refuse!(
+            "no bound holds from the start: control `{name}` is read with a delay, so a gain may be zero until that has passed. Use the control without a delay"
+        );
+    }
+    let dt = step.problem().dt;
+    let mut known: Vec<(f64, f64)> = step.team().on_root(|| {
         let (sharp, theorem) = Underflow::Gradual
             .apply(|| Result::<_>::Ok((sharp(&case.problem)?, theorem(case)?)))?;
         let proved = theorem.constant.zip(theorem.nu).filter(|_| theorem.applies);
         Ok(proved.into_iter().chain(sharp.constant.zip(sharp.nu)).collect())
     })?;
+    known.retain(|_| dt == case.problem.dt);
     let found = Search { seed, budget, known: &known }.run(step).filter(|bound| bound.nu > 0.0);
     let found = found.as_ref();
     Ok(Randomised {
@@ -240,5 +257,6 @@ pub(crate) fn randomised(
         steps: found.map(|bound| bound.steps),
         settled: found.map(|bound| bound.settled),
         seed,
+        dt,
     })
 }

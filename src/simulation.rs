@@ -19,6 +19,7 @@ pub(crate) fn initialise(
     ranks: Option<&[usize]>,
 ) -> Result<Solver, Error> {
     let _activity = activity::begin("setting the initial value");
+    case.check_holds()?;
     let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
     match &case.initial {
         Initial::Expressions(values) => solver.set_initial(values)?,

@@ -18,6 +18,7 @@ pub enum Kind {
     // A result is not what its name suggests, or is missing.
     Linearised,
     Driven,
+    OtherStep,
     UntrustedRate,
     MissingModes,
     UnsettledSlope,

@@ -133,7 +133,7 @@ impl Case {
             crate::text::exact(self.problem.dt)
         );
         case.problem.dt = dt;
-        case.schedule.adjusted_from = None;
+        (case.schedule.adjusted_from, case.schedule.overshoots) = (None, false);
         if let Some(end) = case.schedule.end.take() {
             let steps = super::steps_to_reach(end * (1.0 - 1e-15), dt);
             case.schedule.steps = (steps as u64).min(limits::STEPS);

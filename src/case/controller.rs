@@ -146,10 +146,8 @@ fn read_point(item: &Item, grid: &Grid) -> Result<Point> {
     Ok(point)
 }
 
-/// What can be judged only with the whole problem.
-pub fn check(problem: &Problem) -> Result<()> {
-    let (controller, dt) = (&problem.controller, problem.dt);
-    for (sensor, number) in controller.sensors.iter().zip(1..) {
+pub fn check_sensors(problem: &Problem) -> Result<()> {
+    for (sensor, number) in problem.controller.sensors.iter().zip(1..) {
         if let (Place::Point(point), Some(inside)) = (sensor.place, &problem.medium.inside)
             && inside.evaluate(point, 0.0) <= 0.0
         {
@@ -157,22 +155,26 @@ pub fn check(problem: &Problem) -> Result<()> {
             refuse!("sensor.{number}.at: {place} is outside the domain that medium.inside gives");
         }
     }
-    let mut delays: Vec<f64> = problem.feedback.iter().map(|term| term.delay).collect();
-    for (expression, known) in controller.readers() {
-        delays.extend(expression.taps().map(|tap| tap.delay));
-        if let Some(tap) =
-            expression.taps().find(|tap| tap.signal >= known && tap.delay < dt * (1.0 - 1e-9))
-        {
-            refuse!(
-                "control `{}` uses `{}`, which is not above it, with a delay of {}. That needs a whole step, and dt is {}",
-                controller.names[known],
-                controller.names[tap.signal],
-                text::number(tap.delay),
-                text::number(dt)
-            );
-        }
+    Ok(())
+}
+
+/// Refuses a delay that is too short or too long for Δt.
+pub fn check_delays(problem: &Problem) -> Result<()> {
+    let (controller, dt) = (&problem.controller, problem.dt);
+    if let Some((reader, tap)) =
+        controller.recursive_taps().find(|(_, tap)| tap.delay < dt * (1.0 - 1e-9))
+    {
+        refuse!(
+            "control `{}` uses `{}`, which is not above it, with a delay of {}. That needs a whole step, and dt is {}",
+            controller.names[reader],
+            controller.names[tap.signal],
+            text::number(tap.delay),
+            text::number(dt)
+        );
     }
-    match delays.into_iter().find(|delay| delay / dt > limits::DELAY_STEPS) {
+    let taps = controller.expressions().flat_map(Expression::taps).map(|tap| tap.delay);
+    let mut delays = problem.feedback.iter().map(|term| term.delay).chain(taps);
+    match delays.find(|delay| delay / dt > limits::DELAY_STEPS) {
         Some(delay) => {
             refuse!("the delay line for a delay of {} cannot fit in memory", text::number(delay))
         }

@@ -65,12 +65,24 @@ const SECTIONS: [(&str, &[&str]); 9] = [
     ("output", &["history_every", "snapshots", "keep"]),
 ];
 
+/// What a case is refused for.
+#[derive(Clone, Copy, PartialEq)]
+enum Checks {
+    All,
+    /// Not for a Δt past (3.5).
+    ButCourant,
+    /// Not for what a smaller Δt would mend, unless that is (3.5).
+    ButOwnStep,
+}
+
 /// A validated case: the problem, and its initial value and number of steps if it is to be run.
 #[derive(Clone, Debug)]
 pub struct Case {
     pub(crate) problem: Problem,
     /// No steps, if the case does not say when to stop.
     pub(crate) schedule: time::Schedule,
+    /// The Δt that `cfl` asks for, unless the case gives `dt`.
+    pub(crate) courant_step: Option<f64>,
     /// Zero, if the case gives none.
     pub(crate) initial: Initial,
     /// Names whichever of those two the case leaves out.
@@ -131,19 +143,24 @@ impl Case {
     }
 
     pub(crate) fn new(source: &Source) -> Result<Self> {
-        Self::read(source, true)
+        Self::read(source, Checks::All)
     }
 
     /// Lets a Δt past (3.5) through, for a caller that reports it and takes no step.
     pub(crate) fn with_any_step(source: &Source) -> Result<Self> {
-        Self::read(source, false)
+        Self::read(source, Checks::ButCourant)
     }
 
-    fn read(source: &Source, enforced: bool) -> Result<Self> {
-        Underflow::Gradual.apply(|| Self::interpret(source, enforced))
+    /// For a study that takes other grids, and so never the Δt of this one.
+    pub(crate) fn for_other_grids(source: &Source) -> Result<Self> {
+        Self::read(source, Checks::ButOwnStep)
     }
 
-    fn interpret(source: &Source, enforced: bool) -> Result<Self> {
+    fn read(source: &Source, checks: Checks) -> Result<Self> {
+        Underflow::Gradual.apply(|| Self::interpret(source, checks))
+    }
+
+    fn interpret(source: &Source, checks: Checks) -> Result<Self> {
         let mut record = Record::default();
         let scope = parameters::read(source, &mut record)?;
         let root = Item::root(source, &scope);
@@ -173,13 +190,31 @@ impl Case {
         let mut theorem = constants.filter(|_| uncovered.is_none());
         let limits = time::StepLimits {
             transport: model.transport_limit(&grid),
-            enforced,
+            enforced: checks != Checks::ButCourant,
             uncovered,
             theorem: theorem.as_ref(),
         };
-        let (dt, schedule) = time::read(&time, &limits, &mut record)?;
+        let mut timing = time::read(&time, &limits, &mut record)?;
         record.put("collision", scheme.name());
-        if !medium.changes_collisions()
+
+        let initial =
+            sections::read_initial(&root.section("initial"), &model, &source.path, &mut record)?;
+        record.open("[exact]");
+        let read_exact = |exact: Item| {
+            sections::read_values(&exact.require("value")?, &model, true, &mut record)
+        };
+        let exact = root.get("exact").map(read_exact).transpose()?;
+        let feedback = feedback::read(&root, &model, &grid, &mut record)?;
+        let controller = controller::read(&root, &model, &grid, &mut record)?;
+        timing.fit_holds(&controller);
+        let time::Timing { dt, schedule, courant_step } = timing;
+        if schedule.is_some_and(|schedule| schedule.steps > limits::STEPS) {
+            let cause =
+                format!("with a dt that fits the holds, it needs over {:e} steps", limits::STEPS);
+            return time.section("end").fail(cause);
+        }
+        if checks != Checks::ButOwnStep
+            && !medium.changes_collisions()
             && !CollisionStep::new(&model.matrix, dt, scheme).matrix.is_all_finite()
         {
             return time.fail(format!(
@@ -188,8 +223,6 @@ impl Case {
             ));
         }
 
-        let initial =
-            sections::read_initial(&root.section("initial"), &model, &source.path, &mut record)?;
         let lack = match (&schedule, &initial) {
             (Some(_), Some(_)) => None,
             (Some(_), None) => root.section("initial").require("value").err(),
@@ -200,13 +233,6 @@ impl Case {
         };
         let zero = || Initial::Expressions(vec![Expression::constant(0.0); model.components()]);
         let (schedule, initial) = (schedule.unwrap_or_default(), initial.unwrap_or_else(zero));
-        record.open("[exact]");
-        let read_exact = |exact: Item| {
-            sections::read_values(&exact.require("value")?, &model, true, &mut record)
-        };
-        let exact = root.get("exact").map(read_exact).transpose()?;
-        let feedback = feedback::read(&root, &model, &grid, &mut record)?;
-        let controller = controller::read(&root, &model, &grid, &mut record)?;
         if let Some(feature) = scope::of_law(&feedback, &controller) {
             if time.section("dt").is_word("theorem") {
                 return time.require("dt")?.fail(feature.reason);
@@ -239,7 +265,10 @@ impl Case {
             controller,
             weight: Weight { alpha, beta },
         };
-        controller::check(&problem)?;
+        controller::check_sensors(&problem)?;
+        if checks != Checks::ButOwnStep {
+            controller::check_delays(&problem)?;
+        }
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
         let default_alpha = lyapunov.get("alpha").is_none();
         Ok(Self {
@@ -248,6 +277,7 @@ impl Case {
             default_alpha,
             problem,
             schedule,
+            courant_step,
             initial,
             lack,
             exact,
@@ -264,15 +294,21 @@ impl Case {
         self.lack.clone().map_or(Ok(()), Err)
     }
 
+    /// Refuses a new run whose holds are too short for a Δt from `cfl` to fit them.
+    pub(crate) fn check_holds(&self) -> Result<()> {
+        self.courant_step.map_or(Ok(()), |dt| self.problem.controller.fitted_step(dt).map(drop))
+    }
+
     /// The case with overrides applied and defaults filled in. Running it repeats the run, and
     /// its parameters act as they did in the original.
     pub(crate) fn resolved_text(&self) -> String {
         self.record.to_string()
     }
 
-    /// The time of a step. The last lands on `time.end` exactly.
+    /// The time of a step. The last lands on `time.end` exactly, unless a hold prevents that.
     pub(crate) fn time_at(&self, step: u64) -> f64 {
-        let end = self.schedule.end.filter(|_| step == self.schedule.steps);
+        let end =
+            self.schedule.end.filter(|_| step == self.schedule.steps && !self.schedule.overshoots);
         end.unwrap_or(step as f64 * self.problem.dt)
     }
 }

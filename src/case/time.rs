@@ -8,6 +8,8 @@ use crate::certificate::theorem::Constants;
 use crate::error::Result;
 use crate::problem::COURANT_SLACK;
 use crate::problem::collision::Scheme;
+use crate::problem::controller::Controller;
+use crate::problem::holds::STEP_ROUNDING;
 use crate::problem::model::Model;
 use crate::problem::order::Order;
 use crate::text;
@@ -17,8 +19,38 @@ pub struct Schedule {
     pub steps: u64,
     /// `time.end`, if the case gives it.
     pub end: Option<f64>,
+    /// The last step lies past `end`, since Δt has to fit a hold.
+    pub overshoots: bool,
     /// `time.dt`, if it had to change for the run to land on `end`.
     pub adjusted_from: Option<f64>,
+}
+
+pub struct Timing {
+    pub dt: f64,
+    /// If the case says when to stop.
+    pub schedule: Option<Schedule>,
+    /// The Δt that `cfl` asks for, unless the case gives `dt`.
+    pub courant_step: Option<f64>,
+}
+
+impl Timing {
+    /// Lowers a Δt that comes from `cfl` until it divides the holds, if it can.
+    pub fn fit_holds(&mut self, controller: &Controller) {
+        let Some(largest) = self.courant_step else { return };
+        // A control's delay may be a whole step only once Δt has been lowered to land on `end`.
+        let needs_lower = controller.recursive_taps().any(|(_, tap)| tap.delay < largest);
+        let largest = if needs_lower { self.dt } else { largest };
+        // A stored run may go on with holds that are too short, so a new one is refused later.
+        let Ok(Some(fitted)) = controller.fitted_step(largest) else { return };
+        if (fitted - self.dt).abs() <= STEP_ROUNDING * fitted {
+            return;
+        }
+        self.dt = fitted;
+        if let Some(Schedule { steps, end: Some(end), overshoots, .. }) = &mut self.schedule {
+            let count = steps_to_reach(*end, fitted);
+            (*steps, *overshoots) = (count as u64, count - *end / fitted > 1e-9 + 1e-15 * count);
+        }
+    }
 }
 
 /// ceil(end / Δt − 1e-9).
@@ -51,12 +83,7 @@ pub struct StepLimits<'a> {
     pub theorem: Option<&'a Constants>,
 }
 
-/// Δt, and the schedule if the case says when to stop.
-pub fn read(
-    section: &Item,
-    limits: &StepLimits,
-    record: &mut Record,
-) -> Result<(f64, Option<Schedule>)> {
+pub fn read(section: &Item, limits: &StepLimits, record: &mut Record) -> Result<Timing> {
     section.exclude("dt", &["cfl"])?;
     section.exclude("end", &["steps"])?;
     record.open("[time]");
@@ -65,7 +92,8 @@ pub fn read(
         return section
             .fail(format!("the velocities and the grid give a time step of {dt}; give time.dt"));
     }
-    match (section.get("end"), section.get("steps")) {
+    let courant_step = section.get("dt").is_none().then_some(dt);
+    let (dt, schedule) = match (section.get("end"), section.get("steps")) {
         (Some(item), _) => {
             let end = item.positive()?;
             let steps = steps_to_reach(end, dt);
@@ -79,15 +107,24 @@ pub fn read(
             record.put("end", end);
             let given = section.get("dt").is_some_and(|dt| !dt.is_word("theorem"));
             let adjusted_from = (given && (end / steps - dt).abs() > 1e-12 * dt).then_some(dt);
-            Ok((end / steps, Some(Schedule { steps: steps as u64, end: Some(end), adjusted_from })))
+            (
+                end / steps,
+                Some(Schedule {
+                    steps: steps as u64,
+                    end: Some(end),
+                    overshoots: false,
+                    adjusted_from,
+                }),
+            )
         }
         (_, Some(item)) => {
             let steps = item.whole(0..=limits::STEPS)?;
             record.put("steps", steps as i64);
-            Ok((dt, Some(Schedule { steps, end: None, adjusted_from: None })))
+            (dt, Some(Schedule { steps, ..Schedule::default() }))
         }
-        _ => Ok((dt, None)),
-    }
+        _ => (dt, None),
+    };
+    Ok(Timing { dt, schedule, courant_step })
 }
 
 fn read_step(section: &Item, limits: &StepLimits, record: &mut Record) -> Result<f64> {

@@ -19,7 +19,7 @@ pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
     let search = || randomised(&case, arguments.seed, arguments.budget as u64, team);
     let randomised = arguments.randomised.then(search).transpose()?;
     team.on_root(|| {
-        let found = Certificates { randomised, ..analysis::certify(&case)? };
+        let found = analysis::certify(&case)?.with(randomised);
         if let Some((beta, nu)) = beta::better(&case.problem, case.theorem.as_ref())? {
             log::info!(
                 "in these units a different weight serves the theorem far better: \
@@ -81,6 +81,7 @@ fn randomised_report(found: &Randomised, budget: usize) -> String {
         "The randomised certificate holds: {}\n{}It leaves rounding out, its constant grows with the grid, and it is no Lyapunov function.\nA controller's states and stored values count in f, each as one node.\n",
         bound(constant, nu),
         aligned(&[
+            ("dt", exact(found.dt)),
             ("failure probability", format!("{:e}", found.failure_probability)),
             ("steps", format!("{steps}; {progress}")),
             ("seed", found.seed.to_string()),

@@ -27,7 +27,7 @@ pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
         return rates(arguments, &source, &cases, team);
     }
     converge::check(&cases, team)?;
-    let case = Case::new(&source)?;
+    let case = Case::for_other_grids(&source)?;
     let (folder, kept) = if arguments.restart {
         let grids: Vec<usize> = cases.iter().map(|case| case.problem.grid.intervals[0]).collect();
         StudyFolder::resume("converge", &arguments.study, &source, team, |path, content| {

@@ -46,7 +46,15 @@ pub fn note_linearised_law(problem: &Problem) -> Result<()> {
             "these results leave out the controller's disturbances and constant terms"
         );
     }
-    if period > 1 || linear.dt != problem.dt {
+    if (linear.dt - problem.dt).abs() > 1e-11 * problem.dt {
+        warning!(
+            OtherStep,
+            "dt = {} does not divide the holds, so these results are about dt = {}. A run with the former may behave otherwise",
+            text::exact(problem.dt),
+            text::exact(linear.dt)
+        );
+    }
+    if period > 1 {
         log::info!(
             "the held controls repeat after {period} steps of dt = {}",
             text::exact(linear.dt)
@@ -86,8 +94,12 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
         warning!(UntrustedRate, "no eigenvalue can be trusted: {doubt}");
     }
     let mut object = serde_json::json!(rate);
+    let other_step = match rate.dt == problem.dt {
+        true => String::new(),
+        false => format!("They are about dt = {}, which fits the holds.\n", text::exact(rate.dt)),
+    };
     let (mut report, table) =
-        (report(&rate) + ABOUT_THE_SCHEME, modes.as_deref().map(super::modes::table));
+        (report(&rate) + ABOUT_THE_SCHEME + &other_step, modes.as_deref().map(super::modes::table));
     if let Some(table) = &table {
         object["modes"] = serde_json::json!(modes);
         report += &format!("\n{table}");

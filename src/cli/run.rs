@@ -105,6 +105,8 @@ fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
             change if change.abs() <= 1e-11 + 1e-15 * summary.steps as f64 => {
                 "zero to within rounding; "
             }
+            // A driven field may rise for a long time, and still be bounded.
+            change if forced && (change > -10.0 || summary.slope_settled != Some(true)) => "",
             change if change < 0.0 => "the field grows; ",
             _ => "",
         };
@@ -154,6 +156,7 @@ fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
 pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
     let case = Case::new(&arguments.case.source(team)?)?;
     case.check_runnable()?;
+    case.check_holds()?;
     team.on_root(|| {
         let (problem, steps) = (&case.problem, case.schedule.steps);
         let ranks = arguments.ranks.as_ref().map(|grid| &grid.0[..]);

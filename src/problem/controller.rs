@@ -4,7 +4,9 @@ use super::Problem;
 use super::delay::Lag;
 use super::expression::{Expression, Tap};
 use super::feedback::Port;
-use super::grid::{Face, Point};
+use super::grid::{Face, Point, Region};
+use super::holds::latest_sample;
+use crate::error::{Result, refuse};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Place {
@@ -38,7 +40,7 @@ impl Control {
     /// It is sampled at the first step at or after each multiple of `hold`.
     pub fn is_sampled(&self, step: u64, stage: usize, dt: f64) -> bool {
         let Some(hold) = self.hold else { return true };
-        let samples = |step: u64| (step as f64 * dt / hold * (1.0 + 1e-14) + 1e-9).floor();
+        let samples = |step: u64| latest_sample(step as f64 * dt, hold);
         stage == 0 && (step == 0 || samples(step) > samples(step - 1))
     }
 }
@@ -82,6 +84,13 @@ impl Controller {
         controls.zip(self.first_control()..).chain(others.map(|value| (value, self.names.len())))
     }
 
+    /// The taps by which a control reads itself or one below it, with that control's position
+    /// among the signals. Each needs a delay of a whole step.
+    pub fn recursive_taps(&self) -> impl Iterator<Item = (usize, Tap)> {
+        let taps = self.readers().flat_map(|(own, known)| own.taps().map(move |tap| (known, tap)));
+        taps.filter(|(known, tap)| tap.signal >= *known)
+    }
+
     /// The components on faces that sensors read.
     pub fn sensed_ports(&self) -> impl Iterator<Item = Port> {
         self.sensors.iter().flat_map(|sensor| {
@@ -116,6 +125,28 @@ impl Problem {
             }
         }
         stages
+    }
+
+    /// Refuses an inflow that has no value at the start, on a `layer` of its face, through no fault
+    /// of the signals.
+    pub fn check_inflow(&self, index: usize, layer: Region) -> Result<()> {
+        let Actuator { to, value } = &self.controller.inflows[index];
+        let (signalled, mut parts) = (value.signalled(), Vec::new());
+        let is_inside = |node| {
+            let point = self.grid.point(node);
+            self.medium.inside.as_ref().is_none_or(|inside| inside.evaluate(point, 0.0) > 0.0)
+        };
+        for node in layer.nodes() {
+            let point = self.grid.boundary_point(to.face, node);
+            if !value.evaluate_with(point, 0.0, |_| 0.0, &mut parts).is_finite()
+                && parts.iter().zip(&signalled).any(|(part, &by)| !by && !part.is_finite())
+                && is_inside(node)
+            {
+                let place = self.grid.describe(point);
+                refuse!("inflow.{}.value is not finite at {place} and t = 0", index + 1);
+            }
+        }
+        Ok(())
     }
 
     /// How a feedback term is read, if it has a delay.

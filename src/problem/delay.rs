@@ -3,6 +3,7 @@
 //! Each stage reads the same stage of earlier steps. Their errors vary smoothly from step to step,
 //! so interpolating between them keeps the order of the scheme.
 
+use super::holds::latest_sample;
 use super::order::Order;
 use super::quadrature::lagrange;
 
@@ -12,6 +13,7 @@ pub struct Lag {
     /// How many stages back each lies, and its weight.
     terms: [(usize, f64); 4],
     count: usize,
+    reach: usize,
 }
 
 impl Lag {
@@ -23,18 +25,49 @@ impl Lag {
             _ if whole => (steps.round() as usize, 1),
             count => ((steps as usize).saturating_sub(count / 2 - 1).max(earliest), count),
         };
-        let weight = |node: usize| lagrange(steps - first as f64, node, count);
+        // Outside its middle interval a cubic amplifies the fastest mode. A parabola never does.
+        let used = if count == 4 && steps < (first + 1) as f64 { 3 } else { count };
+        let weight = |node: usize| lagrange(steps - first as f64, node, used);
         let term = |node: usize| ((first + node) * order.stages(), weight(node));
-        Self { terms: std::array::from_fn(term), count }
+        let reach = (first + count - 1) * order.stages();
+        Self { terms: std::array::from_fn(term), count: used, reach }
+    }
+
+    /// For a signal that is constant over each step: its mean over a step, so many steps ago.
+    pub fn of_held_mean(self, steps: f64, order: Order) -> Self {
+        let [newer, older] = [0, 1].map(|more| (steps as usize + more) * order.stages());
+        self.unless_whole(&[(newer, 1.0 - steps.fract()), (older, steps.fract())])
+    }
+
+    /// For a held signal: the sample that was due so many `steps` before the `clock`. The `hold` is
+    /// in steps too.
+    pub fn of_held_sample(self, steps: f64, hold: f64, clock: u64, order: Order) -> Self {
+        let stages = order.stages() as u64;
+        let (step, back) = (clock / stages, steps - (clock % stages) as f64 / stages as f64);
+        let due = |back: f64| latest_sample(step as f64 - back, hold);
+        // A sample is taken at the first step after it is due, and lasts until the next is taken.
+        let newer = back.floor().max(0.0);
+        let chosen = if due(newer) > due(back) { newer + 1.0 } else { newer };
+        // The present step's value may not be known yet, but past stage 0 that of its start is.
+        let stages_back = chosen as u64 * stages + clock % stages;
+        self.unless_whole(&[((stages_back as usize).min(self.reach), 1.0)])
+    }
+
+    fn unless_whole(mut self, terms: &[(usize, f64)]) -> Self {
+        if self.count > 1 {
+            self.count = terms.len();
+            self.terms[..self.count].copy_from_slice(terms);
+        }
+        self
     }
 
     pub fn terms(&self) -> &[(usize, f64)] {
         &self.terms[..self.count]
     }
 
-    /// The most stages back that it reads.
+    /// The stages back that its line keeps. Snapshots store as many, so this must not change.
     pub fn reach(&self) -> usize {
-        self.terms[self.count - 1].0
+        self.reach
     }
 }
 

@@ -185,6 +185,20 @@ impl Expression {
         })
     }
 
+    /// For each operation, whether a signal enters it.
+    pub fn signalled(&self) -> Vec<bool> {
+        let mut signalled: Vec<bool> = Vec::new();
+        for operation in &self.operations {
+            signalled.push(match *operation {
+                Operation::Signal(_) => true,
+                Operation::Constant(_) | Operation::Variable(_) => false,
+                Operation::Unary(_, a) => signalled[a],
+                Operation::Binary(_, a, b) => signalled[a] || signalled[b],
+            });
+        }
+        signalled
+    }
+
     pub fn taps(&self) -> impl Iterator<Item = Tap> {
         self.operations.iter().filter_map(|operation| match operation {
             Operation::Signal(tap) => Some(*tap),

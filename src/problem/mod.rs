@@ -9,6 +9,7 @@ mod elementary;
 pub mod expression;
 pub mod feedback;
 pub mod grid;
+pub mod holds;
 pub mod interval;
 mod linearisation;
 pub mod lost_rate;
@@ -24,6 +25,7 @@ pub mod scattering;
 mod slope;
 mod snapping;
 pub mod stages;
+mod tangent;
 pub mod wall;
 
 use collision::Scheme;
@@ -121,7 +123,7 @@ impl Problem {
     pub fn is_driven(&self) -> bool {
         let drives = |expression: &expression::Expression| {
             expression.variables() & 1 << expression::TIME != 0
-                || expression.evaluate(self.grid.point([0; 4]), 0.0) != 0.0
+                || linearisation::has_constant_term(expression, self.controller.names.len())
         };
         self.medium.has_source() || self.controller.expressions().any(drives)
     }

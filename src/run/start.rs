@@ -57,6 +57,13 @@ pub fn describe(case: &Case, plan: &Plan) {
             text::exact(problem.dt)
         );
     }
+    if let Some(end) = case.schedule.end.filter(|_| case.schedule.overshoots) {
+        log::info!(
+            "dt fits the holds, so the run ends at t = {}, the first step past time.end = {}",
+            text::number(case.time_at(case.schedule.steps)),
+            text::number(end)
+        );
+    }
     warn_of_inaccuracy(problem);
     for hold in problem.controller.controls.iter().filter_map(|control| control.hold) {
         let steps = hold / problem.dt;

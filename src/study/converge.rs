@@ -49,7 +49,7 @@ pub struct PlannedLevel {
 
 /// The case of each level. `counts` are intervals along x; the other axes keep their proportion.
 pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
-    let base = Case::new(source)?;
+    let base = Case::for_other_grids(source)?;
     let mut counts = counts.to_vec();
     counts.sort_unstable();
     counts.dedup();
@@ -80,9 +80,22 @@ pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
             nested(next)
         );
     }
-    let end = base.time_at(base.schedule.steps);
-    let scaled_dt = |n: usize| base.problem.dt * shape[0] as f64 / n as f64;
-    let coarse_steps = steps_to_reach(end, scaled_dt(counts[0]));
+    let end = base.schedule.end.unwrap_or(base.time_at(base.schedule.steps));
+    let scaled = |dt: f64, n: usize| dt * shape[0] as f64 / n as f64;
+    // A Δt that fits the holds on the coarsest grid fits them on all, since the grids nest.
+    let fit = |dt: f64| base.problem.controller.fitted_step(scaled(dt, counts[0]));
+    let fitted = base.courant_step.map(fit).transpose()?.flatten();
+    let coarse_steps = steps_to_reach(end, fitted.unwrap_or(scaled(base.problem.dt, counts[0])));
+    if let Some(last) = fitted.map(|dt| coarse_steps * dt)
+        && end > 0.0
+        && last > end * (1.0 + 1e-9)
+    {
+        log::info!(
+            "dt fits the holds, so every level ends at t = {}, the coarsest one's first step past {}",
+            text::number(last),
+            text::number(end)
+        );
+    }
     let level = |&n: &usize| {
         let (mut source, steps) = (source.clone(), coarse_steps * (n / counts[0]) as f64);
         source
@@ -91,7 +104,12 @@ pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
         if end > 0.0 {
             source.set_number("time.steps", steps)?;
         }
-        source.set_number("time.dt", if end > 0.0 { end / steps } else { scaled_dt(n) })?;
+        let dt = match fitted {
+            Some(coarse) => coarse / (n / counts[0]) as f64,
+            None if end > 0.0 => end / steps,
+            None => scaled(base.problem.dt, n),
+        };
+        source.set_number("time.dt", dt)?;
         Case::new(&source)
     };
     counts.iter().map(level).collect()

@@ -62,6 +62,15 @@ pub fn continued(path: &Path, content: &[u8], case: &Case, grids: &[usize]) -> R
         );
         return Ok(Vec::new());
     }
+    let has_hold = case.problem.controller.controls.iter().any(|control| control.hold.is_some());
+    if stored.version.is_none() && has_hold {
+        warning!(
+            CorrectedScheme,
+            "the levels in {} are from dvstab 0.1, which did not fit dt to a hold, so they are solved again",
+            path.display()
+        );
+        return Ok(Vec::new());
+    }
     Ok(stored.levels)
 }
 

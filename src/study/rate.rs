@@ -56,6 +56,9 @@ pub struct Rate {
     pub memory_bytes: f64,
     /// The case is not linear, and this is the rate of its linearisation at zero.
     pub linearised: bool,
+    /// The time step that it is about. That is below a given `time.dt` that does not fit the holds.
+    #[serde(default)]
+    pub dt: f64,
 }
 
 /// The m that a search starts with, if S goes forward by `dt`.
@@ -135,6 +138,7 @@ fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
         at_least: None,
         memory_bytes: search.step.memory_bytes,
         linearised: search.step.linearised,
+        dt: problem.dt,
     }
 }
 

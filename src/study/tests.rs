@@ -47,6 +47,8 @@ fn the_randomised_bound_holds_for_dense_powers_of_the_step() {
         add_random_plant(&mut spec, random);
         if random.bool() {
             add_random_controller(&mut spec, random);
+            // A steady source would move a limited loop's equilibrium.
+            spec.plant.source.clear();
             spec.controller
                 .controls
                 .iter_mut()

@@ -23,6 +23,18 @@ impl Reference<'_> {
     ) -> f64 {
         let (steps, order) = (delay / self.spec.dt, self.spec.order as i64);
         let first = (steps.floor() as i64 - order / 2).max(earliest);
+        // A cubic is used only in its middle interval.
+        let count = if order == 3 && steps < (first + 1) as f64 { 3 } else { order + 1 };
+        if delay == 0.0 {
+            quantity(self)
+        } else {
+            self.combine(interpolation(first..first + count, steps), quantity)
+        }
+    }
+
+    /// A weighted sum of a quantity at the same stage, so many steps back.
+    fn combine(&self, terms: Vec<(i64, f64)>, quantity: impl Fn(&Self) -> f64) -> f64 {
+        let order = self.spec.order as i64;
         let term = |(back, weight): (i64, f64)| match usize::try_from(
             self.past.len() as i64 - back * order,
         ) {
@@ -30,15 +42,39 @@ impl Reference<'_> {
             Ok(stage) => weight * quantity(&self.past[stage]),
             Err(_) => 0.0,
         };
-        if delay == 0.0 {
-            quantity(self)
-        } else {
-            interpolation(first..first + order + 1, steps).into_iter().map(term).sum()
+        terms.into_iter().map(term).sum()
+    }
+
+    /// A held control as it was so many `steps` ago, which are no whole number. A control reads the
+    /// sample that was then due, and a state or an inflow the mean over a step.
+    fn delayed_held(&self, signal: usize, hold: f64, steps: f64) -> f64 {
+        let (controller, order, now) = (&self.spec.controller, self.spec.order, self.past.len());
+        let signals =
+            controller.sensors.len() + controller.states.len() + controller.controls.len();
+        if self.signals.len() == signals {
+            let first = steps.floor() as i64;
+            let terms = interpolation(first..first + 2, steps);
+            return self.combine(terms, |stage| stage.signals[signal]);
+        }
+        let (then, hold) = (now as f64 / order as f64 - steps, hold / self.spec.dt);
+        let after = then.ceil().min((now / order) as f64);
+        let step = after - f64::from((after / hold).floor() > (then / hold).floor());
+        match step as usize * order {
+            _ if step < 0.0 => 0.0,
+            stage if stage == now => self.signals[signal],
+            stage => self.past[stage].signals[signal],
         }
     }
 
     pub(super) fn apply(&self, law: &Law) -> f64 {
         let tap = |&(signal, gain, delay): &(usize, f64, f64)| {
+            let (controller, steps) = (&self.spec.controller, delay / self.spec.dt);
+            let control = signal.checked_sub(controller.sensors.len() + controller.states.len());
+            if let Some(hold) = control.and_then(|index| controller.controls[index].1)
+                && (steps - steps.round()).abs() > 1e-9
+            {
+                return gain * self.delayed_held(signal, hold, steps);
+            }
             gain * self.delayed(delay, i64::from(signal >= self.signals.len()), |stage| {
                 stage.signals[signal]
             })

@@ -42,10 +42,11 @@ impl Control {
         set: InstructionSet,
     ) -> Result<Self> {
         let (grid, mut actuations) = (&problem.grid, Vec::new());
-        for inflow in &problem.controller.inflows {
+        for (index, inflow) in problem.controller.inflows.iter().enumerate() {
             let Some(layer) = block.intersection(&grid.region().layer(inflow.to.face)) else {
                 continue;
             };
+            problem.check_inflow(index, layer)?;
             let axis = usize::from(inflow.to.face.axis == 0);
             let range = layer.range(axis);
             actuations.push(Actuation {

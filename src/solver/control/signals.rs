@@ -11,6 +11,8 @@ pub struct Signals {
     lines: Vec<DelayLine>,
     /// For each signal, the stages back that the next step may read.
     reach: Vec<usize>,
+    /// For each signal, the hold over which it is constant.
+    holds: Vec<Option<f64>>,
     /// The states at the start of this step and the next, filed under the step.
     states: DelayLine,
     /// Their derivatives at each stage of this step.
@@ -36,6 +38,7 @@ impl Signals {
         Self {
             lines: reach.iter().map(|&reach| DelayLine::new(1, reach.max(depth))).collect(),
             reach,
+            holds: controller.signal_holds(),
             states,
             rates: vec![[0.0; 3]; controller.states.len()],
             overrides: vec![None; controller.controls.len()],
@@ -54,7 +57,14 @@ impl Signals {
         if tap.delay == 0.0 {
             return line.at(clock, 0)[0];
         }
-        line.interpolate(clock, &problem.tap_lag(tap, known), &mut value);
+        let (lag, steps) = (problem.tap_lag(tap, known), tap.delay / problem.dt);
+        let lag = match self.holds[tap.signal] {
+            None => lag,
+            // States and inflows act over the whole step, and controls at an instant.
+            Some(_) if known >= self.lines.len() => lag.of_held_mean(steps, problem.order),
+            Some(hold) => lag.of_held_sample(steps, hold / problem.dt, clock, problem.order),
+        };
+        line.interpolate(clock, &lag, &mut value);
         value[0]
     }
 
