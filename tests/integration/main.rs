@@ -1,6 +1,7 @@
 //! Tests that drive the real program, under the real `mpirun`.
 
 mod certificates;
+mod closed_loops;
 mod command_line;
 mod conservation;
 mod controllers;
