@@ -52,7 +52,7 @@ struct Seams {
     /// The periodic axes on which it depends, other than that of the rows.
     across: Vec<usize>,
     /// Of both sides: for a row in a seam, and for a row's first node if that is in one.
-    row: Mean,
+    row: Option<Mean>,
     first_node: Option<Mean>,
 }
 
@@ -76,7 +76,7 @@ impl RowSampler {
         let seams = (is_one_sided && (0..MAX_AXES).any(|own| closes(&own))).then(|| Seams {
             across: (0..MAX_AXES).filter(|&own| own != axis).filter(closes).collect(),
             first_node: (closes(&axis) && range.start == 0).then(|| both_sides(0..1)),
-            row: both_sides(range),
+            row: (0..MAX_AXES).any(|own| own != axis && closes(&own)).then(|| both_sides(range)),
         });
         Self { mean, seams: seams.map(Box::new) }
     }
@@ -95,8 +95,10 @@ impl RowSampler {
     /// The values of the row through `centre`.
     pub fn fill(&mut self, centre: Point, time: f64, row: &mut [f64]) {
         let Some(seams) = &mut self.seams else { return self.mean.fill(centre, time, row) };
-        if seams.across.iter().any(|&axis| centre[axis] == 0.0) {
-            return seams.row.fill(centre, time, row);
+        if let Some(mean) = &mut seams.row
+            && seams.across.iter().any(|&axis| centre[axis] == 0.0)
+        {
+            return mean.fill(centre, time, row);
         }
         self.mean.fill(centre, time, row);
         seams.first_node.iter_mut().for_each(|mean| mean.fill(centre, time, &mut row[..1]));
