@@ -168,7 +168,7 @@ pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
         resolution::warn(problem);
         let copies = f64::from(case.output.snapshots != Snapshots::None);
         let of_rank =
-            |rank| plan.bytes(problem, rank) + copies * plan.remembered_bytes(problem, rank);
+            |rank| plan.bytes(problem, rank) + copies * plan.snapshot_bytes(problem, rank);
         let memory: Vec<f64> = (0..size).map(of_rank).collect();
         let snapshots = match case.output.snapshots {
             Snapshots::None => 0,

@@ -46,7 +46,7 @@ pub fn run(
     // Any run may be stopped, and must then have room for its snapshot.
     let (problem, rank) = (&case.problem, team.rank());
     let plan = Plan::new(problem, team, options.ranks.as_deref())?;
-    check_memory(problem, team, plan.bytes(problem, rank) + plan.remembered_bytes(problem, rank))?;
+    check_memory(problem, team, plan.bytes(problem, rank) + plan.snapshot_bytes(problem, rank))?;
     // Read before the start, which may change the folder.
     let provenance = match options.existing {
         Existing::Continue => Provenance::read(&options.folder.join(PROVENANCE_FILE), team)?,

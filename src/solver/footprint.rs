@@ -70,7 +70,14 @@ impl Plan {
         self.layout(problem, rank).bytes() as f64 + kept + rest.max(sampling)
     }
 
-    /// Of a rank's delay lines and states. A snapshot takes a copy of them besides.
+    /// What a snapshot takes besides: a copy of the delay lines, and on the first rank the
+    /// coordinates along an axis.
+    pub fn snapshot_bytes(&self, problem: &Problem, rank: usize) -> f64 {
+        let longest = problem.grid.nodes().into_iter().max().filter(|_| rank == 0).unwrap_or(0);
+        self.remembered_bytes(problem, rank) + 8.0 * longest as f64
+    }
+
+    /// Of a rank's delay lines and states.
     pub fn remembered_bytes(&self, problem: &Problem, rank: usize) -> f64 {
         let parts = MemoryPart::all(problem, self.decomposition.block(rank));
         parts.iter().map(MemoryPart::own_bytes).sum()

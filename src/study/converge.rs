@@ -138,7 +138,11 @@ fn memory(cases: &[Case], size: usize) -> Result<impl Fn(usize) -> f64> {
         .collect::<Result<Vec<_>>>()?;
     Ok(move |rank| {
         let shares = plans.iter().filter(|(_, plan)| rank < plan.decomposition.size());
-        shares.map(|(problem, plan)| plan.bytes(problem, rank)).sum()
+        let compared = plans.get(1).filter(|(_, coarse)| rank < coarse.decomposition.size());
+        // One component on the coarser grid's nodes is sent and received at a time.
+        let messages = compared.map_or(0, |(_, coarse)| coarse.decomposition.block(rank).count());
+        shares.map(|(problem, plan)| plan.bytes(problem, rank)).sum::<f64>()
+            + 16.0 * messages as f64
     })
 }
 

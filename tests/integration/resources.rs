@@ -82,14 +82,19 @@ fn a_run_takes_the_memory_that_is_planned() {
     let medium =
         "medium = { strength = '1 + x*y', absorption = 'z', source = ['t*x', 0, 0, 0, 0, 0] }";
     let layers = "medium = { absorption = '1 + x^2', source = ['t*x'], inside = '0.9 - x' }";
+    let echo = "[[inflow]]\nto = { face = 'x-', component = 1 }\nvalue = 'delayed(s0, 6e6)'";
     let thin = "grid.n = [8, 1000, 1000]";
     let periodic = "grid = { n = 200, periodic = ['y', 'z'] }";
     let cases = [
         ("order 1 and a snapshot", format!("{GAS}grid.n = 205"), "--set output.snapshots=final"),
         ("order 3", format!("{GAS}grid.n = 200"), "--set scheme.order=3 --set time.steps=1"),
-        ("one dimension", format!("{ROD}grid.n = 7e6"), ""),
+        ("one dimension", format!("{ROD}grid.n = 6e6"), "--set output.snapshots=final"),
         ("a medium", format!("{GAS}grid.n = 184\n{medium}"), ""),
-        ("a medium in one dimension", format!("{ROD}grid.n = 1.4e6\n{layers}"), ""),
+        (
+            "a medium in one dimension",
+            format!("{ROD}grid.n = 1.4e6\n{layers}"),
+            "--set grid.periodic=['x']",
+        ),
         ("an obstacle", format!("{GAS}{periodic}\nmedium.inside = 'x + y - 0.3'"), ""),
         ("walls", format!("{GAS}grid.n = 195\n{LOOP}{WALLS}"), ""),
         ("feedback between large faces", format!("{GAS}{thin}\n{LOOP}"), ""),
@@ -97,6 +102,7 @@ fn a_run_takes_the_memory_that_is_planned() {
         ("weighted sensors", format!("{GAS}grid.n = 100\n{}", sensors(48, "weight = 'y'")), ""),
         ("sensors on a face", format!("{GAS}{thin}\n{}", sensors(12, "face = 'x+'")), ""),
         ("a delay line", delayed_gas(13000.0), ""),
+        ("a delayed signal", format!("{ROD}grid.n = 8\n{}{echo}", sensors(1, "face = 'x+'")), ""),
         ("its snapshot", delayed_gas(6500.0), "--set output.snapshots=final"),
     ];
     let check = |(feature, case, options): (&str, String, &str)| {
@@ -111,12 +117,14 @@ fn a_run_takes_the_memory_that_is_planned() {
 
 #[test]
 fn a_convergence_study_takes_the_memory_that_is_planned() {
-    let sandbox = Sandbox::new();
-    sandbox.write("case.toml", format!("{GAS}grid.n = 100"));
-    let study = "converge case.toml --set time.steps=1 --n 100,200";
-    let plan = sandbox.dvstab(&format!("{study} --dry-run")).json();
-    let planned = plan["levels"][1]["memory_bytes"].as_f64().unwrap();
-    assert_eq!(misfit("converge", planned, peak(sandbox.dvstab(study))), None);
+    for (case, n) in [(GAS, 96), (ROD, 2_200_000)] {
+        let sandbox = Sandbox::new();
+        sandbox.write("case.toml", format!("{case}grid.n = {n}"));
+        let study = format!("converge case.toml --set time.steps=1 --n {n},{}", 2 * n);
+        let plan = sandbox.dvstab(&format!("{study} --dry-run")).json();
+        let planned = plan["levels"][1]["memory_bytes"].as_f64().unwrap();
+        assert_eq!(misfit("converge", planned, peak(sandbox.dvstab(&study))), None);
+    }
 }
 
 /// Each search is stopped once its first steps show, when it holds all its vectors.
