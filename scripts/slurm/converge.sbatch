@@ -2,7 +2,7 @@
 # A convergence study on 64 ranks. Submit it again to go on: the levels that it has are kept.
 # Tried under Slurm on one node, but not yet on a real cluster.
 #
-#   sbatch scripts/slurm/converge.sbatch case.toml
+#   sbatch scripts/slurm/converge.sbatch case.toml [levels, as in 64,128] [options of dvstab converge]
 #
 #SBATCH --job-name=dvstab-converge
 #SBATCH --ntasks=64
@@ -20,5 +20,19 @@ if [[ $(scontrol show config) =~ MpiDefault\ +=\ (none|\(null\)) ]]; then
     export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$plugin}
 fi
 
-srun dvstab converge "$1" --n "${2:-64,128,256,512,1024}" --restart \
-    --out "out/converge-$(basename "$1" .toml)"
+: "${1:?give a case file}"
+if [[ ${2:-} == [0-9]* ]]; then set -- "$1" --n "${@:2}"; fi
+# Whether the arguments hold one of these options.
+arguments=("$@")
+given() {
+    local argument option
+    for argument in "${arguments[@]}"; do
+        for option; do [[ $argument == "$option" || $argument == "$option"=* ]] && return; done
+    done
+    return 1
+}
+given --n || arguments+=(--n "64,128,256,512,1024")
+given --restart --overwrite --rate || arguments+=(--restart)
+given --out || arguments+=(--out "out/converge-$(basename -- "$1" .toml)")
+
+srun dvstab converge "${arguments[@]}"

@@ -20,11 +20,24 @@ if [[ $(scontrol show config) =~ MpiDefault\ +=\ (none|\(null\)) ]]; then
     export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$plugin}
 fi
 
+: "${1:?give a case file}"
+# Whether the arguments hold one of these options.
+arguments=("$@")
+given() {
+    local argument option
+    for argument in "${arguments[@]}"; do
+        for option; do [[ $argument == "$option" || $argument == "$option"=* ]] && return; done
+    done
+    return 1
+}
+given --restart --overwrite || arguments+=(--restart)
+given --max-wall || arguments+=(--max-wall 1h55m)
+
 # The signal above and --max-wall each stop the run with a snapshot before the time is up.
 # srun answers SIGTERM by killing the ranks, so it gets a process group of its own (set -m), and
 # this shell passes the request on as SIGUSR1.
 set -m
-srun dvstab run "$@" --restart --max-wall 1h55m &
+srun dvstab run "${arguments[@]}" &
 launcher=$!
 set +m
 trap 'kill -USR1 "$launcher" 2> /dev/null || true' TERM USR1

@@ -2,7 +2,7 @@
 # Strong and then weak scaling up to 64 ranks. The case should be short.
 # Tried under Slurm on one node, but not yet on a real cluster.
 #
-#   sbatch scripts/slurm/scale.sbatch case.toml
+#   sbatch scripts/slurm/scale.sbatch case.toml [options of dvstab scale, but not --out or --weak]
 #
 #SBATCH --job-name=dvstab-scale
 #SBATCH --ntasks=64
@@ -20,5 +20,13 @@ if [[ $(scontrol show config) =~ MpiDefault\ +=\ (none|\(null\)) ]]; then
     export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-$plugin}
 fi
 
-srun --cpu-bind=cores dvstab scale "$1" --out "out/strong-$SLURM_JOB_ID"
-srun --cpu-bind=cores dvstab scale "$1" --weak --out "out/weak-$SLURM_JOB_ID"
+: "${1:?give a case file}"
+for argument; do
+    if [[ $argument =~ ^--(out|weak)(=|$) ]]; then
+        echo "error: this script runs two studies, and gives --out and --weak itself" >&2
+        exit 2
+    fi
+done
+
+srun --cpu-bind=cores dvstab scale "$@" --out "out/strong-$SLURM_JOB_ID"
+srun --cpu-bind=cores dvstab scale "$@" --weak --out "out/weak-$SLURM_JOB_ID"

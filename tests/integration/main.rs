@@ -11,6 +11,7 @@ mod expected;
 mod failures;
 mod gas;
 mod harness;
+mod job_scripts;
 mod media;
 mod paper;
 mod plants;
