@@ -212,6 +212,21 @@ pub fn load_checkpoint(solver: &mut Solver, path: &Path, header: &Header) -> Res
     Ok(())
 }
 
+/// Names the first rank that cannot open a file which others can. Collective.
+fn check_seen_by_all(path: &Path, team: &Team) -> Result<(), Fault> {
+    let opened = std::fs::File::open(path).map(drop);
+    if !team.any(opened.is_ok()) {
+        return Ok(());
+    }
+    team.agree(opened.map_err(|cause| {
+        let (rank, node) = (team.rank(), team.node_name());
+        let place = format!(
+            "rank {rank}, on the node {node}, cannot open it, though other ranks can: {cause}. Put it where all nodes see it"
+        );
+        io::Error::new(cause.kind(), place).into()
+    }))
+}
+
 /// Sets the field from `initial.file`. Collective.
 pub fn load_initial(solver: &mut Solver, path: &Path) -> Result<()> {
     let unusable = |fault: Fault| {
@@ -219,6 +234,7 @@ pub fn load_initial(solver: &mut Solver, path: &Path) -> Result<()> {
             if matches!(fault, Fault::Inaccessible(_)) { Error::Other } else { Error::Input };
         kind(format!("initial.file: cannot use {}: {fault}", path.display()))
     };
+    check_seen_by_all(path, solver.team()).map_err(unusable)?;
     let (sum, stated) = load(solver, path).map_err(unusable)?;
     if solver.team().any(stated.is_some_and(|stated| stated != sum)) {
         return Err(unusable(Fault::Damaged("its values do not match their checksum. If you changed them on purpose, delete the root attribute `checksum`".into())));

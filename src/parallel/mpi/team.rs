@@ -74,6 +74,11 @@ impl Team {
         self.broadcast(0, outcome.filter(|_| self.is_root()))
     }
 
+    /// The name of this rank's node. MPI must be running.
+    pub fn node_name(&self) -> String {
+        mpi::environment::processor_name().unwrap_or_else(|_| "unknown".into())
+    }
+
     /// The ranks that share this one's memory.
     pub fn node(&self) -> Self {
         self.shared().map_or_else(Self::alone, |world| Self::new(world.split_shared(0)))
