@@ -10,6 +10,19 @@ use plotters_backend::{
 /// The height of the font's digits and capitals, over its size.
 const CAPITALS: f32 = 0.626;
 
+/// The letters of `text` that the font draws as a box, each once.
+pub fn missing_letters(text: &str) -> String {
+    let font = FontRef::try_from_slice(dejavu::sans::regular());
+    let mut missing = String::new();
+    for letter in text.chars() {
+        if font.as_ref().is_ok_and(|font| font.glyph_id(letter).0 == 0) && !missing.contains(letter)
+        {
+            missing.push(letter);
+        }
+    }
+    missing
+}
+
 pub struct Bitmap<'a> {
     pub pixels: BitMapBackend<'a>,
     pub font: FontRef<'static>,

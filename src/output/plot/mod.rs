@@ -19,6 +19,7 @@ pub use series::{Series, Stroke};
 pub use tiles::{Colouring, Tiles};
 
 use crate::error::{Error, Result, refuse};
+use crate::warning::warning;
 use axis::Axis;
 use layout::Layout;
 
@@ -101,6 +102,24 @@ impl Figure {
         Self { panels, size: None }
     }
 
+    /// An SVG needs no such warning, since its viewer finds the letters in other fonts.
+    fn warn_of_missing_letters(&self, path: &Path) {
+        let texts = self.panels.iter().flat_map(|panel| {
+            let own = [&panel.title, &panel.x_label, &panel.y_label].map(String::clone);
+            own.into_iter().chain(panel.labels()).chain(panel.emptiness().map(String::from))
+        });
+        let missing = bitmap::missing_letters(
+            &texts.map(|text| canvas::printable(&text)).collect::<String>(),
+        );
+        if !missing.is_empty() {
+            warning!(
+                NotDrawn,
+                "the built-in font lacks `{missing}`, so {} shows boxes there; an .svg uses the viewer's fonts",
+                path.display()
+            );
+        }
+    }
+
     /// Writes the figure in the format that the path's ending names.
     pub fn save(&self, path: &Path) -> Result<()> {
         for panel in &self.panels {
@@ -114,7 +133,10 @@ impl Figure {
         let ending = path.extension().unwrap_or_default().to_ascii_lowercase();
         let content = match ending.to_str() {
             Some("svg") => canvas::svg(self, &layout),
-            Some("png") => canvas::png(self, &layout),
+            Some("png") => {
+                self.warn_of_missing_letters(path);
+                canvas::png(self, &layout)
+            }
             _ => refuse!("--out {}: the name must end in .svg or .png", path.display()),
         };
         let content = content.map_err(|cause| Error::writing(path, cause))?;
