@@ -24,6 +24,7 @@ pub enum Kind {
     UnsettledSlope,
     NegativeDensity,
     LyapunovGrew,
+    SparseRows,
     NotDrawn,
     NotPredicted,
     Oversubscribed,

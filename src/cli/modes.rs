@@ -1,10 +1,9 @@
 //! `dvstab rate --modes`.
 
-use std::path::Path;
-
+use super::study_folder::StudyFolder;
 use crate::case::Case;
-use crate::error::{Error, Result};
-use crate::output::folder::if_present;
+use crate::error::Result;
+use crate::output::results::{mode_file, mode_of};
 use crate::output::snapshot;
 use crate::output::table::{Table, cell};
 use crate::problem::order::Order;
@@ -18,9 +17,8 @@ pub fn find(
     step: &mut StepOperator,
     count: usize,
     basis: usize,
-    folder: Option<&Path>,
+    folder: Option<&StudyFolder>,
 ) -> Result<Vec<Mode>> {
-    let name = |position: usize| format!("mode_{}.h5", position + 1);
     let found = modes::find(step, count, basis, |step, position, shape| {
         let Some(folder) = folder else { return Ok(()) };
         let mut squares =
@@ -30,18 +28,13 @@ pub fn find(
         let squares = if case.problem.order == Order::First { 1.0 } else { squares[0] };
         let scale = 1.0 / (case.problem.grid.cell_volume() * squares).sqrt();
         step.restart_from(&shape.iter().map(|value| scale * value).collect::<Vec<_>>());
-        snapshot::write(step.solver(), &folder.join(name(position)), 0.0, &case.resolved_text())
+        let path = folder.path().join(mode_file(position + 1));
+        snapshot::write(step.solver(), &path, 0.0, &case.resolved_text())
     })?;
     // An earlier search may have left more.
-    let stale = folder
-        .into_iter()
-        .flat_map(|folder| (found.len()..64).map(move |position| folder.join(name(position))));
-    let remove = |path: std::path::PathBuf| {
-        if_present(std::fs::remove_file(&path))
-            .map(drop)
-            .map_err(|cause| Error::writing(&path, cause))
-    };
-    step.team().on_root(|| stale.into_iter().try_for_each(remove))?;
+    if let Some(folder) = folder {
+        folder.remove_all(|file| mode_of(file).is_some_and(|number| number > found.len()))?;
+    }
     if found.len() < count {
         warning!(MissingModes, "only {} of the {count} modes could be told apart", found.len());
     }

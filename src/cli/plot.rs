@@ -7,10 +7,11 @@ use crate::case::{Case, Source, source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::{scope, sharp};
 use crate::error::{Error, Result, refuse};
-use crate::output::plot::{Figure, Panel, Scale, Series, Stroke, runs, studies};
+use crate::output::plot::{Figure, Limits, Panel, Scale, Series, Stroke, runs, studies};
 use crate::output::provenance::Provenance;
 use crate::output::provenance::read_if_present;
-use crate::output::table::Table;
+use crate::output::reader::StoredTable;
+use crate::output::sampling::Sampling;
 use crate::output::{history, signals};
 use crate::parallel::Team;
 use crate::problem::order::Order;
@@ -33,6 +34,10 @@ pub fn main(arguments: &Plot) -> Result<()> {
     }
     log::info!("wrote {}", arguments.out.display());
     Ok(())
+}
+
+fn limits(arguments: &Plot) -> [Limits; 2] {
+    [arguments.xlim, arguments.ylim].map(Option::unwrap_or_default)
 }
 
 /// Applies the options that every kind of picture takes.
@@ -75,12 +80,13 @@ fn figure(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
     let snapshot_options = arguments.component.is_some() || !arguments.slice.is_empty();
     let is_snapshot =
         |path: &PathBuf| path.extension().is_some_and(|ending| ending == "h5" || ending == "hdf5");
-    let tables: Vec<Table> = files
+    let tables: Vec<StoredTable> = files
         .iter()
         .filter(|file| !is_snapshot(file))
-        .map(|file| Table::read(file))
+        .map(|file| StoredTable::read(file))
         .collect::<Result<_>>()?;
-    let all_runs = tables.len() == files.len() && tables.iter().all(|table| table.has("lyapunov"));
+    let all_runs =
+        tables.len() == files.len() && tables.iter().all(|stored| stored.table.has("time"));
     if run_options && !all_runs {
         refuse!("--bound, --quantity and --label are for the histories of runs");
     }
@@ -91,8 +97,13 @@ fn figure(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
     }
     Ok(match (files, &tables[..]) {
         _ if all_runs => histories(arguments, files, &tables)?,
-        ([file], []) => runs::slice(file, arguments.component.unwrap_or(1) - 1, &arguments.slice)?,
-        ([file], [table]) => studies::figure(table, &findings(file)?)
+        ([file], []) => runs::slice(
+            file,
+            arguments.component.unwrap_or(1) - 1,
+            &arguments.slice,
+            limits(arguments),
+        )?,
+        ([file], [table]) => studies::stored_figure(table, &findings(file)?)?
             .ok_or_else(|| Error::reading(file, "it holds no history and no study of dvstab's"))?,
         _ => refuse!(
             "only the histories of runs can share a picture; give a snapshot or a study alone"
@@ -124,39 +135,75 @@ fn space_time(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
     } else if component > count {
         refuse!("--component {component}: the model has {}", text::count(count, "component"));
     }
-    let last = Table::read(history)?.numbers("step").last().map_or(0, |&step| step as u64);
+    let end = StoredTable::read(history)?.filled("step")?.last().map_or(0, |&step| step as u64);
+    // The rows are spent on the times that are shown.
+    let (Limits { low, high }, dt) = (limits(arguments)[1], case.problem.dt);
+    let first = low.map_or(0, |time| (time / dt) as u64).min(end.saturating_sub(1));
+    let last = high.map_or(end, |time| (time / dt).ceil() as u64).max(first + 1).min(end);
+    let stride = (last - first) / runs::MOST_TILES as u64 + 1;
     let mut solver = simulation::initialise(&case, &Team::alone(), None)?;
     let (mut times, mut values) = (Vec::new(), Vec::new());
-    for step in (0..=last).step_by(last as usize / runs::MOST_TILES + 1) {
+    let (mut sampling, mut stepped) = (Sampling::default(), Vec::new());
+    for step in (first..=last).step_by(stride as usize) {
         solver.advance(step - solver.step());
+        let row = solver.row(component - 1, [0; 4]);
+        if step > first {
+            sampling.observe([&values[values.len() - row.len()..], &stepped, row], stride);
+        }
         times.push(case.time_at(step));
-        values.extend(solver.row(component - 1, [0; 4]));
+        values.extend(row);
+        solver.advance(1);
+        stepped = solver.row(component - 1, [0; 4]).to_vec();
+    }
+    if sampling.is_too_sparse() {
+        warning!(
+            SparseRows,
+            "the picture's rows are {} apart in time, too far to follow the field, so waves may seem to stand or to go backwards; choose a shorter time with --ylim",
+            text::number(stride as f64 * dt)
+        );
     }
     let x: Vec<f64> = (0..grid.node_count()).map(|index| grid.coordinate(0, index)).collect();
-    Ok(runs::space_time(&x, &times, &values, component))
+    Ok(runs::space_time(&x, &times, &values, component, limits(arguments)))
+}
+
+/// Whether a run's table holds its signals, and not its history.
+fn holds_signals(file: &Path, stored: &StoredTable) -> bool {
+    file.ends_with(signals::FILE) || !(stored.table.has("l2_norm") || stored.table.has("lyapunov"))
 }
 
 fn has_signal(history: &Path, name: &str) -> bool {
     !name.is_empty()
-        && Table::read(&history.with_file_name(signals::FILE)).is_ok_and(|table| table.has(name))
+        && StoredTable::read(&history.with_file_name(signals::FILE))
+            .is_ok_and(|stored| stored.table.has(name))
 }
 
-fn signal_curves(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
+/// The signals that `--quantity` names, or else all.
+fn signal_curves(arguments: &Plot, files: &[PathBuf], tables: &[StoredTable]) -> Result<Figure> {
     if arguments.bound {
         refuse!("--bound is for the norm or the Lyapunov value");
     }
     let mut series = Vec::new();
-    for (index, file) in files.iter().enumerate() {
-        let path = file.with_file_name(signals::FILE);
-        let table = if path.exists() { Table::read(&path)? } else { Table::default() };
+    for (index, (file, given)) in files.iter().zip(tables).enumerate() {
+        let (path, is_given) = (file.with_file_name(signals::FILE), holds_signals(file, given));
+        let beside = (!is_given && path.exists()).then(|| StoredTable::read(&path)).transpose()?;
+        let stored = beside.as_ref().unwrap_or(given);
         let label = arguments.label.get(index).cloned().unwrap_or_else(|| default_label(file));
-        let mut names: Vec<&str> = table.header.iter().skip(2).map(String::as_str).collect();
-        for wanted in &arguments.quantity {
+        let is_signal = |name: &&str| {
+            (is_given || beside.is_some())
+                && !["step", "time"].contains(&name.to_lowercase().as_str())
+        };
+        let mut names: Vec<&str> =
+            stored.table.header.iter().map(String::as_str).filter(is_signal).collect();
+        let quantities: Vec<&str> = match &arguments.quantity[..] {
+            [] => names.clone(),
+            given => given.iter().map(String::as_str).collect(),
+        };
+        for wanted in &quantities {
             let Some(name) =
                 names.iter().find(|name| name.to_lowercase() == wanted.trim().to_lowercase())
             else {
                 names.extend(
-                    ["norm", "lyapunov"].into_iter().filter(|_| arguments.quantity.len() == 1),
+                    ["norm", "lyapunov"].into_iter().filter(|_| quantities.len() == 1 && !is_given),
                 );
                 let advice = text::suggestion(wanted, &names);
                 refuse!("--quantity: {label} has no signal `{}`; {advice}", text::excerpt(wanted));
@@ -166,11 +213,13 @@ fn signal_curves(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
                 (1, _) => name.to_string(),
                 _ => format!("{label}, {name}"),
             };
-            let points = table.numbers("time").into_iter().zip(table.numbers(name));
+            let points = stored.filled("time")?.into_iter().zip(stored.filled(name)?);
             series.push(Series::new(&label, points, Stroke::nth(series.len()), Some(series.len())));
         }
     }
-    Ok(runs::histories(&arguments.quantity.join(", "), Scale::Linear, series))
+    let name =
+        if arguments.quantity.is_empty() { "signal".into() } else { arguments.quantity.join(", ") };
+    Ok(runs::histories(&name, Scale::Linear, series))
 }
 
 /// The file itself, or the one table in a folder.
@@ -190,7 +239,7 @@ fn file_in(path: &Path) -> Result<PathBuf> {
     }
 }
 
-fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Figure> {
+fn histories(arguments: &Plot, files: &[PathBuf], tables: &[StoredTable]) -> Result<Figure> {
     if !arguments.label.is_empty() && arguments.label.len() != files.len() {
         refuse!(
             "--label is needed once for each run, or not at all; here are {} and {}",
@@ -198,17 +247,24 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
             text::count(arguments.label.len(), "label")
         );
     }
+    let are_signals = || files.iter().zip(tables).map(|(file, table)| holds_signals(file, table));
+    if are_signals().any(|signals| signals) {
+        if arguments.quantity.is_empty() && !are_signals().all(|signals| signals) {
+            refuse!("signals and norms cannot share a picture; name the signals with --quantity");
+        }
+        return signal_curves(arguments, files, tables);
+    }
     let lyapunov = match arguments.quantity.join(",").to_lowercase().as_str() {
-        name if has_signal(&files[0], name) => return signal_curves(arguments, files),
+        name if has_signal(&files[0], name) => return signal_curves(arguments, files, tables),
         "" | "norm" | "l2_norm" => false,
         "lyapunov" => true,
-        _ => return signal_curves(arguments, files),
+        _ => return signal_curves(arguments, files, tables),
     };
     let (column, name) =
         if lyapunov { ("lyapunov", "Lyapunov value L") } else { ("l2_norm", "ℓ² norm") };
     let mut series = Vec::new();
     for (index, (file, table)) in files.iter().zip(tables).enumerate() {
-        let (times, values) = (table.numbers("time"), table.numbers(column));
+        let (times, values) = (table.filled("time")?, table.filled(column)?);
         if !times.iter().zip(&values).any(|(time, value)| (time + value.ln()).is_finite()) {
             refuse!("{} has no positive {column} to draw on a logarithmic axis", file.display());
         }
@@ -239,7 +295,7 @@ fn histories(arguments: &Plot, files: &[PathBuf], tables: &[Table]) -> Result<Fi
 
 fn default_label(file: &Path) -> String {
     let file = std::path::absolute(file).unwrap_or_default();
-    let name = if file.ends_with(history::FILE) {
+    let name = if file.ends_with(history::FILE) || file.ends_with(signals::FILE) {
         file.parent().and_then(Path::file_name)
     } else {
         file.file_stem()
@@ -255,7 +311,12 @@ struct Bound {
     rate: f64,
 }
 
-fn bounds(history: &Path, table: &Table, lyapunov: bool, randomised: bool) -> Result<Vec<Bound>> {
+fn bounds(
+    history: &Path,
+    table: &StoredTable,
+    lyapunov: bool,
+    randomised: bool,
+) -> Result<Vec<Bound>> {
     let case = stored_case(history)?;
     let problem = &case.problem;
     if problem.is_nonlinear() {
@@ -283,7 +344,7 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool, randomised: bool) -> Re
         .states
         .iter()
         .map(|state| state.initial * problem.grid.cell_volume().sqrt());
-    let first_norm = states.fold(table.numbers("l2_norm")[0], f64::hypot);
+    let first_norm = states.fold(table.filled("l2_norm")?[0], f64::hypot);
     let bound = |name, stroke, constant: f64, nu: f64| match lyapunov {
         // L ≤ max w · ‖f‖²
         true => Bound {
@@ -304,7 +365,7 @@ fn bounds(history: &Path, table: &Table, lyapunov: bool, randomised: bool) -> Re
         sharp::find(problem)?.map(|c| bound("sharp bound", Stroke::Dashed, c.constant, c.nu));
     // The bound is on a step whose Δt fits the holds, and starts from a state with no past.
     let is_this_step =
-        randomised && problem.linearised()?.0.dt == problem.dt && table.numbers("step")[0] == 0.0;
+        randomised && problem.linearised()?.0.dt == problem.dt && table.filled("step")?[0] == 0.0;
     let found = is_this_step
         .then(|| super::certify::randomised(&case, 0, DEFAULT_BUDGET, &Team::alone()))
         .transpose()?;

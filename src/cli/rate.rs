@@ -5,6 +5,7 @@ use super::console::{aligned, print, step_counter};
 use super::study_folder::StudyFolder;
 use crate::case::Case;
 use crate::error::Result;
+use crate::output::results::MODES;
 use crate::output::summary::to_json;
 use crate::parallel::Team;
 use crate::problem::Problem;
@@ -82,12 +83,12 @@ pub fn main(arguments: &Rate, team: &Team) -> Result<()> {
         overwrite: arguments.overwrite,
         json: arguments.json,
     };
-    let claim = |_| StudyFolder::claim("modes", &study, &source, team);
+    let claim = |_| StudyFolder::claim(MODES, &study, &source, team);
     let folder = arguments.out.as_ref().map(claim).transpose()?;
 
     step.watcher = step_counter(64 * rate::steps_per_vector(problem, problem.dt));
     let rate = rate::find(&mut step, basis);
-    let find = |count| super::modes::find(&case, &mut step, count, basis, arguments.out.as_deref());
+    let find = |count| super::modes::find(&case, &mut step, count, basis, folder.as_ref());
     let modes = arguments.modes.map(find).transpose()?;
     drop(step);
     if let Some(doubt) = &rate.doubt {

@@ -13,17 +13,11 @@ use crate::error::{Result, refuse};
 use crate::output::folder::{Existing, Folder};
 use crate::output::plot::studies;
 use crate::output::provenance::{Job, Provenance, read_if_present};
+use crate::output::results::{FINDINGS, PICTURES, PROVENANCE_FILE, Results, STATE, TABLE};
 use crate::output::summary::to_json;
 use crate::output::table::Table;
 use crate::parallel::Team;
 use crate::warning;
-
-/// A study's files are named by its command and these endings.
-const TABLE: &str = "csv";
-const FINDINGS: &str = "json";
-const PROVENANCE: &str = "provenance.json";
-const STATE: &str = "restart.json";
-const PICTURES: [&str; 2] = ["svg", "png"];
 
 /// Every method is collective.
 pub struct StudyFolder<'a> {
@@ -72,7 +66,7 @@ impl<'a> StudyFolder<'a> {
             ),
             None => Ok(T::default()),
         })?;
-        folder.provenance.set(Some(Provenance::read(&folder.file(PROVENANCE), team)?));
+        folder.provenance.set(Some(Provenance::read(&folder.file(PROVENANCE_FILE), team)?));
         Ok((folder, state))
     }
 
@@ -86,14 +80,18 @@ impl<'a> StudyFolder<'a> {
         let path =
             arguments.out.clone().unwrap_or_else(|| format!("out/{}-{name}", source.name()).into());
         let job = Job::new(source, team)?;
-        let is_result = |file: &str| {
-            let mut endings = [TABLE, FINDINGS, PROVENANCE, STATE].into_iter().chain(PICTURES);
-            endings.any(|ending| file == format!("{name}.{ending}"))
-        };
-        let folder = team
-            .agree(team.is_root().then(|| Folder::claim(&path, existing, is_result)).transpose())?;
+        let folder = Folder::claim(&path, existing, Results::Study(name), team)?;
         let provenance = Cell::new(Some(Provenance::default()));
         Ok(Self { team, name, path, folder, prints_json: arguments.json, job, provenance })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Removes results of an earlier job that this one has not replaced.
+    pub fn remove_all(&self, is_stale: impl Fn(&str) -> bool) -> Result<()> {
+        self.team.agree(self.folder.iter().try_for_each(|folder| folder.remove_all(&is_stale)))
     }
 
     fn file(&self, ending: &str) -> PathBuf {
@@ -108,7 +106,7 @@ impl<'a> StudyFolder<'a> {
                     folder.remove(&format!("{}.{ending}", self.name))?;
                 }
                 folder.write(
-                    &format!("{}.{PROVENANCE}", self.name),
+                    &format!("{}.{PROVENANCE_FILE}", self.name),
                     provenance.followed_by(&self.job),
                 )?;
             }

@@ -6,6 +6,7 @@ use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
+use super::results::Results;
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Team;
 use crate::warning::warning;
@@ -27,44 +28,36 @@ pub enum Existing {
 /// The lock is the operating system's, so it ends with the process, however that ends.
 pub struct Folder {
     path: PathBuf,
+    results: Results,
     _lock: File,
     /// The folders that the claim created, innermost first.
     created: Vec<PathBuf>,
 }
 
 impl Folder {
-    /// Creates and locks the folder. `is_result` tells the names of the files that the job writes.
+    /// Creates and locks the folder for these results. The first rank gets it. Collective.
     pub fn claim(
         path: &Path,
         existing: Existing,
-        is_result: impl Fn(&str) -> bool,
-    ) -> Result<Self> {
-        let folder = Self::hold(path, existing, &is_result)?;
-        folder.clear(existing, is_result)?;
-        Ok(folder)
-    }
-
-    /// [`Self::claim`] for a job whose ranks all write. The first rank gets the folder. Collective.
-    pub fn claim_for_all(
-        path: &Path,
-        existing: Existing,
-        is_result: impl Fn(&str) -> bool,
+        results: Results,
         team: &Team,
     ) -> Result<Option<Self>> {
         let folder =
-            team.agree(team.is_root().then(|| Self::hold(path, existing, &is_result)).transpose())?;
-        check_shared(path, team)?;
-        team.agree(folder.iter().try_for_each(|folder| folder.clear(existing, &is_result)))?;
+            team.agree(team.is_root().then(|| Self::hold(path, existing, results)).transpose())?;
+        if results.are_written_by_all() {
+            check_shared(path, team)?;
+        }
+        team.agree(folder.iter().try_for_each(|folder| folder.clear(existing)))?;
         Ok(folder)
     }
 
     /// Creates and locks the folder, and removes nothing.
-    fn hold(path: &Path, existing: Existing, is_result: impl Fn(&str) -> bool) -> Result<Self> {
+    fn hold(path: &Path, existing: Existing, results: Results) -> Result<Self> {
         let failed = |cause| Error::writing(path, cause);
         let refuse_results = || {
             if let Existing::Refuse(options) = existing
                 && let Some(names) = if_present(names(path)).map_err(failed)?
-                && let Some(name) = names.iter().find(|name| is_result(name))
+                && let Some(name) = names.iter().find(|name| results.include(name))
             {
                 refuse!(
                     "{} already holds results ({name}); give {options}, or another --out",
@@ -85,27 +78,42 @@ impl Folder {
             created.push(folder.into());
         }
         fs::create_dir_all(path).map_err(failed)?;
-        let folder = Self { path: path.into(), _lock: lock(path)?, created };
+        let folder = Self { path: path.into(), results, _lock: lock(path)?, created };
         folder.created.iter().try_for_each(|created| sync_name(created)).map_err(failed)?;
         refuse_results()?;
         Ok(folder)
     }
 
     /// Removes what a killed job left unfinished, and the results if they are to be overwritten.
-    fn clear(&self, existing: Existing, is_result: impl Fn(&str) -> bool) -> Result<()> {
-        for name in names(&self.path).map_err(|cause| Error::inaccessible(&self.path, cause))? {
-            let unfinished = name.starts_with(PROBE)
-                || name.split_once(PARTIAL).is_some_and(|(whole, _)| is_result(whole));
-            if unfinished || (existing == Existing::Overwrite && is_result(&name)) {
-                self.remove(&name)?;
-            }
-        }
-        Ok(())
+    fn clear(&self, existing: Existing) -> Result<()> {
+        self.remove_all(|name| {
+            self.is_unfinished(name)
+                || (existing == Existing::Overwrite && self.results.include(name))
+        })
+    }
+
+    fn is_unfinished(&self, name: &str) -> bool {
+        // MPI-IO names its lock files after the file that it writes.
+        name.starts_with(PROBE)
+            || name.split_once(PARTIAL).is_some_and(|(whole, rest)| {
+                self.results.include(whole) && (rest.is_empty() || whole.ends_with(".h5"))
+            })
+    }
+
+    pub fn remove_all(&self, is_unwanted: impl Fn(&str) -> bool) -> Result<()> {
+        let names = names(&self.path).map_err(|cause| Error::inaccessible(&self.path, cause))?;
+        names.iter().filter(|name| is_unwanted(name)).try_for_each(|name| self.remove(name))
+    }
+
+    /// The path of a file to write or remove. The claim has looked only for the job's results.
+    pub fn file(&self, name: &str) -> PathBuf {
+        assert!(self.results.include(name) || self.is_unfinished(name), "{name} is no result");
+        self.path.join(name)
     }
 
     /// Removes a file, if it is there.
     pub fn remove(&self, name: &str) -> Result<()> {
-        let path = self.path.join(name);
+        let path = self.file(name);
         if_present(fs::remove_file(&path))
             .map(drop)
             .map_err(|cause| Error::Other(format!("cannot remove {}: {cause}", path.display())))
@@ -116,7 +124,7 @@ impl Folder {
     }
 
     pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> Result<()> {
-        write_whole(&self.path.join(name), content.as_ref())
+        write_whole(&self.file(name), content.as_ref())
     }
 }
 

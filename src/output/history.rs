@@ -4,12 +4,13 @@ use std::path::Path;
 
 use super::folder::Folder;
 use super::growing_file::GrowingFile;
-use crate::error::{Error, Result};
+use super::reader::StoredTable;
+use crate::error::Result;
 use crate::solver::Diagnostics;
 use crate::text::exact;
 
 pub const FILE: &str = "history.csv";
-const HEADER: &str = "step,time,l2_norm,lyapunov,boundary_term\n";
+const COLUMNS: [&str; 5] = ["step", "time", "l2_norm", "lyapunov", "boundary_term"];
 
 pub struct History {
     file: GrowingFile,
@@ -30,7 +31,7 @@ fn lines(rows: &[Diagnostics]) -> String {
 impl History {
     /// Replaces any history in the folder with these rows.
     pub fn create(folder: &Folder, rows: &[Diagnostics]) -> Result<Self> {
-        let file = GrowingFile::create(folder, FILE, &(HEADER.to_owned() + &lines(rows)))?;
+        let file = GrowingFile::create(folder, FILE, &(COLUMNS.join(",") + "\n" + &lines(rows)))?;
         let mut fit = DecayFit::default();
         fit.extend(rows);
         Ok(Self { file, signals: None, fit })
@@ -48,25 +49,20 @@ impl History {
     }
 }
 
-/// The rows of a history up to `last_step`. What follows them may have been cut off by a kill.
-pub fn read_until(path: &Path, last_step: u64) -> Result<Vec<Diagnostics>> {
-    let content = crate::case::source::decode(
-        &std::fs::read(path)
-            .map_err(|cause| Error::Other(format!("cannot read {}: {cause}", path.display())))?,
-    );
-    let whole = &content[..content.rfind('\n').map_or(0, |end| end + 1)];
-    let mut rows: Vec<Diagnostics> = Vec::new();
-    for row in csv::Reader::from_reader(whole.as_bytes()).deserialize::<Diagnostics>() {
-        match row {
-            Ok(row) if row.step <= last_step => rows.push(row),
-            Ok(_) => break,
-            Err(_) if rows.last().is_some_and(|row| row.step == last_step) => break,
-            Err(cause) => {
-                return Err(Error::reading(path, format!("{cause}; repair or remove that line")));
-            }
-        }
-    }
-    Ok(rows)
+/// The rows of a history up to `last_step`, or `None` if there is no file.
+pub fn read_until(path: &Path, last_step: u64, dt: f64) -> Result<Option<Vec<Diagnostics>>> {
+    let Some(stored) = StoredTable::read_until(path, &COLUMNS, last_step)? else { return Ok(None) };
+    let (norms, values) = (stored.filled("l2_norm")?, stored.filled("lyapunov")?);
+    // B is NaN where both its parts overflow, and pandas saves that as an empty cell.
+    let terms = stored.numbers("boundary_term")?;
+    let row = |(row, (step, time)): (usize, _)| Diagnostics {
+        step,
+        time,
+        l2_norm: norms[row],
+        lyapunov: values[row],
+        boundary_term: terms[row],
+    };
+    Ok(Some(stored.moments(dt)?.into_iter().enumerate().map(row).collect()))
 }
 
 /// A least-squares line through ln ‖f‖ over the last half of the time.
@@ -150,6 +146,6 @@ mod tests {
     #[test]
     fn a_history_that_the_system_cannot_read_is_not_bad_input() {
         let folder = tempfile::tempdir().unwrap();
-        assert_eq!(read_until(folder.path(), 0).unwrap_err().exit_status(), 1);
+        assert_eq!(read_until(folder.path(), 0, 1.0).unwrap_err().exit_status(), 1);
     }
 }

@@ -6,6 +6,9 @@ pub mod history;
 #[cfg(feature = "plot")]
 pub mod plot;
 pub mod provenance;
+pub mod reader;
+pub mod results;
+pub mod sampling;
 pub mod signals;
 pub mod snapshot;
 pub mod summary;

@@ -2,12 +2,10 @@
 
 use std::path::Path;
 
-use super::folder::if_present;
-use crate::case::source::decode;
-use crate::error::{Error, Result};
+use super::reader::StoredTable;
+use crate::error::Result;
 use crate::solver::{Diagnostics, Solver};
 use crate::text::{self, exact};
-use crate::warning::warning;
 
 pub const FILE: &str = "signals.csv";
 
@@ -15,33 +13,29 @@ pub fn header(names: &[String]) -> String {
     format!("step,time,{}\n", names.join(","))
 }
 
-/// For rows that the solver has just measured.
-pub fn lines(rows: &[Diagnostics], solver: &Solver) -> String {
-    let line = |row: &Diagnostics| {
-        let values = solver.signals_at(row.step).iter().copied().map(exact);
-        format!("{},{},{}\n", row.step, exact(row.time), text::join(values, ","))
-    };
-    rows.iter().map(line).collect()
+fn line(step: u64, time: f64, values: impl Iterator<Item = f64>) -> String {
+    format!("{step},{},{}\n", exact(time), text::join(values.map(exact), ","))
 }
 
-/// The whole lines that a folder holds for these rows of its history.
-pub fn stored_lines(folder: &Path, rows: &[Diagnostics]) -> Result<String> {
-    let path = folder.join(FILE);
-    let bytes =
-        if_present(std::fs::read(&path)).map_err(|cause| Error::inaccessible(&path, cause))?;
-    if bytes.is_none() && !rows.is_empty() {
-        warning!(
-            MissingFile,
-            "{} is missing; the signals will start where the run goes on",
-            path.display()
-        );
-    }
-    let is_kept = |line: &&str| {
-        let step =
-            line.split(',').next().and_then(|step| step.trim_matches([' ', '"']).parse().ok());
-        line.ends_with('\n')
-            && step
-                .is_some_and(|step: u64| rows.binary_search_by_key(&step, |row| row.step).is_ok())
+/// For rows that the solver has just measured.
+pub fn lines(rows: &[Diagnostics], solver: &Solver) -> String {
+    let values = |step| solver.signals_at(step).iter().copied();
+    rows.iter().map(|row| line(row.step, row.time, values(row.step))).collect()
+}
+
+/// The steps and lines of a file's rows up to `last_step`, or `None` if there is no file.
+pub fn read_until(
+    path: &Path,
+    names: &[String],
+    last_step: u64,
+    dt: f64,
+) -> Result<Option<Vec<(u64, String)>>> {
+    let columns: Vec<&str> =
+        ["step", "time"].into_iter().chain(names.iter().map(String::as_str)).collect();
+    let Some(stored) = StoredTable::read_until(path, &columns, last_step)? else { return Ok(None) };
+    let signals: Vec<_> = names.iter().map(|name| stored.filled(name)).collect::<Result<_>>()?;
+    let row = |(row, (step, time))| {
+        (step, line(step, time, signals.iter().map(|signal: &Vec<f64>| signal[row])))
     };
-    Ok(decode(&bytes.unwrap_or_default()).split_inclusive('\n').filter(is_kept).collect())
+    Ok(Some(stored.moments(dt)?.into_iter().enumerate().map(row).collect()))
 }

@@ -1,10 +1,7 @@
 //! A table of results, as CSV and as aligned text.
 
 use std::fmt;
-use std::path::Path;
 
-use crate::case::source::decode;
-use crate::error::{Error, Result};
 use crate::text;
 
 #[derive(Clone, Debug, Default)]
@@ -33,30 +30,6 @@ impl Table {
         }
     }
 
-    /// Reads one of our CSV files. A last line that was cut short is left out.
-    pub fn read(path: &Path) -> Result<Self> {
-        let content = decode(&std::fs::read(path).map_err(|cause| Error::reading(path, cause))?);
-        let mut reader = csv::ReaderBuilder::new()
-            .flexible(true)
-            .trim(csv::Trim::All)
-            .from_reader(content.as_bytes());
-        let cells =
-            |record: &csv::StringRecord| record.iter().map(String::from).collect::<Vec<_>>();
-        let header = cells(reader.headers().map_err(|cause| Error::reading(path, cause))?);
-        let rows = reader.records().map(|record| record.map(|record| cells(&record)));
-        let mut rows: Vec<_> =
-            rows.collect::<Result<_, _>>().map_err(|cause| Error::reading(path, cause))?;
-        rows.retain(|row| row.iter().any(|cell| !cell.is_empty()));
-        rows.pop_if(|last| last.len() < header.len());
-        match rows.iter().position(|row| row.len() != header.len()) {
-            Some(row) => Err(Error::reading(
-                path,
-                format!("row {} does not have {} cells", row + 1, header.len()),
-            )),
-            None => Ok(Self { header, rows }),
-        }
-    }
-
     pub fn to_csv(&self) -> Vec<u8> {
         let mut writer = csv::Writer::from_writer(Vec::new());
         for row in std::iter::once(&self.header).chain(&self.rows) {
@@ -65,13 +38,19 @@ impl Table {
         writer.into_inner().expect("writing to memory succeeds")
     }
 
+    /// Letter case does not count.
+    pub fn position(&self, column: &str) -> Option<usize> {
+        let column = column.to_lowercase();
+        self.header.iter().position(|name| name.to_lowercase() == column)
+    }
+
     pub fn has(&self, column: &str) -> bool {
-        self.header.iter().any(|name| name == column)
+        self.position(column).is_some()
     }
 
     /// A column's cells, which are empty if there is no such column.
     pub fn column(&self, column: &str) -> Vec<&str> {
-        let position = self.header.iter().position(|name| name == column);
+        let position = self.position(column);
         self.rows.iter().map(|row| position.map_or("", |position| &row[position])).collect()
     }
 

@@ -2,6 +2,7 @@
 
 mod monitor;
 mod recorder;
+mod signal_watch;
 mod start;
 pub mod stop;
 
@@ -9,7 +10,8 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use monitor::Monitor;
-use recorder::{PROVENANCE_FILE, Recorder};
+use recorder::Recorder;
+use signal_watch::SignalWatch;
 pub use start::{describe, warn_of_inaccuracy};
 use stop::Stop;
 
@@ -17,6 +19,7 @@ use crate::case::{Case, Snapshots};
 use crate::error::Result;
 use crate::output::folder::Existing;
 use crate::output::provenance::{Job, Provenance};
+use crate::output::results::PROVENANCE_FILE;
 use crate::output::summary::{FittedSlope, Seconds, Status, Summary};
 use crate::parallel::Team;
 use crate::problem::resolution;
@@ -70,10 +73,12 @@ pub fn run(
     job.first_step = Some(latest.step);
     recorder.on_root(|folder, _| folder.write(PROVENANCE_FILE, provenance.followed_by(&job)))?;
     recorder.begin(&case, &solver, latest)?;
+    let watch = SignalWatch::new(&case);
     let mut state =
-        Loop { case: &case, solver, recorder, monitor, latest, stepping: Duration::ZERO };
+        Loop { case: &case, solver, recorder, monitor, watch, latest, stepping: Duration::ZERO };
     let first_step = latest.step;
     let status = state.run(stop, progress)?;
+    state.watch.warn(&case);
 
     let Loop { solver, mut recorder, monitor, latest, stepping, .. } = state;
     let times = [setup, stepping, solver.communication().min(stepping), recorder.elapsed];
@@ -86,28 +91,31 @@ pub fn run(
         Ok(())
     })?;
     warn_of_transient(&case, status, slope_settled);
-    recorder.finish(Summary {
-        status,
-        steps: latest.step,
-        time: latest.time,
-        dt: case.problem.dt,
-        ranks: solver.plan().decomposition.shape().to_vec(),
-        l2_norm: finite(latest.l2_norm),
-        lyapunov: finite(latest.lyapunov),
-        alpha: case.problem.weight.alpha,
-        beta: case.problem.weight.beta,
-        slope: FittedSlope(None),
-        lyapunov_monotone: monitor.lyapunov_monotone(),
-        mlups: finite(updates / stepping / 1e6),
-        seconds: Seconds { setup, stepping, communication, output },
-        version: env!("CARGO_PKG_VERSION").into(),
-        slope_settled,
-        failed_signal: solver
-            .failed_signal()
-            .filter(|failure| failure.0 <= latest.step || latest.l2_norm.is_finite())
-            .map(|(step, name)| (name.into(), step)),
-        warnings: warning::given(),
-    })
+    recorder.finish(
+        &case,
+        Summary {
+            status,
+            steps: latest.step,
+            time: latest.time,
+            dt: case.problem.dt,
+            ranks: solver.plan().decomposition.shape().to_vec(),
+            l2_norm: finite(latest.l2_norm),
+            lyapunov: finite(latest.lyapunov),
+            alpha: case.problem.weight.alpha,
+            beta: case.problem.weight.beta,
+            slope: FittedSlope(None),
+            lyapunov_monotone: monitor.lyapunov_monotone(),
+            mlups: finite(updates / stepping / 1e6),
+            seconds: Seconds { setup, stepping, communication, output },
+            version: env!("CARGO_PKG_VERSION").into(),
+            slope_settled,
+            failed_signal: solver
+                .failed_signal()
+                .filter(|failure| failure.0 <= latest.step || latest.l2_norm.is_finite())
+                .map(|(step, name)| (name.into(), step)),
+            warnings: warning::given(),
+        },
+    )
 }
 
 fn warn_of_transient(case: &Case, status: Status, slope_settled: Option<bool>) {
@@ -130,6 +138,7 @@ struct Loop<'a> {
     solver: Solver,
     recorder: Recorder,
     monitor: Monitor,
+    watch: SignalWatch,
     latest: Diagnostics,
     stepping: Duration,
 }
@@ -176,7 +185,10 @@ impl Loop<'_> {
     fn advance(&mut self, passes: u64, pause: u64) -> Result<bool> {
         let case = self.case;
         let wanted = |step: u64| {
-            recorder::has_row(case, step) || step == pause || step.is_multiple_of(WATCH_EVERY)
+            recorder::has_row(case, step)
+                || step == pause
+                || step.is_multiple_of(WATCH_EVERY)
+                || self.watch.wants(step)
         };
         let started = Instant::now();
         #[cfg(debug_assertions)]
@@ -190,6 +202,7 @@ impl Loop<'_> {
         self.latest = *rows.get(finite).or(rows.last()).unwrap_or(&self.latest);
         rows.truncate(finite);
         self.monitor.observe(&rows);
+        self.watch.observe(&rows, &self.solver);
         rows.retain(|row| recorder::has_row(case, row.step));
         self.recorder.append(&rows, &self.solver)?;
         Ok(self.is_finite())

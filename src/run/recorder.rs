@@ -7,24 +7,26 @@ use crate::case::{Case, Snapshots};
 use crate::error::Result;
 use crate::output::folder::{Existing, Folder};
 use crate::output::growing_file::GrowingFile;
-use crate::output::history::{self, History};
+use crate::output::history::History;
+use crate::output::results::{CASE_FILE, Results};
 use crate::output::summary::{self, Summary};
+use crate::output::xdmf::GrowingSeries;
 use crate::output::{signals, snapshot, xdmf};
 use crate::parallel::Team;
 use crate::solver::{Diagnostics, Solver};
-
-pub const CASE_FILE: &str = "case.toml";
-pub const PROVENANCE_FILE: &str = "provenance.json";
 
 /// Whether the history has a row for this step.
 pub fn has_row(case: &Case, step: u64) -> bool {
     step.is_multiple_of(case.output.history_every) || step == case.schedule.steps
 }
 
-fn is_result(name: &str) -> bool {
-    [history::FILE, signals::FILE, summary::FILE, xdmf::FILE, CASE_FILE, PROVENANCE_FILE]
-        .contains(&name)
-        || snapshot::step_of(name).is_some()
+/// The rows of the run that this one continues.
+#[derive(Default)]
+pub struct EarlierRows {
+    /// Up to the first step.
+    pub history: Vec<Diagnostics>,
+    /// The lines of `signals.csv` before that step.
+    pub signals: String,
 }
 
 /// Every method is collective.
@@ -34,8 +36,9 @@ pub struct Recorder {
     /// On the first rank.
     folder: Option<Folder>,
     history: Option<History>,
-    /// On the first rank, the history of the run that this one continues.
-    pub earlier_rows: Vec<Diagnostics>,
+    series: Option<GrowingSeries>,
+    /// On the first rank.
+    pub earlier_rows: EarlierRows,
     /// The step of the newest snapshot.
     pub newest: Option<u64>,
     pub elapsed: Duration,
@@ -45,13 +48,14 @@ pub struct Recorder {
 
 impl Recorder {
     pub fn claim(path: &std::path::Path, existing: Existing, team: &Team) -> Result<Self> {
-        let folder = Folder::claim_for_all(path, existing, is_result, team)?;
+        let folder = Folder::claim(path, existing, Results::Run, team)?;
         Ok(Self {
             team: team.clone(),
             path: path.into(),
             folder,
             history: None,
-            earlier_rows: Vec::new(),
+            series: None,
+            earlier_rows: EarlierRows::default(),
             newest: None,
             elapsed: Duration::ZERO,
             snapshot_seconds: 0.0,
@@ -72,23 +76,22 @@ impl Recorder {
 
     /// Writes what belongs to the first step, `first`.
     pub fn begin(&mut self, case: &Case, solver: &Solver, first: Diagnostics) -> Result<()> {
-        let mut rows = std::mem::take(&mut self.earlier_rows);
+        let EarlierRows { history: mut rows, signals: stored_signals } =
+            std::mem::take(&mut self.earlier_rows);
         let stored = rows.pop_if(|row| row.step == first.step);
         let (names, earlier) = (&case.problem.controller.names, rows.len());
         if has_row(case, first.step) {
             rows.push(stored.map_or(first, |stored| Diagnostics { time: first.time, ..stored }));
         }
         self.on_root(|folder, history| {
-            let stored = (!names.is_empty())
-                .then(|| signals::stored_lines(folder.path(), &rows[..earlier]))
-                .transpose()?;
             // A summary speaks for a run that has ended.
             folder.remove(summary::FILE)?;
             folder.write(CASE_FILE, case.resolved_text())?;
             let history = history.insert(History::create(folder, &rows)?);
-            if let Some(stored) = stored {
-                let content =
-                    signals::header(names) + &stored + &signals::lines(&rows[earlier..], solver);
+            if !names.is_empty() {
+                let content = signals::header(names)
+                    + &stored_signals
+                    + &signals::lines(&rows[earlier..], solver);
                 history.signals = Some(GrowingFile::create(folder, signals::FILE, &content)?);
             }
             write_series(folder, case)
@@ -128,22 +131,24 @@ impl Recorder {
             case.time_at(step),
             &case.resolved_text(),
         )?;
-        self.on_root(|folder, _| {
-            let steps = snapshot::steps_in(folder.path())?;
-            for &old in &steps[..steps.len().saturating_sub(case.output.keep.unwrap_or(usize::MAX))]
-            {
-                folder.remove(&snapshot::file_name(old))?;
-            }
-            write_series(folder, case)
+        let mut series = self.series.take();
+        self.on_root(|folder, _| match case.output.keep {
+            Some(keep) => keep_newest(folder, case, keep),
+            None => extend_series(&mut series, folder, case, step),
         })?;
+        self.series = series;
         self.elapsed = before + started.elapsed();
         self.snapshot_seconds = started.elapsed().as_secs_f64();
         Ok(())
     }
 
     /// Completes the summary with the history's fitted slope, and writes it.
-    pub fn finish(&mut self, mut summary: Summary) -> Result<Summary> {
+    pub fn finish(&mut self, case: &Case, mut summary: Summary) -> Result<Summary> {
+        let has_spare_room = self.series.take().is_some();
         self.on_root(|folder, history| {
+            if has_spare_room {
+                write_series(folder, case)?;
+            }
             summary.slope.0 = history.as_ref().and_then(|history| history.fit.rate());
             history.iter().try_for_each(History::sync)?;
             folder.write(summary::FILE, summary::to_json(&summary))
@@ -152,10 +157,33 @@ impl Recorder {
     }
 }
 
+fn grids(case: &Case, steps: &[u64]) -> Option<String> {
+    xdmf::grids(&case.problem, steps.iter().map(|&step| (step, case.time_at(step))))
+}
+
 fn write_series(folder: &Folder, case: &Case) -> Result<()> {
     let steps = snapshot::steps_in(folder.path())?;
-    match xdmf::series(&case.problem, steps.iter().map(|&step| (step, case.time_at(step)))) {
-        Some(series) if !steps.is_empty() => folder.write(xdmf::FILE, series),
-        _ => Ok(()),
+    grids(case, &steps).map_or(Ok(()), |grids| xdmf::write(folder, &grids))
+}
+
+/// The series drops a snapshot before it is removed, and so never names one that is gone.
+fn keep_newest(folder: &Folder, case: &Case, keep: usize) -> Result<()> {
+    let steps = snapshot::steps_in(folder.path())?;
+    let (old, kept) = steps.split_at(steps.len().saturating_sub(keep));
+    grids(case, kept).map_or(Ok(()), |grids| xdmf::write(folder, &grids))?;
+    old.iter().try_for_each(|&step| folder.remove(&snapshot::file_name(step)))
+}
+
+fn extend_series(
+    series: &mut Option<GrowingSeries>,
+    folder: &Folder,
+    case: &Case,
+    step: u64,
+) -> Result<()> {
+    let Some(newest) = grids(case, &[step]) else { return Ok(()) };
+    if !series.as_mut().map_or(Ok(false), |series| series.append(folder, &newest))? {
+        let all = grids(case, &snapshot::steps_in(folder.path())?);
+        *series = all.map(|grids| GrowingSeries::create(folder, &grids)).transpose()?;
     }
+    Ok(())
 }

@@ -5,18 +5,19 @@ use std::path::Path;
 use std::{fs, io};
 
 use super::Options;
-use super::recorder::{CASE_FILE, Recorder};
+use super::recorder::{EarlierRows, Recorder};
 use crate::case::{Case, Initial, Source};
 use crate::error::{Error, Result, refuse};
 use crate::output::folder::{Existing, if_present};
-use crate::output::history;
+use crate::output::results::CASE_FILE;
 use crate::output::snapshot::{self, Fault};
 use crate::output::summary::{self, Status, Summary};
+use crate::output::{history, signals};
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::order::Order;
 use crate::simulation::initialise;
-use crate::solver::{Diagnostics, Plan, Solver};
+use crate::solver::{Plan, Solver};
 use crate::text;
 use crate::warning::warning;
 
@@ -229,6 +230,15 @@ fn refuse_change(case: &Case, earlier: &Case, folder: &Path) -> Result<()> {
 fn check_folder_case(case: &Case, folder: &Path) -> Result<()> {
     let path = folder.join(CASE_FILE);
     let Some(bytes) = optional(&path, fs::read)? else {
+        // A run writes its case before these.
+        for name in [history::FILE, signals::FILE] {
+            if optional(&folder.join(name), fs::metadata)?.is_some() {
+                refuse!(
+                    "--restart: {} holds {name}, but no snapshot to go on from and no {CASE_FILE}; give --overwrite, or another --out",
+                    folder.display()
+                );
+            }
+        }
         return Ok(());
     };
     refuse_change(case, &Case::new(&Source::from_bytes(&path, &bytes)?)?, folder)
@@ -256,23 +266,34 @@ fn set_aside(folder: &Path, steps: &[u64]) -> Result<()> {
     })
 }
 
-fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result<Vec<Diagnostics>> {
-    let path = folder.join(history::FILE);
-    if optional(&path, fs::File::open)?.is_none() {
-        warning!(
-            MissingFile,
-            "{} is missing; the history will start at step {step}",
-            path.display()
-        );
-        return Ok(Vec::new());
+fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result<EarlierRows> {
+    let (names, dt) = (&case.problem.controller.names, case.problem.dt);
+    let (history_path, signals_path) = (folder.join(history::FILE), folder.join(signals::FILE));
+    let history = history::read_until(&history_path, step, dt)?;
+    let signals = match names[..] {
+        [] => Some(Vec::new()),
+        _ => signals::read_until(&signals_path, names, step, dt)?,
+    };
+    for (path, content, is_missing) in
+        [(history_path, "history", history.is_none()), (signals_path, "signals", signals.is_none())]
+    {
+        if is_missing {
+            warning!(
+                MissingFile,
+                "{} is missing; the {content} will start at step {step}",
+                path.display()
+            );
+        }
     }
-    let mut rows = history::read_until(&path, step)?;
     // A longer run has a sparser default history. Where the rows allow, it is that of one run.
     let every = case.output.history_every;
-    if case.output.default_history && every.is_multiple_of(earlier.output.history_every) {
-        rows.retain(|row| row.step.is_multiple_of(every) || row.step == step);
-    }
-    Ok(rows)
+    let thins = case.output.default_history && every.is_multiple_of(earlier.output.history_every);
+    let is_kept = |row: u64| row < step && (!thins || row.is_multiple_of(every));
+    let (history, signals) = (history.into_iter().flatten(), signals.into_iter().flatten());
+    Ok(EarlierRows {
+        history: history.filter(|row| is_kept(row.step) || row.step == step).collect(),
+        signals: signals.filter(|row| is_kept(row.0)).map(|row| row.1).collect(),
+    })
 }
 
 fn finished_summary(folder: &Path, case: &Case, step: u64) -> Result<Option<Summary>> {

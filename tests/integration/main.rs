@@ -23,6 +23,7 @@ mod reference;
 mod resources;
 mod restart;
 mod results;
+mod saved_files;
 mod spectra;
 mod stored_runs;
 mod studies;

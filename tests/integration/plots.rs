@@ -231,3 +231,66 @@ fn a_study_shows_its_findings_or_says_why_it_is_empty() {
     sandbox.dvstab("plot converge --panel 2 --ylim 1:2 --out a.svg").succeeds();
     assert!(!sandbox.read("a.svg").contains("Error"));
 }
+
+/// The rows of a figure's tiles, from the bottom. A tile is `true` if it is more blue than red.
+fn positive_tiles(svg: &str, columns: usize) -> Vec<Vec<bool>> {
+    let fills = svg.lines().filter(|line| line.starts_with("<rect"));
+    let fills = fills.filter_map(|line| Some(&line.split_once("fill=\"#")?.1[..6]));
+    let tiles: Vec<bool> = fills.skip(1).map(|colour| colour[4..] > colour[..2]).collect();
+    // The colour bar has 128 bands.
+    tiles[..tiles.len() - 128].chunks(columns).map(Vec::from).collect()
+}
+
+#[test]
+fn rows_follow_a_wave_or_say_that_they_cannot() {
+    let sandbox = Sandbox::new();
+    let case = crate::harness::project("tests/cases/space-time-alias.toml");
+    let run = |options: &str| {
+        let job = sandbox.dvstab(&format!("run --out run --overwrite {options}"));
+        job.arguments(case.to_str()).succeeds().err
+    };
+    assert!(!run("--set time.end=100").contains("too far to follow"));
+    assert!(run("").contains("100 steps apart, too far to follow `out`"));
+    assert!(sandbox.read("run/summary.json").contains("sparse-rows"));
+    let draw = |options: &str| {
+        sandbox.dvstab(&format!("plot run --space-time --out wave.svg {options}")).succeeds().err
+    };
+    assert!(draw("").contains("too far to follow the field"));
+    assert!(!draw("--ylim 10.25:30.25").contains("too far"));
+    let rows = positive_tiles(&sandbox.read("wave.svg"), 49);
+    let rises = |column: usize| -> Vec<usize> {
+        (1..rows.len()).filter(|&row| rows[row][column] && !rows[row - 1][column]).collect()
+    };
+    // The sine rises at t = 11 + x, 12 + x, ..., and the rows are 0.08 apart.
+    for (column, x) in [(0, 0.02), (7, 0.16)] {
+        assert_eq!(rises(column).len(), 20);
+        for (period, row) in rises(column).into_iter().enumerate() {
+            let late = 10.25 + 0.08 * row as f64 - (11.0 + period as f64 + x);
+            assert!((0.0..0.081).contains(&late), "{late}");
+        }
+    }
+}
+
+#[test]
+fn limits_show_the_nodes_of_a_plane_that_averaging_would_hide() {
+    let sandbox = Sandbox::new();
+    let stripes = "initial.value = ['cos(600*pi*x)']\nmodel.velocities = [[1, 0]]\n\
+                   grid.n = [600, 3]\ntime.steps = 1\noutput.snapshots = 1";
+    sandbox.write("stripes.toml", stripes);
+    sandbox.dvstab("run stripes.toml --out run").succeeds();
+    sandbox.dvstab("plot run/snapshot_00000000.h5 --xlim 0.5:0.51 --out near.svg").succeeds();
+    let stripes = [true, false, true, false, true, false, true];
+    assert_eq!(positive_tiles(&sandbox.read("near.svg"), 7), [stripes; 2]);
+}
+
+#[test]
+fn letters_that_the_font_lacks_are_named() {
+    let sandbox = Sandbox::new();
+    sandbox.dvstab("run rod-1d.toml --out run").succeeds();
+    let log = |name: &str| {
+        let options = "--title 衰减 --label 减率 --ylabel ‖φ‖² --size 400x300";
+        sandbox.dvstab(&format!("plot run {options} --out {name}")).succeeds().err
+    };
+    assert!(log("boxes.png").contains("lacks `衰减率`"));
+    assert!(!log("letters.svg").contains("lacks"));
+}

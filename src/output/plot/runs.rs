@@ -1,10 +1,11 @@
 //! Figures of runs: their histories, and slices of their snapshots.
 
+use std::ops::Range;
 use std::path::Path;
 
-use ndarray::{ArrayView2, Axis};
+use ndarray::{ArrayView2, Axis, Slice};
 
-use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Stroke, Tiles};
+use super::{Colouring, Content, Curves, Figure, Limits, Panel, Scale, Series, Stroke, Tiles};
 use crate::error::{Error, Result, refuse};
 use crate::output::snapshot::{Fault, Reader};
 use crate::problem::grid::{AXIS_NAMES, MAX_AXES, Region};
@@ -35,17 +36,30 @@ pub fn ceiling(series: &[Series]) -> Option<f64> {
 pub const MOST_TILES: usize = 256;
 
 /// One component of a run in one dimension, counted from 1, with x fastest in `values`.
-pub fn space_time(x: &[f64], times: &[f64], values: &[f64], component: usize) -> Figure {
+pub fn space_time(
+    x: &[f64],
+    times: &[f64],
+    values: &[f64],
+    component: usize,
+    limits: [Limits; 2],
+) -> Figure {
     let plane =
         ArrayView2::from_shape((times.len(), x.len()), values).expect("a row for each time");
-    let tiles =
-        Tiles { true_shape: false, ..averaged_tiles(x, times, plane, format!("f{component}")) };
+    let tiles = Tiles {
+        true_shape: false,
+        ..averaged_tiles(x, times, plane, format!("f{component}"), limits)
+    };
     Figure::new(vec![Panel::new("", "x", "time t", Content::Tiles(tiles))])
 }
 
 /// A plane or line through one component. `fixed` gives coordinates at which axes are held; beyond
 /// those, the last axes are held at their middle until two are left.
-pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Figure> {
+pub fn slice(
+    path: &Path,
+    component: usize,
+    fixed: &[(usize, f64)],
+    limits: [Limits; 2],
+) -> Result<Figure> {
     let unreadable = |fault: Fault| Error::reading(path, fault);
     let reader = Reader::open(path).map_err(unreadable)?;
     let nodes = reader.nodes(component).map_err(unreadable)?;
@@ -114,7 +128,8 @@ pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Fi
         [across, up] => {
             let plane =
                 values.to_shape((nodes[up], nodes[across])).expect("the other axes are held");
-            let tiles = averaged_tiles(&coordinates[across], &coordinates[up], plane.view(), name);
+            let tiles =
+                averaged_tiles(&coordinates[across], &coordinates[up], plane.view(), name, limits);
             Panel::new(&title, AXIS_NAMES[across], AXIS_NAMES[up], Content::Tiles(tiles))
         }
         _ => refuse!("--slice holds every axis, which leaves nothing to draw"),
@@ -122,7 +137,27 @@ pub fn slice(path: &Path, component: usize, fixed: &[(usize, f64)]) -> Result<Fi
     Ok(Figure::new(vec![panel.if_empty("the slice lies wholly outside the domain")]))
 }
 
-fn averaged_tiles(x: &[f64], y: &[f64], plane: ArrayView2<f64>, name: String) -> Tiles {
+/// The nodes within the limits and one beyond each, so that averaging spends no tile on the others.
+fn shown(nodes: &[f64], limits: Limits) -> Range<usize> {
+    if nodes.len() <= MOST_TILES {
+        return 0..nodes.len();
+    }
+    let below = |limit: f64| nodes.partition_point(|&node| node < limit);
+    let first = limits.low.map_or(0, below).saturating_sub(1).min(nodes.len() - 2);
+    first..limits.high.map_or(nodes.len(), |high| below(high) + 1).clamp(first + 2, nodes.len())
+}
+
+fn averaged_tiles(
+    x: &[f64],
+    y: &[f64],
+    mut plane: ArrayView2<f64>,
+    name: String,
+    limits: [Limits; 2],
+) -> Tiles {
+    let (across, up) = (shown(x, limits[0]), shown(y, limits[1]));
+    plane.slice_axis_inplace(Axis(0), Slice::from(up.clone()));
+    plane.slice_axis_inplace(Axis(1), Slice::from(across.clone()));
+    let (x, y) = (&x[across], &y[up]);
     let mean = |values: &[f64]| values.iter().map(|value| value / values.len() as f64).sum::<f64>();
     let (columns, rows) = (x.len().div_ceil(MOST_TILES), y.len().div_ceil(MOST_TILES));
     let bands: Vec<_> = plane.axis_chunks_iter(Axis(0), rows).collect();

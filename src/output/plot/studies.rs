@@ -1,21 +1,78 @@
 //! The figure of each study, drawn from its CSV table and its findings.
 
+use std::collections::HashSet;
+
 use plotters::style::RGBColor;
 use serde_json::Value;
 
 use super::Stroke::{Dashed, Dotted, HollowMarks, LineWithMarks, Star};
 use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Tiles};
+use crate::error::Result;
+use crate::output::reader::StoredTable;
 use crate::output::table::Table;
 use crate::text;
 
+/// The columns of numbers that the figures draw, beside a sweep's keys.
+const DRAWN: [&str; 13] = [
+    "decay_rate",
+    "frequency",
+    "theorem_nu",
+    "sharp_nu",
+    "randomised_nu",
+    "l2_error",
+    "linf_error",
+    "order",
+    "extrapolated_rate",
+    "at_least",
+    "procs",
+    "speedup",
+    "efficiency",
+];
+
+/// [`figure`] of a table from a file, in which each cell that is drawn must be a number or empty.
+pub fn stored_figure(stored: &StoredTable, findings: &Value) -> Result<Option<Figure>> {
+    let table = &stored.table;
+    let keys = sweep_keys(table);
+    // In a scaling study, n is a text such as 64x64.
+    let grid = (!table.has("speedup")).then_some("n");
+    for column in DRAWN.into_iter().chain(grid).chain(keys).filter(|column| table.has(column)) {
+        stored.numbers(column)?;
+    }
+    Ok(figure(table, findings))
+}
+
+/// The keys that a sweep varies. They come first, unless the columns were moved.
+fn sweep_keys(table: &Table) -> Vec<&str> {
+    let Some(rate) = table.position("decay_rate").filter(|_| table.has("sharp_nu")) else {
+        return Vec::new();
+    };
+    const RESULTS: [&str; 9] = [
+        "decay_rate",
+        "frequency",
+        "theorem_nu",
+        "sharp_nu",
+        "randomised_nu",
+        "status",
+        "note",
+        "error",
+        "verdict",
+    ];
+    let is_key = |name: &&str| !RESULTS.iter().any(|result| result.eq_ignore_ascii_case(name));
+    let [first, all] = [&table.header[..rate], &table.header]
+        .map(|names| names.iter().map(String::as_str).filter(is_key).collect::<Vec<_>>());
+    // If the first tell the rows apart, later columns are the user's own.
+    let columns: Vec<_> = first.iter().map(|key| table.column(key)).collect();
+    let points: HashSet<Vec<&str>> =
+        (0..table.rows.len()).map(|row| columns.iter().map(|cells| cells[row]).collect()).collect();
+    if !first.is_empty() && points.len() == table.rows.len() { first } else { all }
+}
+
 /// `None` if the table is no study's, or has no rows. A study that did not end has null findings.
 pub fn figure(table: &Table, findings: &Value) -> Option<Figure> {
-    let keys =
-        table.header.iter().position(|name| name == "decay_rate").filter(|_| table.has("sharp_nu"));
-    let panels = match keys {
+    let panels = match sweep_keys(table).len() {
         _ if table.rows.is_empty() => return None,
-        Some(1) => rate_curve(table, findings),
-        Some(2) => stability_map(table)?,
+        1 => rate_curve(table, findings),
+        2 => stability_map(table)?,
         _ if table.has("l2_error") => convergence(table),
         _ if table.has("residual") => spectrum(table),
         _ if table.has("extrapolated_rate") => rate_convergence(table),
@@ -60,7 +117,7 @@ fn key_scale(values: &[f64]) -> Scale {
 }
 
 fn key_name(table: &Table, column: usize) -> &str {
-    table.header[column].trim_start_matches("parameters.")
+    sweep_keys(table)[column].trim_start_matches("parameters.")
 }
 
 fn why_no_rate(table: &Table) -> String {
@@ -88,7 +145,7 @@ fn best_and_critical(name: &str, findings: &Value, curves: &[Series]) -> Vec<Ser
 }
 
 fn rate_curve(table: &Table, findings: &Value) -> Vec<Panel> {
-    let key = table.numbers(&table.header[0]);
+    let key = table.numbers(sweep_keys(table)[0]);
     let sorted = |values: Vec<f64>| {
         let mut points = points(&key, values);
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -98,7 +155,11 @@ fn rate_curve(table: &Table, findings: &Value) -> Vec<Panel> {
     let on_axis = |rows: Vec<bool>| {
         sorted(rows.into_iter().map(|marked| if marked { 0.0 } else { f64::NAN }).collect())
     };
-    let invalid = table.column("status").iter().map(|&status| status == "invalid").collect();
+    let invalid = table
+        .column("status")
+        .iter()
+        .map(|&status| status.eq_ignore_ascii_case("invalid"))
+        .collect();
     let mut series = vec![
         Series::new("", sorted(vec![0.0; key.len()]), Dotted, None),
         Series::new("true rate", sorted(trusted_rates(table)), LineWithMarks, Some(0)),
@@ -120,7 +181,7 @@ fn rate_curve(table: &Table, findings: &Value) -> Vec<Panel> {
 }
 
 fn stability_map(table: &Table) -> Option<Vec<Panel>> {
-    let keys = [0, 1].map(|column| table.numbers(&table.header[column]));
+    let keys = [0, 1].map(|column| table.numbers(sweep_keys(table)[column]));
     if keys.iter().flatten().any(|value| !value.is_finite()) {
         return None;
     }
@@ -132,7 +193,7 @@ fn stability_map(table: &Table) -> Option<Vec<Panel>> {
     let (rates, neutral) = (trusted_rates(table), neutral_rows(table));
     let (theorem, sharp) = (table.numbers("theorem_nu"), table.numbers("sharp_nu"));
     let unknown: Vec<bool> =
-        table.column("verdict").iter().map(|&cell| cell == "unknown").collect();
+        table.column("verdict").iter().map(|&cell| cell.eq_ignore_ascii_case("unknown")).collect();
     let class = |row: usize| {
         let grows = rates[row] <= 0.0 && !neutral[row];
         let proved = |bound: f64| bound > 0.0 && !unknown[row];

@@ -1,0 +1,56 @@
+//! What counts as a result in a folder: each name that a command may write or remove there.
+
+use super::{history, signals, snapshot, summary, xdmf};
+
+pub const CASE_FILE: &str = "case.toml";
+pub const PROVENANCE_FILE: &str = "provenance.json";
+
+/// A study's files are named by the study and these endings.
+pub const TABLE: &str = "csv";
+pub const FINDINGS: &str = "json";
+pub const STATE: &str = "restart.json";
+pub const PICTURES: [&str; 2] = ["svg", "png"];
+
+/// The study of `rate --modes`.
+pub const MODES: &str = "modes";
+
+/// The results of one command. Those of different commands can share a folder.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Results {
+    Run,
+    Study(&'static str),
+}
+
+impl Results {
+    pub fn include(self, file: &str) -> bool {
+        match self {
+            Self::Run => {
+                let small = [history::FILE, signals::FILE, summary::FILE, xdmf::FILE];
+                small.contains(&file)
+                    || [CASE_FILE, PROVENANCE_FILE].contains(&file)
+                    || snapshot::step_of(file).is_some()
+            }
+            Self::Study(name) => {
+                let mut endings =
+                    [TABLE, FINDINGS, PROVENANCE_FILE, STATE].into_iter().chain(PICTURES);
+                endings.any(|ending| file == format!("{name}.{ending}"))
+                    || (name == MODES && mode_of(file).is_some())
+            }
+        }
+    }
+
+    /// Whether all ranks write some of them, and so must see one folder.
+    pub fn are_written_by_all(self) -> bool {
+        matches!(self, Self::Run | Self::Study(MODES))
+    }
+}
+
+/// Modes are counted from 1.
+pub fn mode_file(number: usize) -> String {
+    format!("mode_{number}.h5")
+}
+
+pub fn mode_of(file: &str) -> Option<usize> {
+    let number = file.strip_prefix("mode_")?.strip_suffix(".h5")?.parse().ok()?;
+    (number > 0 && mode_file(number) == file).then_some(number)
+}
