@@ -223,7 +223,8 @@ fn digital_controllers_follow_their_difference_equations() {
 #[test]
 fn a_gain_may_come_through_another_control() {
     let delayed = case("delayed-gain", &["time.end=90"]);
-    assert_close(rate(&delayed), rate(&case("delayed-gain", &["control.1.value=2*level"])), 1e-8);
+    let inline = delayed.with_overrides(["control.1.value=2*level"]).unwrap();
+    assert_close(rate(&delayed), rate(&inline), 1e-8);
     assert_close(rate(&delayed), rate_of_run(&delayed), 0.01);
     assert_close(rate(&delayed), 0.1 - 2.5f64.ln(), 0.04);
     // Until t = 5 this loop has the gain 3.
