@@ -45,8 +45,9 @@ impl StoredTable {
         columns.iter().try_for_each(|column| stored.require(column))?;
         let known: Vec<_> = columns.iter().map(|column| stored.table.position(column)).collect();
         let is_foreign = |&(position, name): &(usize, &String)| {
-            !known.contains(&Some(position))
-                && !(name == "index" && stored.table.column(name).into_iter().all(is_index))
+            let numbers_rows =
+                name == "index" && stored.table.column(name).into_iter().all(is_index);
+            !(known.contains(&Some(position)) || numbers_rows)
         };
         match stored.table.header.iter().enumerate().find(is_foreign) {
             Some((_, name)) => Err(stored.fault(format!(
