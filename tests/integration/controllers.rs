@@ -28,7 +28,7 @@ fn the_limit_on_the_integral_gain_is_half_of_pi() {
 fn the_string_decays_at_its_exact_rate() {
     let rate = Sandbox::new().dvstab("rate string-delay-1d.toml").json();
     assert!((number(&rate["decay_rate"]) - 2f64.ln() / 4.0).abs() < 1e-3, "{rate}");
-    assert_eq!(rate["verdict"], "decays");
+    assert!(rate["verdict"] == "decays" && rate["converged"] == true, "{rate}");
 }
 
 #[test]
