@@ -17,7 +17,7 @@ use crate::parallel::Team;
 use crate::problem::order::Order;
 use crate::study::randomised::DEFAULT_BUDGET;
 use crate::warning::warning;
-use crate::{simulation, text};
+use crate::{activity, simulation, text};
 
 pub fn main(arguments: &Plot) -> Result<()> {
     let files: Vec<PathBuf> =
@@ -127,6 +127,7 @@ fn stored_case(history: &Path) -> Result<Case> {
 
 /// A run has the same bits whenever it is repeated, so it need not store its past.
 fn space_time(arguments: &Plot, files: &[PathBuf]) -> Result<Figure> {
+    let _activity = activity::begin("repeating the run for its diagram");
     let [history] = files else { refuse!("--space-time draws one run") };
     let (case, component) = (stored_case(history)?, arguments.component.unwrap_or(1));
     let (grid, count) = (&case.problem.grid, case.problem.model.components());
