@@ -38,7 +38,7 @@ pub fn note_linearised_law(problem: &Problem) -> Result<()> {
     if problem.is_nonlinear() && !problem.model.nonlinear {
         warning!(
             Linearised,
-            "the law is nonlinear; these results speak of its linearisation at zero"
+            "the law is nonlinear; these results speak of its linearisation at zero, and hold only while all signals and disturbances stay small"
         );
     }
     if problem.is_driven() && !problem.medium.has_source() {

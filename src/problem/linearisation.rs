@@ -2,7 +2,7 @@
 
 use super::Problem;
 use super::controller::Controller;
-use super::expression::{Binary, Expression, Operation, Unary};
+use super::expression::{Binary, Expression, Operation, TIME, Unary};
 use super::medium::Coefficient;
 use super::tangent::{Rest, Tangent};
 use crate::error::{Error, Result, refuse};
@@ -20,6 +20,14 @@ impl Problem {
         let limited = self.feedback.iter().find(|term| term.limit.is_some());
         let mut bent = limited.map(|term| format!("{}.limit", term.key));
         let mut moved = self.has_steady_source().then(|| "medium.source".to_owned());
+        if self.has_step_in_time() && !self.controller.expressions().all(is_clipped_affine) {
+            moved.get_or_insert("a step in t".into());
+        }
+        if let Some(state) = self.controller.starting_gain(&signals) {
+            refuse!(
+                "the loop has no linearisation at zero: the state `{state}` starts away from there, and multiplies another signal. Write the case in deviations from the equilibrium, or make that gain a control"
+            );
+        }
         let mut replace = |expression: &mut Expression, kind: &str, index: usize| {
             let key = format!("{kind}.{}", index + 1);
             let (rest, tangent) = Tangent::of(expression, &signals).map_err(|cause| {
@@ -53,6 +61,28 @@ impl Problem {
         }
         let period = linear.fit_holds()?;
         Ok((linear, period))
+    }
+
+    /// Whether a disturbance may switch to a lasting value, as `heaviside(t - 2)` does.
+    fn has_step_in_time(&self) -> bool {
+        let sources = self.medium.arrays.iter().map(|array| &array.expression);
+        self.controller.expressions().chain(sources).any(|expression| {
+            let (signalled, mut timed) = (expression.signalled(), Vec::<bool>::new());
+            expression.operations.iter().zip(signalled).any(|(&operation, signalled)| {
+                use {Binary::*, Unary::*};
+                timed.push(match operation {
+                    Operation::Unary(_, a) => timed[a],
+                    Operation::Binary(_, a, b) => timed[a] || timed[b],
+                    leaf => leaf == Operation::Variable(TIME),
+                });
+                let levels_off = matches!(
+                    operation,
+                    Operation::Unary(Tanh | Erf | Erfc | Atan, _)
+                        | Operation::Binary(Min | Max, ..)
+                );
+                timed[timed.len() - 1] && !signalled && (levels_off || operation.is_step())
+            })
+        })
     }
 
     fn has_steady_source(&self) -> bool {
@@ -95,6 +125,41 @@ impl Controller {
         }
     }
 
+    /// A state that does not start at zero, and is a factor on another signal, perhaps through controls.
+    fn starting_gain(&self, signals: &[Rest]) -> Option<&str> {
+        // For each operation: whether it follows the signals, and such a state that it reads.
+        let trace = |expression: &Expression, origins: &[Option<usize>]| {
+            let (mut parts, mut gain) = (Vec::<(bool, Option<usize>)>::new(), None);
+            for &operation in &expression.operations {
+                parts.push(match operation {
+                    Operation::Signal(tap) => (signals[tap.signal].responds, origins[tap.signal]),
+                    Operation::Unary(_, a) => parts[a],
+                    Operation::Binary(function, a, b) => {
+                        let origin = parts[a].1.or(parts[b].1);
+                        let is_product =
+                            matches!(function, Binary::Multiply | Binary::Divide | Binary::Power);
+                        gain = gain.or(origin.filter(|_| is_product && parts[a].0 && parts[b].0));
+                        (parts[a].0 || parts[b].0, origin)
+                    }
+                    _ => (false, None),
+                });
+            }
+            (parts[parts.len() - 1].1, gain)
+        };
+        let mut origins = vec![None; self.names.len()];
+        for (state, signal) in self.states.iter().zip(self.sensors.len()..) {
+            origins[signal] = (state.initial != 0.0).then_some(signal);
+        }
+        // A control may read one below it, so each may need a round.
+        for _ in &self.controls {
+            for (control, signal) in self.controls.iter().zip(self.first_control()..) {
+                origins[signal] = trace(&control.value, &origins).0;
+            }
+        }
+        let state = self.expressions().find_map(|expression| trace(expression, &origins).1)?;
+        Some(&self.names[state])
+    }
+
     /// A control that may be a gain, and is read with a delay although it is not zero at rest.
     /// Until that delay has passed, the loop is another than its linearisation.
     pub fn late_gain(&self) -> Option<&str> {
@@ -113,14 +178,22 @@ pub fn has_constant_term(expression: &Expression, signals: usize) -> bool {
 
 /// Whether its form makes it linear in the signals, but for a term without them.
 pub fn is_affine(expression: &Expression) -> bool {
+    is_affine_with(expression, &[Binary::Add, Binary::Subtract])
+}
+
+/// Whether it is affine between its limits.
+fn is_clipped_affine(expression: &Expression) -> bool {
+    is_affine_with(expression, &[Binary::Add, Binary::Subtract, Binary::Min, Binary::Max])
+}
+
+/// Signals may also pass through the `allowed` functions.
+fn is_affine_with(expression: &Expression, allowed: &[Binary]) -> bool {
     let moves = expression.signalled();
     expression.operations.iter().zip(&moves).all(|(operation, &moving)| match *operation {
         Operation::Unary(function, _) if moving => function == Unary::Negate,
         Operation::Binary(Binary::Multiply, a, b) => !(moves[a] && moves[b]),
         Operation::Binary(Binary::Divide, _, b) => !moves[b],
-        Operation::Binary(function, ..) if moving => {
-            matches!(function, Binary::Add | Binary::Subtract)
-        }
+        Operation::Binary(function, ..) if moving => allowed.contains(&function),
         _ => true,
     })
 }

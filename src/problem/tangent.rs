@@ -32,7 +32,7 @@ impl Value {
 pub struct Rest {
     value: Value,
     /// It has a part that follows the signals. Otherwise it is given in advance.
-    responds: bool,
+    pub responds: bool,
     /// That part is not linear.
     pub bends: bool,
 }

@@ -245,6 +245,18 @@ fn a_nonlinear_law_is_linearised_only_at_an_equilibrium() {
         assert_refused(&case("tanh-set-point", &[&format!("inflow.1.value={law}")]), "equilibrium");
     }
     assert_refused(&case("tanh-set-point", &["r=0", "medium.source=[1]"]), "medium.source");
+    for step in ["heaviside(t-2)", "(t>2)", "tanh(t)", "min(1,t)"] {
+        let law = format!("inflow.1.value={step}+level^2");
+        assert_refused(&case("tanh-set-point", &[&law]), "a step in t");
+    }
+    let state = "state=[{name='z',derivative='-0.01*z',initial=3}]";
+    for law in ["z*level", "g*level"] {
+        let law = format!("inflow.1.value={law}");
+        let settings = [state, "control=[{name='g',value='2*z'}]", &law];
+        assert_refused(&case("tanh-set-point", &settings), "state `z` starts away");
+    }
+    let added = case("tanh-set-point", &[state, "inflow.1.value=tanh(z-2*level)"]);
+    assert_close(rate(&added), -(2f64.ln()), 0.03);
     let linear = ["inflow.1.value=r+k*(r-level)"];
     assert_close(rate(&case("tanh-set-point", &linear)), -(2f64.ln()), 0.03);
     let saturated = Case::example("saturated-pi-3d").unwrap();
