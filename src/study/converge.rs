@@ -49,7 +49,12 @@ pub struct PlannedLevel {
 
 /// The case of each level. `counts` are intervals along x; the other axes keep their proportion.
 pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
-    let base = Case::for_other_grids(source)?;
+    let base = Case::for_other_grids(source).or_else(|error| match Case::with_any_step(source) {
+        Ok(case) if !case.problem.satisfies_courant_condition() => {
+            refuse!("{error}. Every level keeps the Courant number that dt has on the case's own grid.n")
+        }
+        _ => Err(error),
+    })?;
     let mut counts = counts.to_vec();
     counts.sort_unstable();
     counts.dedup();
