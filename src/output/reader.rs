@@ -255,10 +255,15 @@ fn drop_unfinished(
 ) {
     let step = |cells: &[String]| cells.get(column).and_then(|cell| number(cell));
     let last_step = last_step.map(|step| step as f64);
+    // A total or a note is the user's, and no remnant: its step is neither a number nor damaged.
+    let is_text = |cells: &[String]| {
+        let is_damaged = cells.iter().any(|cell| cell.contains(['\0', '\u{fffd}']));
+        step(cells).is_none() && !is_damaged
+    };
     if !ends_in_newline {
         records.pop_if(|(_, cells)| {
             let is_cut = |cell: &String| !cell.is_empty() && number(&format!("{cell}0")).is_some();
-            cells.len() < width
+            (cells.len() < width && !is_text(cells))
                 || cells.last().is_some_and(|cell| number(cell).is_none() && is_cut(cell))
                 // A restart computes this row again.
                 || step(cells).is_some_and(|step| Some(step) == last_step)
@@ -271,8 +276,11 @@ fn drop_unfinished(
         && (synced > 0 || last_step == Some(0.0))
     {
         let mut later = records.split_off(synced + 1);
-        later.retain(|(_, cells)| cells.len() >= width && step(cells).is_some());
-        records.extend(later.into_iter().filter(|row| step(&row.1) <= last_step));
+        let is_earlier = |cells: &[String]| {
+            cells.len() >= width && step(cells).is_some_and(|step| Some(step) <= last_step)
+        };
+        later.retain(|(_, cells)| is_text(cells) || is_earlier(cells));
+        records.extend(later);
     }
 }
 

@@ -116,7 +116,15 @@ pub fn start(case: &Case, options: &Options, team: &Team) -> Result<Start> {
             return Ok(Start { case, solver, recorder, earlier });
         }
         team.on_root(|| check_folder_case(case, &options.folder))?;
-        log::info!("{} holds no whole snapshot; starting afresh", options.folder.display());
+        let folder = options.folder.display();
+        if team.on_root(|| check_rows_are_redone(case, &options.folder))? {
+            warning!(
+                MissingFile,
+                "{folder} holds no whole snapshot; starting afresh, which replaces its history"
+            );
+        } else {
+            log::info!("{folder} holds no whole snapshot; starting afresh");
+        }
         claimed = Some((recorder, damaged));
     }
     let solver = initialise(case, team, options.ranks.as_deref())?;
@@ -296,10 +304,25 @@ fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result
     })
 }
 
-fn finished_summary(folder: &Path, case: &Case, step: u64) -> Result<Option<Summary>> {
+fn stored_summary(folder: &Path) -> Result<Option<Summary>> {
     let bytes = optional(&folder.join(summary::FILE), fs::read)?;
-    let summary = bytes.and_then(|bytes| serde_json::from_slice::<Summary>(&bytes).ok());
-    Ok(summary.filter(|summary| {
+    Ok(bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
+}
+
+/// Starting afresh must not replace a run by a shorter one. Returns whether it replaces any history.
+fn check_rows_are_redone(case: &Case, folder: &Path) -> Result<bool> {
+    if let Some(summary) = stored_summary(folder)?.filter(|run| run.steps > case.schedule.steps) {
+        refuse!(
+            "--restart: the run in {} reached step {}, past this case's last, and has no snapshot; give --overwrite, or another --out",
+            folder.display(),
+            summary.steps
+        );
+    }
+    Ok(optional(&folder.join(history::FILE), fs::metadata)?.is_some())
+}
+
+fn finished_summary(folder: &Path, case: &Case, step: u64) -> Result<Option<Summary>> {
+    Ok(stored_summary(folder)?.filter(|summary| {
         summary.status == Status::Finished && summary.steps == step && step == case.schedule.steps
     }))
 }

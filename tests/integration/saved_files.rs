@@ -229,6 +229,24 @@ fn a_missing_file_or_a_spoiled_end_costs_no_other_row() {
 }
 
 #[test]
+fn a_restart_loses_neither_a_note_below_the_rows_nor_a_longer_run() {
+    let sandbox = stored_runs();
+    for note in ["\nMean,,0.2,0.3,0.1\n", "gain tuned by hand\n", "gain tuned by hand"] {
+        copy_with(&sandbox, &[], &[]);
+        sandbox.write("run/signals.csv", sandbox.read("run/signals.csv") + note);
+        let before = contents(&sandbox.path("run"));
+        sandbox.dvstab(&restart()).fails(2, "signals.csv");
+        assert!(contents(&sandbox.path("run")) == before, "{note}");
+    }
+    copy_with(&sandbox, &[], &[]);
+    std::fs::remove_file(&snapshots(&sandbox.path("run"))[0]).unwrap();
+    let before = contents(&sandbox.path("run"));
+    sandbox.dvstab(&format!("{RUN} --set time.steps=4 --out run --restart")).fails(2, "step 12");
+    assert!(contents(&sandbox.path("run")) == before);
+    assert!(sandbox.dvstab(&format!("{} -q", restart())).succeeds().err.contains("replaces"));
+}
+
+#[test]
 fn signals_are_drawn_from_their_own_file() {
     let sandbox = stored_runs();
     let named = picture(&sandbox, "first --quantity level,total,u --ylabel signal");
