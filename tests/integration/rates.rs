@@ -251,8 +251,9 @@ fn printed_certificates_claim_no_more_than_was_proved() {
     let sandbox = Sandbox::new();
     let sweep = "sweep sim2-cross.toml --set time.collision=implicit --set grid.n=8 --vary k=0.1:0.7:7 --overwrite";
     let (found, report) = (sandbox.dvstab(sweep).json(), sandbox.dvstab(sweep).succeeds().out);
-    assert_eq!(report.lines().count(), 8);
-    for (row, point) in report.lines().skip(1).zip(found["points"].as_array().unwrap()) {
+    let (table, _) = report.split_once("\n\n").unwrap();
+    assert_eq!(table.lines().count(), 8);
+    for (row, point) in table.lines().skip(1).zip(found["points"].as_array().unwrap()) {
         for (cell, key) in row.split_whitespace().skip(3).zip(["theorem_nu", "sharp_nu"]) {
             let share = cell.parse::<f64>().unwrap() / number(&point[key]);
             assert!((0.9999..=1.0).contains(&share), "{row}: {point}");
