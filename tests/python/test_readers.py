@@ -81,6 +81,8 @@ def test_vtk_sees_a_periodic_axis_from_zero_and_the_domain(tmp_path):
     np.testing.assert_allclose(np.unique(points[:, 1]), np.arange(6) * 0.25)
     inside, values = (vtk_to_numpy(grid.GetPointData().GetArray(name)) for name in ("inside", "f1"))
     np.testing.assert_array_equal(inside, points[:, 0] > 0.3)
+    # Half of the first cell lies at the far end of y, so the ramp's mean there is that at 1.5 / 2.
+    points[points[:, 1] == 0, 1] = 0.75
     np.testing.assert_allclose(values, inside * ramp(*points.T), rtol=1e-14)
 
 
