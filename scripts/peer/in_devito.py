@@ -2,18 +2,33 @@
 
 import itertools
 import sys
-from collections.abc import Callable
 
 import devito
 import numpy as np
 import sympy
 from devito.types import Symbol
 
-from peer.collision import MatrixFunction, Term, Vector, collision_form, first_order_step, phi
+from peer.collision import (
+    MatrixFunction,
+    Term,
+    Vector,
+    collision_form,
+    first_order_step,
+    phi,
+    product,
+)
 from peer.problem import Problem, Solver
 
 # −Δx times the derivative, as weights by the distance downwind.
 STENCILS = {1: {0: -1.0, -1: 1.0}, 3: {1: -1 / 3, 0: -1 / 2, -1: 1.0, -2: -1 / 6}}
+# The rows of order 3 beside the faces, by their place from the entry, or back from the exit.
+CLOSURE = {
+    0: {0: -19 / 23, 1: -2 / 23},
+    1: {-1: 15 / 7, 0: -5 / 7, 1: -4 / 7},
+    2: {-2: 4 / 12, -1: 9 / 12},
+    -2: {-2: -2 / 7, -1: 9 / 7, 0: -5 / 7, 1: -2 / 7},
+    -1: {-2: 4 / 23, -1: 15 / 23, 0: -19 / 23},
+}
 # The 32 bytes that Devito asks the compiler to align to.
 VECTOR_LENGTH = 4
 
@@ -71,26 +86,27 @@ class Step:
             for values, row in zip(field, self.problem.courant.tolist())
         ]
 
-    def extrapolate(self, field: Vector) -> None:
-        """Fill the two planes of the halo that follow from the interior, along each velocity."""
-        for values, row in zip(field, self.problem.courant):
-            for axis in np.flatnonzero(row):
-                n = int(self.problem.intervals[axis])
-                plane = self.planes(values, int(axis), mirrored=row[axis] < 0)
-                outgoing = 3 * plane(n - 1) - 3 * plane(n - 2) + plane(n - 3)
-                self.assign([plane(-1), plane(n)], [plane(2) - 3 * plane(1), outgoing])
+    def close(self, targets: Vector, source: Vector, weight: np.ndarray) -> None:
+        """Add `weight` times what the closure's rows of Δt T `source` differ from the stencil's."""
+        for axis, nodes in enumerate(self.problem.shape):
+            for index in (0, 1, 2, nodes - 3, nodes - 2, nodes - 1):
+                changes = []
+                for values, courant in zip(source, self.problem.courant[:, axis].tolist()):
+                    way, position = (1, index) if courant > 0 else (-1, nodes - 1 - index)
+                    row = CLOSURE.get(position if position < 3 else position - nodes, {})
+                    terms = (
+                        (own - STENCILS[3][distance]) * plane(values, axis, index + way * distance)
+                        for distance, own in row.items()
+                    )
+                    changes.append(abs(courant) * sympy.Add(*terms) if courant else sympy.S.Zero)
+                planes = [plane(values, axis, index) for values in targets]
+                self.assign(planes, [a + b for a, b in zip(planes, product(weight, changes))])
 
-    def planes(
-        self, values: devito.TimeFunction, axis: int, mirrored: bool
-    ) -> Callable[[int], sympy.Expr]:
-        """Index by the node j, counted from the inflow."""
 
-        def plane(j: int) -> sympy.Expr:
-            indices = list(values.dimensions)
-            indices[1 + axis] = self.problem.shape[axis] - j if mirrored else j - 1
-            return values[tuple(indices)]
-
-        return plane
+def plane(values: devito.TimeFunction, axis: int, index: int) -> sympy.Expr:
+    indices = list(values.dimensions)
+    indices[1 + axis] = index
+    return values[tuple(indices)]
 
 
 def first_order(step: Step, form: str) -> Vector:
@@ -119,16 +135,18 @@ def third_order(step: Step, form: str) -> Vector:
         """Turns a − f into c h φ₁(c h Q) s, for the fraction c of a step."""
         return lambda z: np.linalg.solve(first_weight(z), fraction * phi(1, fraction * z))
 
-    def stage(source: Vector, weight: MatrixFunction, pointwise: Term) -> Vector:
-        step.extrapolate(source)
-        return collision.apply([pointwise, (weight, step.keep(step.transport(source)))], step.keep)
+    def stage(
+        targets: Vector, source: Vector, weight: MatrixFunction, pointwise: Term, adds: bool = False
+    ) -> None:
+        values = collision.apply(
+            [pointwise, (weight, step.keep(step.transport(source)))], step.keep
+        )
+        step.assign(targets, [old + new if adds else new for old, new in zip(targets, values)])
+        step.close(targets, source, weight(collision.matrix))
 
-    step.assign(first, stage(field, first_weight, (lambda z: first_weight(z) @ z, field)))
-    step.assign(
-        second, stage(first, lambda z: 4 / 3 * phi(2, 2 / 3 * z), (from_first(2 / 3), first))
-    )
-    changes = stage(second, lambda z: 3 / 2 * phi(2, z), (from_first(1), first))
-    step.assign(field, [values + change for values, change in zip(field, changes)])
+    stage(first, field, first_weight, (lambda z: first_weight(z) @ z, field))
+    stage(second, first, lambda z: 4 / 3 * phi(2, 2 / 3 * z), (from_first(2 / 3), first))
+    stage(field, second, lambda z: 3 / 2 * phi(2, z), (from_first(1), first), adds=True)
     return field
 
 
