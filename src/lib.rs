@@ -40,13 +40,14 @@
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod activity;
-mod analysis;
+mod api;
 mod case;
 mod certificate;
 #[cfg(feature = "cli")]
 mod cli;
 mod error;
 mod kernel;
+mod linalg;
 #[cfg(feature = "hdf5")]
 mod output;
 mod parallel;
@@ -57,15 +58,15 @@ mod python;
 mod run;
 mod scheme;
 mod scramble;
-mod simulation;
 mod solver;
 mod study;
 mod text;
 mod warning;
 
-pub use analysis::{
+pub use api::analysis::{
     Certificates, Equation, Randomised, Sharp, Theorem, certify, certify_randomised, rate,
 };
+pub use api::simulation::Simulation;
 pub use case::Case;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -73,7 +74,6 @@ pub use cli::main as run_command_line;
 pub use error::Error;
 /// The version of `ndarray` in which fields are given.
 pub use ndarray;
-pub use simulation::Simulation;
 pub use solver::Diagnostics;
 pub use study::rate::Rate;
 pub use study::verdict::Verdict;

@@ -9,10 +9,11 @@ use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray
 use pyo3::exceptions::{PyFloatingPointError, PyOSError, PyValueError};
 use pyo3::prelude::*;
 
+use crate::api::analysis;
 use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::study::operator::StepOperator;
-use crate::{Error, activity, analysis};
+use crate::{Error, activity};
 
 impl From<Error> for PyErr {
     fn from(error: Error) -> Self {

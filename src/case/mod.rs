@@ -36,8 +36,8 @@ use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::problem::collision::CollisionStep;
 use crate::problem::expression::Expression;
-use crate::problem::order::Order;
 use crate::problem::{Problem, Weight};
+use crate::scheme::order::Order;
 
 /// The plain tables of a case, with their keys.
 const SECTIONS: [(&str, &[&str]); 9] = [

@@ -5,7 +5,7 @@ use super::limits;
 use super::record::{Record, table};
 use super::syntax::Variables;
 use crate::error::Result;
-use crate::problem::algebra::{self, Matrix};
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::expression::{Binary, Expression};
 use crate::problem::grid::{MAX_AXES, Point};
 use crate::problem::lost_rate;
@@ -48,7 +48,7 @@ pub fn read<'a>(section: &Item<'a>, record: &mut Record) -> Result<(Model, Vec<V
             (matrix, varying) = read_matrix(&rows, velocities.len(), dimension, sigma, record)?;
             let symmetrizer = read_symmetrizer(section, &matrix, varying.is_empty(), record)?;
             let lost_rate = lost_rate::of_matrix(&matrix, sigma);
-            (algebra::scaled(&matrix, 1.0 / sigma), lost_rate, symmetrizer, None)
+            (dense::scaled(&matrix, 1.0 / sigma), lost_rate, symmetrizer, None)
         }
         None => {
             let steady_state = read_steady_state(section, velocities.len(), &collisions)?;

@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::problem::expression::Expression;
 use crate::problem::grid::{AXIS_NAMES, Grid, MAX_AXES};
 use crate::problem::model::Model;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::text;
 
 fn per_axis<T>(item: &Item, dimension: usize, read: impl Fn(&Item) -> Result<T>) -> Result<Vec<T>> {

@@ -11,7 +11,7 @@ use crate::problem::collision::Scheme;
 use crate::problem::controller::Controller;
 use crate::problem::holds::STEP_ROUNDING;
 use crate::problem::model::Model;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::text;
 
 #[derive(Clone, Copy, Debug, Default)]

@@ -5,8 +5,8 @@ use super::scope;
 use super::theorem::Constants;
 use crate::activity;
 use crate::error::Result;
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::dissipation::Dissipation;
 use crate::problem::grid::Point;
@@ -161,5 +161,5 @@ fn implicit_step_contracts(problem: &Problem) -> bool {
     let step = CollisionStep::new(&model.matrix, problem.dt, Scheme::Implicit).matrix;
     let root = |k: usize| model.symmetrizer_entry(k).sqrt();
     let weighted = Matrix::from_fn(size, size, |i, j| root(i) * step[(i, j)] / root(j));
-    problem.scheme != Scheme::Implicit || algebra::spectral_norm(&weighted) <= 1.0 + STEP_ROUNDING
+    problem.scheme != Scheme::Implicit || dense::spectral_norm(&weighted) <= 1.0 + STEP_ROUNDING
 }

@@ -5,8 +5,8 @@
 
 use crate::activity;
 use crate::error::{Result, refuse};
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::feedback::{FeedbackTerm, Pairing, Port};
 use crate::problem::grid::{Index, MAX_AXES, Point, Region};
 
@@ -186,7 +186,7 @@ pub fn worst_blocks(
                 {
                     continue;
                 }
-                norm = algebra::spectral_norm(&matrix);
+                norm = dense::spectral_norm(&matrix);
                 (known, known_norm) = (matrix.clone(), norm);
             }
             if norm > worst.0 {

@@ -5,8 +5,8 @@
 
 use super::strength_range::StrengthRange;
 use crate::error::Result;
+use crate::linalg::dense::Matrix;
 use crate::problem::Problem;
-use crate::problem::algebra::Matrix;
 use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::grid::{Index, Point, Region};
 use crate::problem::medium::MediumRows;

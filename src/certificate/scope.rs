@@ -7,7 +7,7 @@ use crate::problem::controller::Controller;
 use crate::problem::feedback::FeedbackTerm;
 use crate::problem::grid::Grid;
 use crate::problem::medium::Medium;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 /// A feature of a problem about which a proof says nothing.
 #[derive(Clone, Copy, Debug)]

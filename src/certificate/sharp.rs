@@ -14,8 +14,8 @@ use super::scope;
 use super::weights::{FEEDBACK_MARGIN, STAGES, Term, Weights};
 use crate::activity;
 use crate::error::Result;
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::grid::Point;
 
 /// ‖fⁿ‖ ≤ `constant` · exp(−`nu` t) ‖f⁰‖.
@@ -129,7 +129,7 @@ impl<'a> Search<'a> {
     }
 
     fn norm(&self, unknowns: &[f64], step: &Matrix, x: Point) -> f64 {
-        algebra::spectral_norm(&self.weighted_step(unknowns, step, x))
+        dense::spectral_norm(&self.weighted_step(unknowns, step, x))
     }
 
     /// ln ρ over the samples, raised by the most that rounding can have hidden.
@@ -184,7 +184,7 @@ impl<'a> Search<'a> {
         let mut terms = Vec::new();
         for (step, x) in self.samples() {
             let (left, values, right) =
-                algebra::singular_triplets(&self.weighted_step(unknowns, step, x))?;
+                dense::singular_triplets(&self.weighted_step(unknowns, step, x))?;
             for (index, value) in values.iter().enumerate().filter(|(_, value)| **value > 0.0) {
                 let mut gradient = vec![0.0; unknowns.len()];
                 for k in self.weights.components() {

@@ -6,8 +6,8 @@
 
 use std::collections::VecDeque;
 
+use crate::linalg::dense::{self, Matrix, scaled};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix, scaled};
 use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::dissipation::Dissipation;
 
@@ -41,10 +41,10 @@ impl StrengthRange {
         };
         let root = |k: usize| model.symmetrizer_entry(k).sqrt();
         let weighted = Matrix::from_fn(size, size, |i, j| root(i) * rates[(i, j)] / root(j));
-        let norm = algebra::spectral_norm(&weighted) * (1.0 + 1e-12);
+        let norm = dense::spectral_norm(&weighted) * (1.0 + 1e-12);
         let growth = Dissipation::of(model).is_none().then(|| {
             let symmetric = scaled(&(&weighted + weighted.transpose()), 0.5);
-            let largest = algebra::symmetric_eigenpairs(&symmetric).map(|pairs| pairs.0[size - 1]);
+            let largest = dense::symmetric_eigenpairs(&symmetric).map(|pairs| pairs.0[size - 1]);
             largest.map_or(norm, |largest| largest + 1e-12 * norm)
         });
         Self { rates, scheme: problem.scheme, strengths, factor, norm, growth }

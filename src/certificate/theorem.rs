@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use crate::problem::algebra::{self, Matrix};
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::collision::Scheme;
 use crate::problem::dissipation::Dissipation;
 use crate::problem::grid::{Grid, Point, Region};
@@ -52,7 +52,7 @@ impl Constants {
         let Dissipation { matrix, range, invariants, slowest_rate: lambda } =
             Dissipation::of(model)?;
         // Λ G₂ⱼ = (Λ H₂ / Λ₀) diag(exp(−β v · x)) Hⱼᵀ, and Λ H₂ = H₂ A.
-        let rates = algebra::product(&range.transpose().to_owned(), &matrix);
+        let rates = dense::product(&range.transpose().to_owned(), &matrix);
         let left =
             Matrix::from_fn(rates.nrows(), rates.ncols(), |r, k| rates[(r, k)] / symmetrizer[k]);
         let [c1, c2] =
@@ -66,7 +66,7 @@ impl Constants {
         let alpha = coupling.max(big_m / largest);
         let nu = m * mu / (8.0 * largest * alpha);
         let collision_limit = (scheme == Scheme::Explicit && lambda.is_some())
-            .then(|| nu / (2.0 * ratio * algebra::spectral_norm(&model.matrix).powi(2)));
+            .then(|| nu / (2.0 * ratio * dense::spectral_norm(&model.matrix).powi(2)));
         let constants = Self {
             alpha,
             nu,
@@ -102,7 +102,7 @@ fn largest_norm(model: &Model, grid: &Grid, beta: f64, left: &Matrix, right: &Ma
     // The corners go first, since they usually hold the maximum, and cheap bounds then rule out
     // most other points.
     let corners = lattice(2).nodes().map(|corner| corner.map(|side| side * (SAMPLES - 1)));
-    let left_norm = algebra::spectral_norm(left);
+    let left_norm = dense::spectral_norm(left);
     corners.chain(lattice(SAMPLES).nodes()).fold(0.0, |best: f64, sample| {
         let x = |axis: usize| grid.length[axis] * sample[axis] as f64 / (SAMPLES - 1) as f64;
         let weight =
@@ -113,7 +113,7 @@ fn largest_norm(model: &Model, grid: &Grid, beta: f64, left: &Matrix, right: &Ma
         }
         let weighted =
             Matrix::from_fn(right.nrows(), right.ncols(), |k, j| weights[k] * right[(k, j)]);
-        let matrix = algebra::product(left, &weighted);
-        if matrix.norm_l2() <= best { best } else { best.max(algebra::spectral_norm(&matrix)) }
+        let matrix = dense::product(left, &weighted);
+        if matrix.norm_l2() <= best { best } else { best.max(dense::spectral_norm(&matrix)) }
     })
 }

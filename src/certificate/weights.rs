@@ -7,8 +7,8 @@
 use super::bfgs::Minimiser;
 use super::feedback_norm::{Block, End};
 use crate::activity;
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::grid::Point;
 
 /// How far below 1 the feedback norm must stay.
@@ -91,7 +91,7 @@ impl<'a> Weights<'a> {
         let mut matrix = Matrix::new();
         for block in blocks {
             block.weigh(&self.log_weight(unknowns), &mut matrix);
-            let (left, values, right) = algebra::singular_triplets(&matrix)?;
+            let (left, values, right) = dense::singular_triplets(&matrix)?;
             for (index, value) in values.iter().enumerate().filter(|(_, value)| **value > 0.0) {
                 let mut gradient = vec![0.0; unknowns.len()];
                 let mut add = |ends: &[End], vectors: &Matrix, factor: f64| {

@@ -2,7 +2,7 @@
 
 use super::arguments::Certify;
 use super::console::{aligned, print, step_counter};
-use crate::analysis::{self, Certificates, Equation, Randomised, Sharp};
+use crate::api::analysis::{self, Certificates, Equation, Randomised, Sharp};
 use crate::case::Case;
 use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::output::results::{mode_file, mode_of};
 use crate::output::snapshot;
 use crate::output::table::{Table, cell};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::study::modes::{self, Mode};
 use crate::study::operator::StepOperator;
 use crate::warning::warning;

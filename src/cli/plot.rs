@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::arguments::Plot;
+use crate::api::simulation;
 use crate::case::{Case, Source, source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::{scope, sharp};
@@ -14,10 +15,10 @@ use crate::output::reader::StoredTable;
 use crate::output::sampling::Sampling;
 use crate::output::{history, signals};
 use crate::parallel::Team;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::study::randomised::DEFAULT_BUDGET;
 use crate::warning::warning;
-use crate::{activity, simulation, text};
+use crate::{activity, text};
 
 pub fn main(arguments: &Plot) -> Result<()> {
     let files: Vec<PathBuf> =

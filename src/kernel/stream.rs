@@ -2,7 +2,7 @@
 
 use super::storage::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::scheme::transport::INTERIOR;
 
 #[derive(Clone, Copy, Default)]

@@ -1,6 +1,6 @@
 //! The collision step fⁿ⁺¹ = C f̃.
 
-use super::algebra::{self, Matrix, identity, product, scaled};
+use crate::linalg::dense::{self, Matrix, identity, product, scaled};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scheme {
@@ -29,11 +29,11 @@ impl Scheme {
         match self {
             Self::Explicit => (&unit + matrix, unit),
             Self::Implicit => {
-                let inverse = algebra::solve(&(&unit - matrix), &unit);
+                let inverse = dense::solve(&(&unit - matrix), &unit);
                 (inverse.clone(), inverse)
             }
             Self::Exponential => {
-                let (exponential, [phi, ..]) = algebra::exponential(matrix);
+                let (exponential, [phi, ..]) = dense::exponential(matrix);
                 (exponential, phi)
             }
         }
@@ -55,7 +55,7 @@ impl CollisionStep {
     /// keeps the invariants to rounding, however stiff the collisions.
     pub fn new(collision_matrix: &Matrix, dt: f64, scheme: Scheme) -> Self {
         let size = collision_matrix.nrows();
-        let (spread, rates) = algebra::rank_factors(collision_matrix);
+        let (spread, rates) = dense::rank_factors(collision_matrix);
         let rates = scaled(&rates, dt);
         let moments = product(&scheme.functions(&product(&rates, &spread)).1, &rates);
         let matrix = if spread.ncols() == size {

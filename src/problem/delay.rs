@@ -4,8 +4,8 @@
 //! so interpolating between them keeps the order of the scheme.
 
 use super::holds::latest_sample;
-use super::order::Order;
-use super::quadrature::lagrange;
+use crate::scheme::order::Order;
+use crate::scheme::quadrature::lagrange;
 
 /// A delayed value, as a weighted sum of earlier ones.
 #[derive(Clone, Copy, Debug)]

@@ -5,8 +5,8 @@
 //! production can hide. Elimination keeps each entry at its own scale, and never mixes components
 //! that no collision couples.
 
-use super::algebra::{self, Matrix, identity};
 use super::model::{Gas, Model};
+use crate::linalg::dense::{self, Matrix, identity};
 
 /// A sum counts as zero if it is this small beside the sizes of its terms.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -29,7 +29,7 @@ impl Dissipation {
             None => of_matrix(&model.matrix, model.symmetrizer.as_ref()?)?,
         };
         let (size, scale) = (matrix.nrows(), matrix.norm_max().max(f64::MIN_POSITIVE));
-        let unit = |matrix: &Matrix| algebra::scaled(matrix, 1.0 / scale);
+        let unit = |matrix: &Matrix| dense::scaled(matrix, 1.0 / scale);
         let (columns, pivots) = Elimination::new(unit(&matrix), unit(&sizes)).factors()?;
         let rank = pivots.len();
         let factor = Matrix::from_fn(size, rank, |i, r| columns[r][i]);
@@ -153,7 +153,7 @@ impl Elimination {
 /// A lower bound on the least eigenvalue of L D Lᵀ that is not zero.
 fn least_eigenvalue(factor: &Matrix, pivots: &[f64]) -> f64 {
     let least_singular_value = |matrix: &Matrix| {
-        algebra::singular_triplets(matrix).map_or(0.0, |(_, values, _)| {
+        dense::singular_triplets(matrix).map_or(0.0, |(_, values, _)| {
             (values[values.len() - 1] - ROUNDING * matrix.nrows() as f64 * values[0]).max(0.0)
         })
     };

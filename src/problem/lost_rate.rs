@@ -3,13 +3,13 @@
 //! The factors keep the invariants of a stiff Q by taking for zero what cancels to a few roundings.
 //! A slow rate beside a far faster one may be among that. Verdicts and certificates allow for it.
 
-use super::algebra::{self, Matrix, product};
 use super::model::Gas;
+use crate::linalg::dense::{self, Matrix, product};
 
 /// A bound on the norm of what the factors of `typed` / σ leave out. What lies within the rounding
 /// of the typed numbers cannot be told from zero by any program, and does not count.
 pub fn of_matrix(typed: &Matrix, sigma: f64) -> f64 {
-    let elimination = algebra::eliminate(&algebra::scaled(typed, 1.0 / sigma));
+    let elimination = dense::eliminate(&dense::scaled(typed, 1.0 / sigma));
     let size = typed.nrows();
     // The same elimination, with each entry as the sum of two numbers.
     let mut rest: Vec<Vec<[f64; 2]>> =
@@ -41,10 +41,10 @@ pub fn of_gas(gas: &Gas, linearisation: &Matrix) -> f64 {
         gas.collisions.iter().filter(|collision| collision.rate > 0.0).collect();
     let size = linearisation.nrows();
     let vectors = Matrix::from_fn(size, collisions.len(), |k, c| collisions[c].stoichiometry(k));
-    let rank = algebra::eliminate(&product(&vectors, &vectors.transpose().to_owned())).pivots.len();
-    let elimination = algebra::eliminate(linearisation);
+    let rank = dense::eliminate(&product(&vectors, &vectors.transpose().to_owned())).pivots.len();
+    let elimination = dense::eliminate(linearisation);
     let lost = rank.saturating_sub(elimination.pivots.len());
-    (lost * size) as f64 * algebra::CANCELLED * elimination.magnitude.norm_max()
+    (lost * size) as f64 * dense::CANCELLED * elimination.magnitude.norm_max()
 }
 
 /// a − factor × b, to twice the usual digits.

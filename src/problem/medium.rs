@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use super::Problem;
-use super::algebra::Matrix;
 use super::collision::Scheme;
 use super::expression::{Expression, TIME};
 use super::grid::{Grid, Index};
 use super::sampling::{RowSampler, Sampling};
 use crate::error::{Result, refuse};
+use crate::linalg::dense::Matrix;
 use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

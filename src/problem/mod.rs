@@ -1,6 +1,5 @@
 //! The mathematics of one problem: model, grid, scheme, feedback law and Lyapunov weight.
 
-pub mod algebra;
 pub mod collision;
 pub mod controller;
 pub mod delay;
@@ -16,15 +15,12 @@ pub mod lost_rate;
 pub mod medium;
 pub mod model;
 pub mod modes;
-pub mod order;
 pub mod presets;
-pub mod quadrature;
 pub mod resolution;
 pub mod sampling;
 pub mod scattering;
 mod slope;
 mod snapping;
-pub mod stages;
 mod tangent;
 pub mod wall;
 
@@ -34,7 +30,8 @@ use feedback::FeedbackTerm;
 use grid::Grid;
 use medium::Medium;
 use model::Model;
-use order::Order;
+
+use crate::scheme::order::Order;
 
 /// Everything that defines the step and its diagnostics.
 #[derive(Clone, Debug)]

@@ -1,7 +1,7 @@
 //! A discrete-velocity model: ∂t f_k + v_k · ∇f_k = (Q f)_k.
 
-use super::algebra::{self, Matrix};
 use super::grid::{Face, Grid, Point};
+use crate::linalg::dense::{self, Matrix};
 
 #[derive(Clone, Debug)]
 pub struct Model {
@@ -122,7 +122,7 @@ pub fn symmetrizes(matrix: &Matrix, symmetrizer: &[f64]) -> bool {
     let dissipation = dissipation(matrix, symmetrizer);
     let tolerance = STRUCTURE_TOLERANCE * dissipation.norm_max();
     (&dissipation - dissipation.transpose()).norm_max() <= tolerance
-        && algebra::symmetric_eigenpairs(&dissipation)
+        && dense::symmetric_eigenpairs(&dissipation)
             .is_some_and(|(values, _)| values[0] >= -tolerance)
 }
 

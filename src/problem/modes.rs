@@ -4,9 +4,9 @@
 //! costs only a scalar function of each distinct eigenvalue. Jacobi's method is written out because
 //! its bits must not depend on the processor, and because it keeps a slow rate beside a stiff one.
 
-use super::algebra::{Matrix, identity};
 use super::dissipation::Dissipation;
 use super::model::Model;
+use crate::linalg::dense::{Matrix, identity};
 
 /// The projector right · leftᵀ.
 pub struct Mode {

@@ -75,7 +75,8 @@ fn elastic_collisions(velocities: &[Point]) -> Vec<BinaryCollision> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::{algebra, model::Gas};
+    use crate::linalg::dense;
+    use crate::problem::model::Gas;
 
     #[test]
     fn presets_have_their_known_collisions_and_invariants() {
@@ -83,7 +84,7 @@ mod tests {
         for (name, expected) in NAMES.into_iter().zip(known) {
             let Preset { velocities, collisions, .. } = preset(name).unwrap();
             let gas = Gas { steady_state: vec![1.0; velocities.len()], collisions, sigma: 0.3 };
-            let rank = algebra::rank_factors(&gas.linearisation()).0.ncols();
+            let rank = dense::rank_factors(&gas.linearisation()).0.ncols();
             assert_eq!((gas.collisions.len(), velocities.len() - rank), expected, "{name}");
         }
     }

@@ -1,6 +1,6 @@
 //! A matrix as γ I + U V with few columns in U, which is the form of relaxation and scattering.
 
-use super::algebra::Matrix;
+use crate::linalg::dense::Matrix;
 
 /// How many roundings of its own terms an entry may be from that form.
 const ROUNDINGS: f64 = 32.0 * f64::EPSILON;
@@ -69,7 +69,7 @@ mod tests {
             let rate = |i, j| (1.0 + anisotropy * cosine(i) * cosine(j)) / 24.0 - f64::from(i == j);
             for (scheme, dt) in [(Scheme::Implicit, 0.005), (Scheme::Exponential, 0.3)] {
                 let step = CollisionStep::new(&Matrix::from_fn(24, 24, rate), dt, scheme);
-                let mut step = crate::problem::algebra::product(&step.spread, &step.moments);
+                let mut step = crate::linalg::dense::product(&step.spread, &step.moments);
                 assert_eq!(shifted_factors(&step, 5).unwrap().spread.ncols(), rank);
                 step[(5, 5)] += 1e-12;
                 assert!(shifted_factors(&step, rank).is_none());

@@ -6,6 +6,7 @@ use std::{fs, io};
 
 use super::Options;
 use super::recorder::{EarlierRows, Recorder};
+use crate::api::simulation::initialise;
 use crate::case::{Case, Initial, Source};
 use crate::error::{Error, Result, refuse};
 use crate::output::folder::{Existing, if_present};
@@ -15,8 +16,7 @@ use crate::output::summary::{self, Status, Summary};
 use crate::output::{history, signals};
 use crate::parallel::Team;
 use crate::problem::Problem;
-use crate::problem::order::Order;
-use crate::simulation::initialise;
+use crate::scheme::order::Order;
 use crate::solver::{Plan, Solver};
 use crate::text;
 use crate::warning::warning;

@@ -68,7 +68,7 @@ pub fn quadrature(index: usize, nodes: usize) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::algebra::Matrix;
+    use crate::linalg::dense::Matrix;
 
     /// For a line of so many unknowns with |v| = Δx: h_j (T f)_j, and f_out. Both act on (f, g).
     fn line(nodes: usize) -> (Matrix, Vec<f64>) {

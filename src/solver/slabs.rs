@@ -17,7 +17,7 @@ use crate::parallel::halo::halos::Halos;
 use crate::problem::Problem;
 use crate::problem::feedback::Port;
 use crate::problem::grid::{Face, Index, Region};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 struct Slab {
     face: Face,

@@ -5,8 +5,8 @@ use crate::error::{Error, Result};
 use crate::kernel::{Underflow, raised_density};
 use crate::problem::expression::Expression;
 use crate::problem::grid::{Index, Region};
-use crate::problem::order::Order;
 use crate::problem::sampling::{Sampling, sample};
+use crate::scheme::order::Order;
 
 impl Solver {
     fn stored(&self, node: Index) -> Index {

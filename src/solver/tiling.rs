@@ -8,7 +8,7 @@ use crate::parallel::decomposition::Decomposition;
 use crate::parallel::feedback::links::read_faces;
 use crate::parallel::machine::Caches;
 use crate::problem::Problem;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 /// Bringing a node from memory and writing it back.
 const MEMORY_PASS: f64 = 1.2;

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::restriction::Solution;
 use crate::activity;
+use crate::api::simulation;
 use crate::case::{Case, Initial, Source, steps_to_reach};
 use crate::error::{Error, Result, refuse};
 use crate::output::history::DecayFit;
@@ -14,7 +15,7 @@ use crate::parallel::decomposition::Decomposition;
 use crate::problem::resolution;
 use crate::solver::{Plan, check_memory};
 use crate::warning::{Warning, warning};
-use crate::{run, simulation, text};
+use crate::{run, text};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Level {

@@ -4,7 +4,7 @@
 //! and (ω Δt)⁴ / 24 in each step. At one frequency ω, the slowest wave loses most.
 
 use crate::problem::Problem;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 /// At most `coefficient` · ω to the `power`.
 pub struct Damping {

@@ -1,7 +1,7 @@
 //! The leading eigenvalue of a small step, from its dense matrix.
 
 use super::operator::StepOperator;
-use crate::problem::algebra::{Matrix, scaled};
+use crate::linalg::dense::{Matrix, scaled};
 use crate::scramble::scramble;
 
 /// Two eigenvalue problems of this size take a few seconds.

@@ -8,7 +8,7 @@ use toml::{Table, Value};
 use super::converge::Level;
 use crate::case::Case;
 use crate::error::{Error, Result, refuse};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::text;
 use crate::warning::warning;
 

@@ -9,7 +9,6 @@ pub mod equation;
 pub mod fine_modes;
 #[cfg(feature = "cli")]
 pub mod finished_levels;
-mod krylov;
 #[cfg(feature = "cli")]
 pub mod modes;
 pub mod operator;

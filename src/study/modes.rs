@@ -6,11 +6,11 @@
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use super::krylov::{Arnoldi, RitzPair, add_multiple, dot, normalise};
 use super::operator::StepOperator;
 use super::rate::{self, ACCEPTED, ATTEMPTS};
 use crate::activity;
 use crate::error::Result;
+use crate::linalg::krylov::{Arnoldi, RitzPair, add_multiple, dot, normalise};
 
 const TARGET: f64 = 1e-11;
 const RESTARTS: usize = 12;

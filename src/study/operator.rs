@@ -2,13 +2,13 @@
 //!
 //! A rank's part of a state vector is its block of each component, and then its share of the memory.
 
-use super::krylov::dot;
 use super::window::Window;
 use crate::error::Result;
 use crate::kernel::Underflow;
+use crate::linalg::dense::Matrix;
+use crate::linalg::krylov::dot;
 use crate::parallel::Team;
 use crate::problem::Problem;
-use crate::problem::algebra::Matrix;
 use crate::problem::delay::DelayLine;
 use crate::scramble::scramble;
 use crate::solver::{MemoryPart, Plan, Solver, check_memory};

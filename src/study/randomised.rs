@@ -6,9 +6,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::krylov::normalise;
 use super::operator::StepOperator;
 use crate::activity;
+use crate::linalg::krylov::normalise;
 
 /// r.
 const STATES: u64 = 16;

@@ -7,14 +7,14 @@
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
-use super::krylov::{Arnoldi, RitzPair, add_multiple, dot, norm, normalise};
 use super::operator::StepOperator;
 use super::verdict::Verdict;
 use super::{dense, randomised, rounding};
 use crate::activity;
+use crate::linalg::krylov::{Arnoldi, RitzPair, add_multiple, dot, norm, normalise};
 use crate::parallel::Team;
 use crate::problem::Problem;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::text;
 
 pub const DEFAULT_BASIS: usize = 24;

@@ -7,9 +7,10 @@ use super::rate::Rate;
 use super::sweep::rate_of;
 use crate::case::Case;
 use crate::error::Result;
+use crate::linalg::dense;
 use crate::output::table::{Table, cell};
 use crate::parallel::Team;
-use crate::problem::{Problem, algebra, resolution};
+use crate::problem::{Problem, resolution};
 use crate::warning::{Kind, Warning};
 
 #[derive(Clone, Debug, Serialize)]
@@ -152,7 +153,7 @@ fn conservation_settles(problem: &Problem) -> bool {
     let q = |i: usize, j: usize| model.matrix[(i, j)];
     let (determinant, trace) = (q(0, 0) * q(1, 1) - q(0, 1) * q(1, 0), q(0, 0) + q(1, 1));
     let mut slow = problem.clone();
-    slow.model.matrix = algebra::scaled(&algebra::identity(2), determinant / trace);
+    slow.model.matrix = dense::scaled(&dense::identity(2), determinant / trace);
     trace < 0.0 && resolution::boundary_layer(&slow).is_none()
 }
 

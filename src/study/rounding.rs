@@ -1,7 +1,7 @@
 //! How far rounding takes the computed step from the exact one.
 
+use crate::linalg::dense::{self, Matrix, product, scaled};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix, product, scaled};
 use crate::problem::collision::{CollisionStep, Scheme};
 
 /// The relative error of one step: a rounding for each term of a node's sums, those in C, and
@@ -23,12 +23,12 @@ fn collision_condition(problem: &Problem) -> f64 {
         return fastest;
     }
     // C is formed in the range of Q, so stiffness alone costs nothing: only the spread of rates does.
-    let (spread, moments) = algebra::rank_factors(&rates);
+    let (spread, moments) = dense::rank_factors(&rates);
     if spread.ncols() == 0 {
         return 0.0;
     }
     let reduced = product(&moments, &spread);
-    let pairs = algebra::eigenpairs(&reduced).unwrap_or_default();
+    let pairs = dense::eigenpairs(&reduced).unwrap_or_default();
     let slowest = pairs.last().map_or(1.0, |slowest| slowest.0.norm().max(1.0));
     if problem.scheme == Scheme::Exponential {
         // Each squaring doubles the error, and their number follows the norm, whatever the units.
@@ -48,5 +48,5 @@ fn spectral_radius(matrix: &Matrix) -> f64 {
     if matrix.norm_max() == 0.0 {
         return 0.0;
     }
-    algebra::eigenpairs(matrix).map_or(f64::INFINITY, |pairs| pairs[0].0.norm())
+    dense::eigenpairs(matrix).map_or(f64::INFINITY, |pairs| pairs[0].0.norm())
 }

@@ -194,7 +194,7 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
         for ((case, decomposition), samples) in jobs.iter().zip(&mut samples) {
             let sample = team.on_first(decomposition.size(), |team| {
                 let mut solver =
-                    crate::simulation::initialise(case, &team, Some(decomposition.shape()))?;
+                    crate::api::simulation::initialise(case, &team, Some(decomposition.shape()))?;
                 let own = time_steps(case, &mut solver);
                 let mut sums = [own.communication / team.size() as f64, own.messages];
                 team.sum(&mut sums);

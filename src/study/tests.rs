@@ -6,8 +6,8 @@ use super::operator::StepOperator;
 use super::verdict::Verdict;
 use super::{randomised, rate};
 use crate::Case;
+use crate::linalg::dense::{self, Matrix, scaled};
 use crate::parallel::Team;
-use crate::problem::algebra::{self, Matrix, scaled};
 use crate::solver::Plan;
 use crate::solver::tests::reference::{
     Collisions, Limits, Reference, Spec, Term, add_random_controller, add_random_plant, random_case,
@@ -58,13 +58,13 @@ fn the_randomised_bound_holds_for_dense_powers_of_the_step() {
         let (step, dt) = (operator.dense(), operator.dt());
         let search = randomised::Search { seed, budget: 600, known: &[] };
         let Some(bound) = search.run(&mut operator) else { continue };
-        let logs = log_norms_of_squares(&step, 14, algebra::spectral_norm);
+        let logs = log_norms_of_squares(&step, 14, dense::spectral_norm);
         let mut powers: Vec<(f64, f64)> =
             (0..).map(|k| 2f64.powi(k)).zip(logs.iter().copied()).collect();
         let mut power = step.clone();
         for n in 2..12 {
             power = &power * &step;
-            powers.push((f64::from(n), algebra::spectral_norm(&power).ln()));
+            powers.push((f64::from(n), dense::spectral_norm(&power).ln()));
         }
         for (n, log) in powers {
             assert!(

@@ -8,8 +8,8 @@ use super::cells::{self, Axes, Cell, Function};
 use super::piecewise::{Coordinate, Piecewise};
 use crate::certificate::feedback_norm::{Block, End, LogWeight, Orbit, Terminal};
 use crate::certificate::weights::{FEEDBACK_MARGIN, Weights};
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::feedback::Port;
 use crate::problem::grid::{Grid, MAX_AXES, Point};
 use crate::problem::interval::Interval;
@@ -48,7 +48,7 @@ fn weighted(block: &Block, log_weight: &impl LogWeight) -> Matrix {
 }
 
 pub fn norm(block: &Block, log_weight: &impl LogWeight) -> f64 {
-    algebra::spectral_norm(&weighted(block, log_weight))
+    dense::spectral_norm(&weighted(block, log_weight))
 }
 
 impl<'a> Loop<'a> {

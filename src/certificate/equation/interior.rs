@@ -7,8 +7,8 @@ use super::RATE_SLACK;
 use super::cells::{self, Axes, Cell, Function};
 use super::piecewise::{Coordinate, Piecewise};
 use crate::certificate::weights::{Term, Weights};
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::expression::{Binary, Expression};
 use crate::problem::grid::{Grid, Point};
 use crate::problem::interval::Interval;
@@ -110,7 +110,7 @@ impl<'a> Interior<'a> {
         let (mut terms, mut top) = (Vec::new(), f64::NEG_INFINITY);
         for sample in samples {
             let [symmetric, skew] = self.parts(unknowns, sample);
-            let (values, vectors) = algebra::symmetric_eigenpairs(&symmetric)?;
+            let (values, vectors) = dense::symmetric_eigenpairs(&symmetric)?;
             for (index, value) in
                 values.iter().map(|value| value * self.time_unit).enumerate().rev()
             {
@@ -165,7 +165,7 @@ impl<'a> Interior<'a> {
 }
 
 fn largest_eigenvalue(matrix: &Matrix) -> f64 {
-    algebra::symmetric_eigenpairs(matrix)
+    dense::symmetric_eigenpairs(matrix)
         .map_or(f64::INFINITY, |(values, _)| values[values.len() - 1])
 }
 

@@ -16,13 +16,13 @@ use crate::kernel::rows::{CHUNK, Rows};
 use crate::kernel::simd::instruction_set::{InstructionSet, Line, WIDEST};
 use crate::kernel::storage::layout::WIDEST_CHUNK;
 use crate::kernel::storage::plane_ring::Lifetime;
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::medium::{Coefficient, Extremes};
-use crate::problem::order::Order;
 use crate::problem::scattering::{ShiftedFactors, shifted_factors};
-use crate::problem::stages::Stages;
+use crate::scheme::order::Order;
+use crate::scheme::stages::Stages;
 
 /// Updates some rows, and returns the lowest density that was noted, or 0.
 type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
@@ -136,7 +136,7 @@ impl InnerLoop {
             moments: step.moments.clone(),
         };
         let fewer = plain.spread.ncols().saturating_sub(1).min(5);
-        let shifted = shifted_factors(&algebra::product(&step.spread, &step.moments), fewer);
+        let shifted = shifted_factors(&dense::product(&step.spread, &step.moments), fewer);
         let factors =
             shifted.map_or(plain, |change| ShiftedFactors { shift: 1.0 + change.shift, ..change });
         // The factors cost 2 K rank multiplications, against K² for the matrix.

@@ -6,8 +6,8 @@ use super::gas::ExplicitGas;
 use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::Values;
+use crate::linalg::dense;
 use crate::problem::Problem;
-use crate::problem::algebra;
 use crate::problem::collision::Scheme;
 
 pub enum LocalTerms {
@@ -24,7 +24,7 @@ impl LocalTerms {
             let whole = ExplicitGas::new(gas, problem.dt);
             return Some(Self::Gas(if explicit { whole } else { whole.quadratic_part() }));
         }
-        let (spread, rates) = algebra::rank_factors(&model.matrix);
+        let (spread, rates) = dense::rank_factors(&model.matrix);
         let pair = |r: usize| {
             let scaled = rates.row(r).iter().map(|rate| problem.dt * rate);
             [spread.col_as_slice(r).to_vec(), scaled.collect()]

@@ -11,7 +11,7 @@ use super::gas::{Flux, note_density};
 use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::{Lanes, Values};
-use crate::problem::algebra::{self, Matrix, product};
+use crate::linalg::dense::{self, Matrix, product};
 use crate::problem::model::Gas;
 
 const MOST_ITERATIONS: usize = 60;
@@ -32,10 +32,10 @@ impl ImplicitGas {
         let (size, collisions) = (gas.steady_state.len(), &gas.collisions);
         let vectors =
             Matrix::from_fn(size, collisions.len(), |k, c| collisions[c].stoichiometry(k));
-        let basis = algebra::rank_factors(&product(&vectors, &vectors.transpose().to_owned())).0;
+        let basis = dense::rank_factors(&product(&vectors, &vectors.transpose().to_owned())).0;
         let transposed = basis.transpose().to_owned();
         let coordinates =
-            algebra::solve(&product(&transposed, &basis), &product(&transposed, &vectors));
+            dense::solve(&product(&transposed, &basis), &product(&transposed, &vectors));
         let flux = |c: usize| {
             let strength = collisions[c].rate * dt / gas.sigma;
             let column = coordinates.col(c).iter().map(|entry| entry * strength).collect();

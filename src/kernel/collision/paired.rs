@@ -13,8 +13,8 @@ use pulp::Simd;
 use super::gas::{note_density, sorted};
 use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::lanes::Values;
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::medium::Coefficient;
 use crate::problem::model::Gas;
@@ -70,7 +70,7 @@ impl<const PAIRS: usize, const KIND: u8> Paired<PAIRS, KIND> {
         } else {
             let scheme = if KIND == VARYING { Scheme::Explicit } else { problem.scheme };
             let step = CollisionStep::new(&problem.model.matrix, problem.dt, scheme);
-            let change = algebra::product(&step.spread, &step.moments);
+            let change = dense::product(&step.spread, &step.moments);
             Matrix::from_fn(PAIRS, PAIRS, |a, b| change[(pairs[a][0], pairs[b][1])])
         };
         let steady = pairs.map(|pair| pair.map(|k| gas.steady_state[k]));

@@ -16,8 +16,8 @@ use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::{Line, WIDEST, has_spare_registers};
 use crate::kernel::simd::lanes::Values;
 use crate::kernel::storage::plane_ring::Lifetime;
+use crate::linalg::dense::Matrix;
 use crate::problem::Problem;
-use crate::problem::algebra::Matrix;
 use crate::problem::collision::Scheme;
 use crate::problem::model::Gas;
 

@@ -17,7 +17,7 @@ use crate::kernel::simd::instruction_set::{Line, has_spare_registers};
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::problem::Problem;
-use crate::problem::stages::Stages;
+use crate::scheme::stages::Stages;
 
 /// For each stage and each of its results, which of f, n₀ and n have moments in it.
 const TERMS: [&[[bool; 3]]; 3] =

@@ -10,7 +10,7 @@ use crate::kernel::simd::instruction_set::{InstructionSet, Line};
 use crate::kernel::storage::layout::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, Region};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 pub struct Meter {
     /// In the block's order, as the inflow is, and in the order of the stored rows.

@@ -9,7 +9,7 @@ use crate::kernel::simd::instruction_set::{Line, WIDEST};
 use crate::kernel::storage::layout::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 /// A face of the box that a component crosses within this block.
 #[derive(Clone, Copy)]

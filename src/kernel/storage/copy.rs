@@ -5,7 +5,7 @@ use crate::kernel::simd::instruction_set::WIDEST;
 use crate::kernel::simd::prefetch::{SECOND_LEVEL, prefetch};
 use crate::kernel::skewing::Tiling;
 use crate::problem::grid::Region;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 impl Field {
     /// Copies part of one plane, which has taken `level` stages of the pass under way, into a dense

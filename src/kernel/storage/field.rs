@@ -40,7 +40,7 @@ use crate::kernel::stream::{Neighbour, Stream, Zones};
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::problem::medium::Extremes;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::text;
 
 /// Nodes are given in the storage axes of its frame, unless they are called the block's.

@@ -5,7 +5,7 @@
 
 use super::layout::Frame;
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 /// A node beyond the block that the stencil reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -15,7 +15,7 @@ use crate::kernel::simd::instruction_set::WIDEST;
 use crate::problem::Problem;
 use crate::problem::grid::{Face, Grid, Index, MAX_AXES, Region};
 use crate::problem::medium::Array;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::scheme::transport::ENTRY;
 
 /// How a field's storage axes lie in its rank's block.

@@ -12,7 +12,7 @@
 
 use super::layout::Upwind;
 use crate::problem::grid::Index;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 /// The stages from the one that first writes an intermediate array to those that read it.
 #[derive(Clone, Copy, Debug)]

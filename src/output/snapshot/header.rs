@@ -5,7 +5,7 @@ use hdf5::{File, H5Type};
 use serde::{Deserialize, Serialize};
 
 use super::checksum;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 /// The newest format.
 pub const FORMAT_VERSION: i64 = 3;

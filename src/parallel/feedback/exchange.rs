@@ -14,7 +14,7 @@ use crate::parallel::messages::{MessageSize, Messages};
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
 use crate::problem::grid::Region;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::scheme::transport::face_value;
 
 /// Where a link's values travel between ranks.

@@ -5,8 +5,8 @@
 //! whatever the number of velocities and the units of the components.
 
 use super::patch::{GAP, Judgement, Patch};
+use crate::linalg::dense::{Matrix, spectral_norm};
 use crate::problem::Problem;
-use crate::problem::algebra::{Matrix, spectral_norm};
 use crate::problem::grid::Face;
 use crate::problem::interval::Interval;
 use crate::problem::medium::Coefficient;

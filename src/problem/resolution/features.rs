@@ -10,7 +10,7 @@ use crate::problem::controller::Place;
 use crate::problem::expression::{Binary, Expression, Operation, SIGNAL, TIME, Unary};
 use crate::problem::grid::{AXIS_NAMES, MAX_AXES, Point};
 use crate::problem::interval::Interval;
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 use crate::text;
 use crate::warning::{Kind, Warning};
 

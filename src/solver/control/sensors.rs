@@ -4,12 +4,13 @@ use crate::error::{Result, refuse};
 use crate::kernel::{BinnedSum, Field, InstructionSet};
 use crate::parallel::Team;
 use crate::parallel::feedback::exchange::Exchange;
+use crate::problem::Problem;
 use crate::problem::controller::Place;
 use crate::problem::expression::Expression;
 use crate::problem::feedback::Port;
 use crate::problem::grid::{Index, MAX_AXES, Point, Region};
 use crate::problem::sampling::{Sampling, sample};
-use crate::problem::{Problem, quadrature};
+use crate::scheme::quadrature;
 
 /// The weights of one component's values in one sensor. Nodes are the block's.
 enum Weights {

@@ -5,7 +5,7 @@
 use crate::problem::Problem;
 use crate::problem::delay::DelayLine;
 use crate::problem::expression::{Expression, Tap};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 pub struct Signals {
     lines: Vec<DelayLine>,

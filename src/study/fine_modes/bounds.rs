@@ -2,7 +2,7 @@
 
 use super::paths::Node;
 use crate::certificate::bfgs::Minimiser;
-use crate::problem::algebra::{self, Matrix};
+use crate::linalg::dense::{self, Matrix};
 
 /// Rates are sought up to sinh of this over the time scale. Beyond that they count as infinite.
 const RANGE: f64 = 16.0;
@@ -77,8 +77,7 @@ pub fn by_scaled_norm(nodes: &[Node], scaling: Vec<f64>, mut rate: f64) -> Optio
     let norm = |scaling: &[f64], rate: f64| {
         let entry =
             |i: usize, j: usize| gains[(i, j)] * (scaling[i] - scaling[j] + rate * delays[j]).exp();
-        let (left, values, right) =
-            algebra::singular_triplets(&Matrix::from_fn(size, size, entry))?;
+        let (left, values, right) = dense::singular_triplets(&Matrix::from_fn(size, size, entry))?;
         let slopes = (0..size).map(|k| left[(k, 0)].powi(2) - right[(k, 0)].powi(2)).collect();
         let in_rate: f64 = (0..size).map(|k| right[(k, 0)].powi(2) * delays[k]).sum();
         (values[0] > 0.0).then(|| (values[0].ln(), slopes, in_rate))

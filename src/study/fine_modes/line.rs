@@ -1,8 +1,8 @@
 //! How a fast wave crosses the line. It sees only the entries of Q between components of its own
 //! velocity, which form a *block*.
 
+use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::algebra::{self, Matrix};
 use crate::problem::expression::Expression;
 use crate::problem::medium::Coefficient;
 
@@ -99,10 +99,10 @@ impl<'a> Line<'a> {
             }
             let time = self.travel_time(first, x) / count as f64;
             let cross = |before: Matrix, slice: Matrix| {
-                algebra::product(&algebra::exponential(&algebra::scaled(&slice, time)).0, &before)
+                dense::product(&dense::exponential(&dense::scaled(&slice, time)).0, &before)
             };
             let slices = self.slices(&block, [self.ends(first)[0], x], count);
-            let whole = slices.fold(algebra::identity(block.len()), cross);
+            let whole = slices.fold(dense::identity(block.len()), cross);
             for (i, &row) in block.iter().enumerate() {
                 for (j, &column) in block.iter().enumerate() {
                     transmission[(row, column)] = whole[(i, j)];
@@ -119,7 +119,7 @@ impl<'a> Line<'a> {
             return f64::INFINITY;
         }
         let count = if self.problem.medium.arrays.is_empty() { 1 } else { SLICES };
-        let rate = |slice: Matrix| match algebra::eigenpairs(&slice) {
+        let rate = |slice: Matrix| match dense::eigenpairs(&slice) {
             Some(pairs) => pairs.iter().map(|pair| -pair.0.re).fold(f64::INFINITY, f64::min),
             None => f64::NEG_INFINITY,
         };

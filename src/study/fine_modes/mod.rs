@@ -14,7 +14,7 @@ use self::line::Line;
 use self::paths::Node;
 use super::damping::Damping;
 use crate::certificate::equation;
-use crate::problem::algebra::{Matrix, spectral_norm};
+use crate::linalg::dense::{Matrix, spectral_norm};
 use crate::problem::{Problem, resolution};
 use crate::text;
 use crate::warning::{Kind, Warning};

@@ -16,7 +16,7 @@ use crate::problem::Problem;
 use crate::problem::collision::Scheme;
 use crate::problem::medium::{Extremes, Medium};
 use crate::problem::modes::{self, Eigenspace};
-use crate::problem::order::Order;
+use crate::scheme::order::Order;
 
 enum Algebra {
     Modal(Modal),

@@ -13,7 +13,7 @@
 //!
 //! Forming p early lets three arrays hold all that a step needs.
 
-use super::algebra::{self, Matrix, product, scaled};
+use crate::linalg::dense::{self, Matrix, product, scaled};
 
 /// The matrices, of rank Q × K, that give the moments of f, n₀ and n.
 pub type Moments = [Matrix; 3];
@@ -27,11 +27,11 @@ pub struct Stages {
 
 impl Stages {
     pub fn new(collision_matrix: &Matrix, dt: f64) -> Self {
-        let (spread, rates) = algebra::rank_factors(collision_matrix);
+        let (spread, rates) = dense::rank_factors(collision_matrix);
         let rates = scaled(&rates, dt);
         let reduced = product(&rates, &spread);
-        let [early, late, whole] = [1.0 / 3.0, 2.0 / 3.0, 1.0]
-            .map(|share| algebra::exponential(&scaled(&reduced, share)).1);
+        let [early, late, whole] =
+            [1.0 / 3.0, 2.0 / 3.0, 1.0].map(|share| dense::exponential(&scaled(&reduced, share)).1);
         // Each row of `factors` combines φ₁, φ₂ and φ₃.
         let moments = |phi: &[Matrix; 3], factors: [[f64; 3]; 3]| {
             factors.map(|[a, b, c]| {
@@ -64,8 +64,8 @@ impl Stages {
         let [[a_f, none, a_n], [b_f, b_first, b_n], [p_f, p_first, _], [_, _, last_n]] =
             [whole(0, 0), whole(1, 0), whole(1, 1), whole(2, 0)];
         // n₀ = 3 (a − f) + on_a · a + on_f · f
-        let identity = algebra::identity(none.nrows());
-        let on_a = algebra::solve(&(scaled(&identity, 1.0 / 3.0) + &a_n), &scaled(&a_n, -3.0));
+        let identity = dense::identity(none.nrows());
+        let on_a = dense::solve(&(scaled(&identity, 1.0 / 3.0) + &a_n), &scaled(&a_n, -3.0));
         let on_f = -(&on_a + product(&(scaled(&identity, 3.0) + &on_a), &a_f));
         let through = |first: &Matrix, share: f64, sign: f64, on: &Matrix| {
             scaled(first, 3.0 * sign) + product(first, on) + scaled(on, share)

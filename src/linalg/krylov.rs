@@ -4,8 +4,8 @@
 
 use num_complex::Complex64;
 
+use crate::linalg::dense::{self, Matrix};
 use crate::parallel::Team;
-use crate::problem::algebra::{self, Matrix};
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (groups, rest) = (a.as_chunks::<8>(), b.as_chunks::<8>());
@@ -117,7 +117,7 @@ impl Arnoldi {
             residual: tail * vector[size - 1].norm() / value.norm(),
             coefficients: vector.iter().map(|entry| (entry.re, entry.im)).collect(),
         };
-        let solve = || algebra::eigenpairs(&self.hessenberg.submatrix(0, 0, size, size).to_owned());
+        let solve = || dense::eigenpairs(&self.hessenberg.submatrix(0, 0, size, size).to_owned());
         let pairs = self.team.on_root(|| Ok(solve().into_iter().flatten().map(pair).collect()));
         pairs.unwrap_or_default()
     }
@@ -128,7 +128,7 @@ impl Arnoldi {
         let solve = || {
             let square = self.hessenberg.submatrix(0, 0, self.size, self.size);
             let distance = |value: Complex64| (value - pair.value()).norm();
-            let (_, left) = algebra::eigenpairs(&square.transpose().to_owned())?
+            let (_, left) = dense::eigenpairs(&square.transpose().to_owned())?
                 .into_iter()
                 .min_by(|a, b| distance(a.0).total_cmp(&distance(b.0)))?;
             let right = pair.coefficients.iter().map(|&(re, im)| Complex64::new(re, im));
@@ -149,7 +149,7 @@ impl Arnoldi {
     /// Returns false if the space has stopped growing.
     pub fn restart(&mut self, pairs: &[RitzPair]) -> bool {
         let size = self.size;
-        let mut rotation = algebra::identity(size);
+        let mut rotation = dense::identity(size);
         let mut kept = size;
         for shift in
             pairs[size / 2..].iter().rev().map(RitzPair::value).filter(|shift| shift.im >= 0.0)

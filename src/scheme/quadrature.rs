@@ -1,8 +1,8 @@
 //! Integration and interpolation along one axis, at the order of the scheme.
 
-use super::Problem;
-use super::grid::{Grid, Index};
 use super::order::Order;
+use crate::problem::Problem;
+use crate::problem::grid::{Grid, Index};
 use crate::scheme::transport;
 
 /// The weight of `node` in the polynomial through the nodes 0 … `count` − 1, at `position`.

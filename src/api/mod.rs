@@ -1,0 +1,4 @@
+//! What the library offers: typed options, findings and warnings for every command.
+
+pub mod analysis;
+pub mod simulation;

@@ -1,0 +1,4 @@
+//! Linear algebra: small dense matrices, and Krylov methods for large operators.
+
+pub mod dense;
+pub mod krylov;
