@@ -33,7 +33,7 @@ def main() -> None:
     axes.margins(0.1)
     axes.grid(alpha=0.3)
     axes.legend()
-    figure.savefig(ROOT / "docs" / "error-against-time.svg", metadata={"Date": None})
+    figure.savefig(ROOT / "docs" / "images" / "error-against-time.svg", metadata={"Date": None})
 
 
 if __name__ == "__main__":

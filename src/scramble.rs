@@ -1,6 +1,6 @@
 //! A hash of a position and a word, for checksums and for noise that does not depend on the ranks.
 
-/// The finaliser of SplitMix64. It is part of the snapshot format: see `docs/output.md`.
+/// The finaliser of SplitMix64. It is part of the snapshot format: see `docs/reference/output.md`.
 #[inline(always)]
 pub fn scramble(position: u64, word: u64) -> u64 {
     let mut mixed = word ^ (position + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);

@@ -6,8 +6,10 @@ use crate::harness::{PROGRAM, Sandbox, project};
 use crate::results::number;
 
 fn pages() -> Vec<PathBuf> {
-    let docs = std::fs::read_dir(project("docs")).unwrap().flatten().map(|entry| entry.path());
-    docs.filter(|path| path.extension().is_some_and(|ending| ending == "md"))
+    let folders = std::fs::read_dir(project("docs")).unwrap().flatten();
+    let docs = folders.flat_map(|folder| std::fs::read_dir(folder.path()).unwrap().flatten());
+    docs.map(|entry| entry.path())
+        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
         .chain([project("README.md")])
         .collect()
 }
@@ -109,7 +111,8 @@ fn every_example_in_the_docs_runs() {
 fn the_numbers_in_the_prose_are_the_programs() {
     let sandbox = Sandbox::new();
     let within = "certify sim2-cross.toml --set k=0.8 --set time.dt=theorem";
-    let (both, stability) = (&["stability", "method"][..], &["stability"][..]);
+    let (both, stability) =
+        (&["guide/stability", "reference/method"][..], &["guide/stability"][..]);
     for (pages, quoted, command, key) in [
         (both, "0.816", "certify sim2-cross.toml", "/theorem/gain_factor"),
         (both, "1.6e-6", "certify sim2-cross.toml", "/theorem/dt_max"),
@@ -127,7 +130,7 @@ fn the_numbers_in_the_prose_are_the_programs() {
             "sweep sim2-cross.toml --vary k=-0.4:0.2:4 --best --out best",
             "/best/value",
         ),
-        (&["studies"], "2.236", "rate smooth-3d.toml --set grid.n=16", "/decay_rate"),
+        (&["reference/studies"], "2.236", "rate smooth-3d.toml --set grid.n=16", "/decay_rate"),
     ] {
         for page in pages {
             let text = std::fs::read_to_string(project(&format!("docs/{page}.md"))).unwrap();

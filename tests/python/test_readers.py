@@ -147,7 +147,7 @@ def test_the_python_examples_of_the_docs_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case = ROOT / "configs/box-3d.toml"
     subprocess.run(["timeout", "120", "mpirun", "-n", "3", PROGRAM, "run", case], check=True)
-    pages = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    pages = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     examples = re.findall(r"```python\n(.*?)```", pages, re.DOTALL)
     assert examples
     for example in examples:

@@ -1,5 +1,5 @@
 //! A checksum that is a sum over values, so that it does not depend on how they are divided among
-//! ranks. It is part of the file format: see `docs/output.md`.
+//! ranks. It is part of the file format: see `docs/reference/output.md`.
 
 use crate::problem::grid::{Grid, Region};
 use crate::scramble::scramble;
