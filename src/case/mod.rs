@@ -33,7 +33,7 @@ pub use time::steps_to_reach;
 use crate::certificate::scope;
 use crate::certificate::theorem::Constants;
 use crate::error::{Error, Result};
-use crate::kernel::Underflow;
+use crate::linalg::underflow::Underflow;
 use crate::problem::collision::CollisionStep;
 use crate::problem::expression::Expression;
 use crate::problem::{Problem, Weight};

@@ -7,8 +7,8 @@ use crate::activity;
 use crate::error::Result;
 use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
+use crate::problem::collision::dissipation::Dissipation;
 use crate::problem::collision::{CollisionStep, Scheme};
-use crate::problem::dissipation::Dissipation;
 use crate::problem::grid::Point;
 use crate::text::{self, number};
 

@@ -8,8 +8,8 @@ use std::collections::VecDeque;
 
 use crate::linalg::dense::{self, Matrix, scaled};
 use crate::problem::Problem;
+use crate::problem::collision::dissipation::Dissipation;
 use crate::problem::collision::{CollisionStep, Scheme};
-use crate::problem::dissipation::Dissipation;
 
 /// The most halvings. The bound holds however few there are.
 const BUDGET: usize = 20_000;

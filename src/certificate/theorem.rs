@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::linalg::dense::{self, Matrix};
 use crate::problem::collision::Scheme;
-use crate::problem::dissipation::Dissipation;
+use crate::problem::collision::dissipation::Dissipation;
 use crate::problem::grid::{Grid, Point, Region};
 use crate::problem::model::Model;
 

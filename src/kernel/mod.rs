@@ -12,13 +12,13 @@ mod skewing;
 mod storage;
 mod stream;
 
+pub use crate::linalg::underflow::Underflow;
 pub use collision::gas::raised_density;
 pub use collision::inner_loop::InnerLoop;
 pub use diagnostics::binned_sum::BinnedSum;
 pub use diagnostics::measure::Meter;
 pub use diagnostics::scaled_sums::ScaledSums;
 pub use simd::instruction_set::InstructionSet;
-pub use simd::underflow::Underflow;
 pub use skewing::{Tiling, plane_spans, skewed_spans};
 pub use storage::field::Field;
 pub use storage::inflow::{Ghost, Inflow};

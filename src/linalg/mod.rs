@@ -2,3 +2,5 @@
 
 pub mod dense;
 pub mod krylov;
+pub mod low_rank;
+pub mod underflow;

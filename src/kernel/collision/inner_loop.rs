@@ -17,10 +17,10 @@ use crate::kernel::simd::instruction_set::{InstructionSet, Line, WIDEST};
 use crate::kernel::storage::layout::WIDEST_CHUNK;
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::linalg::dense::{self, Matrix};
+use crate::linalg::low_rank::{ShiftedFactors, shifted_factors};
 use crate::problem::Problem;
 use crate::problem::collision::{CollisionStep, Scheme};
 use crate::problem::medium::{Coefficient, Extremes};
-use crate::problem::scattering::{ShiftedFactors, shifted_factors};
 use crate::scheme::order::Order;
 use crate::scheme::stages::Stages;
 

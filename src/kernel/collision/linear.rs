@@ -6,8 +6,8 @@ use super::collide::Collide;
 use crate::kernel::chunk::{Chunk, ComponentChunk};
 use crate::kernel::simd::instruction_set::has_spare_registers;
 use crate::kernel::simd::lanes::Values;
+use crate::linalg::low_rank::ShiftedFactors;
 use crate::problem::collision::CollisionStep;
-use crate::problem::scattering::ShiftedFactors;
 
 /// f = γ f̃ + U (V f̃), with the moments V f̃, of which there are at most `RANK`, held in registers.
 pub struct LowRank<const RANK: usize> {

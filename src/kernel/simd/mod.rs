@@ -1,6 +1,5 @@
-//! The processor: vectors, prefetching and the floating-point mode.
+//! The processor: its vectors (SIMD) and prefetching.
 
 pub mod instruction_set;
 pub mod lanes;
 pub mod prefetch;
-pub mod underflow;

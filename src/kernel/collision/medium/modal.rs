@@ -11,8 +11,8 @@ use pulp::Simd;
 use super::series::{INVERSE_FACTORIALS, Series};
 use super::{Functions, Sum};
 use crate::kernel::simd::lanes::Values;
+use crate::problem::collision::modes::Eigenspace;
 use crate::problem::medium::Extremes;
-use crate::problem::modes::Eigenspace;
 
 pub struct Modal(Vec<(Eigenspace, Series)>);
 

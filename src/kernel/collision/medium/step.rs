@@ -14,8 +14,8 @@ use crate::kernel::simd::instruction_set::{Line, vectorized};
 use crate::kernel::simd::lanes::Values;
 use crate::problem::Problem;
 use crate::problem::collision::Scheme;
+use crate::problem::collision::modes::{self, Eigenspace};
 use crate::problem::medium::{Extremes, Medium};
-use crate::problem::modes::{self, Eigenspace};
 use crate::scheme::order::Order;
 
 enum Algebra {

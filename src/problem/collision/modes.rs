@@ -5,8 +5,8 @@
 //! its bits must not depend on the processor, and because it keeps a slow rate beside a stiff one.
 
 use super::dissipation::Dissipation;
-use super::model::Model;
 use crate::linalg::dense::{Matrix, identity};
+use crate::problem::model::Model;
 
 /// The projector right · leftᵀ.
 pub struct Mode {

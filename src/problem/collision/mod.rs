@@ -1,5 +1,9 @@
 //! The collision step fⁿ⁺¹ = C f̃.
 
+pub mod dissipation;
+pub mod lost_rate;
+pub mod modes;
+
 use crate::linalg::dense::{self, Matrix, identity, product, scaled};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,8 +3,8 @@
 //! The factors keep the invariants of a stiff Q by taking for zero what cancels to a few roundings.
 //! A slow rate beside a far faster one may be among that. Verdicts and certificates allow for it.
 
-use super::model::Gas;
 use crate::linalg::dense::{self, Matrix, product};
+use crate::problem::model::Gas;
 
 /// A bound on the norm of what the factors of `typed` / σ leave out. What lies within the rounding
 /// of the typed numbers cannot be told from zero by any program, and does not count.

@@ -5,8 +5,8 @@
 //! production can hide. Elimination keeps each entry at its own scale, and never mixes components
 //! that no collision couples.
 
-use super::model::{Gas, Model};
 use crate::linalg::dense::{self, Matrix, identity};
+use crate::problem::model::{Gas, Model};
 
 /// A sum counts as zero if it is this small beside the sizes of its terms.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
