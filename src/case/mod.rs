@@ -34,7 +34,6 @@ use crate::certificate::scope;
 use crate::certificate::theorem::Constants;
 use crate::error::{Error, Result};
 use crate::linalg::underflow::Underflow;
-use crate::problem::collision::CollisionStep;
 use crate::problem::expression::Expression;
 use crate::problem::{Problem, Weight};
 use crate::scheme::order::Order;
@@ -215,7 +214,7 @@ impl Case {
         }
         if checks != Checks::ButOwnStep
             && !medium.changes_collisions()
-            && !CollisionStep::new(&model.matrix, dt, scheme).matrix.is_all_finite()
+            && !model.collision.step(dt, scheme).matrix.is_all_finite()
         {
             return time.fail(format!(
                 "the {} collision step is singular or overflows at this dt",

@@ -5,11 +5,12 @@ use super::limits;
 use super::record::{Record, table};
 use super::syntax::Variables;
 use crate::error::Result;
-use crate::linalg::dense::{self, Matrix};
-use crate::problem::collision::lost_rate;
+use crate::linalg::dense::Matrix;
+use crate::problem::collision::symmetrizer::{find_symmetrizer, symmetrizes};
+use crate::problem::collision::{BinaryCollision, Collision, Gas};
 use crate::problem::expression::{Binary, Expression};
 use crate::problem::grid::{MAX_AXES, Point};
-use crate::problem::model::{BinaryCollision, Gas, Model, find_symmetrizer, symmetrizes};
+use crate::problem::model::Model;
 use crate::problem::presets::{self, Preset};
 use crate::text;
 
@@ -42,29 +43,25 @@ pub fn read<'a>(section: &Item<'a>, record: &mut Record) -> Result<(Model, Vec<V
         return section.require("nonlinear")?.fail("needs a preset or a list of collisions");
     }
     let mut varying = Vec::new();
-    let (matrix, lost_rate, symmetrizer, gas) = match section.get("matrix") {
+    let collision = match section.get("matrix") {
         Some(rows) => {
             let matrix;
             (matrix, varying) = read_matrix(&rows, velocities.len(), dimension, sigma, record)?;
             let symmetrizer = read_symmetrizer(section, &matrix, varying.is_empty(), record)?;
-            let lost_rate = lost_rate::of_matrix(&matrix, sigma);
-            (dense::scaled(&matrix, 1.0 / sigma), lost_rate, symmetrizer, None)
+            Collision::of_matrix(&matrix, sigma, symmetrizer)
         }
         None => {
             let steady_state = read_steady_state(section, velocities.len(), &collisions)?;
             record.put("steady_state", steady_state.clone());
-            let gas = Gas { steady_state, collisions, sigma };
-            let matrix = gas.linearisation();
-            let lost_rate = lost_rate::of_gas(&gas, &matrix);
-            (matrix, lost_rate, Some(gas.symmetrizer()), Some(gas))
+            Collision::of_gas(Gas { steady_state, collisions, sigma })
         }
     };
-    if !matrix.is_all_finite() {
+    if !collision.dense().is_all_finite() {
         return section.fail("the collision matrix overflows; check sigma and the rates");
     }
     record.put("sigma", sigma);
     record.put("nonlinear", nonlinear);
-    Ok((Model { dimension, velocities, matrix, lost_rate, symmetrizer, gas, nonlinear }, varying))
+    Ok((Model { dimension, velocities, collision, nonlinear }, varying))
 }
 
 fn read_preset(section: &Item, name: &Item, record: &mut Record) -> Result<Preset> {

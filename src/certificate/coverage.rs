@@ -7,8 +7,7 @@ use crate::activity;
 use crate::error::Result;
 use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
-use crate::problem::collision::dissipation::Dissipation;
-use crate::problem::collision::{CollisionStep, Scheme};
+use crate::problem::collision::Scheme;
 use crate::problem::grid::Point;
 use crate::text::{self, number};
 
@@ -71,9 +70,9 @@ impl Coverage {
     }
 
     fn check_model(&mut self, problem: &Problem, has_constants: bool) {
-        let resolved = Dissipation::of(&problem.model).is_some();
+        let resolved = problem.model.collision.dissipation().is_some();
         // A gas meets the condition by its form, whatever rounding does to its matrix.
-        let structured = resolved || problem.model.gas.is_some();
+        let structured = resolved || problem.model.collision.gas().is_some();
         let article = if structured { "a" } else { "no" };
         let finding = format!(
             "{article} positive diagonal symmetrizer makes the collision matrix symmetric and negative semi-definite"
@@ -96,7 +95,8 @@ impl Coverage {
                 "the theorem's constants overflow; lower lyapunov.beta",
             );
         }
-        if problem.scheme == Scheme::Exponential && problem.model.matrix.norm_max() > 0.0 {
+        if problem.scheme == Scheme::Exponential && problem.model.collision.dense().norm_max() > 0.0
+        {
             self.add(
                 "collision scheme",
                 false,
@@ -158,7 +158,7 @@ impl Coverage {
 /// does. An explicit step within its limit is never stiff, and needs no such check.
 fn implicit_step_contracts(problem: &Problem) -> bool {
     let (model, size) = (&problem.model, problem.model.components());
-    let step = CollisionStep::new(&model.matrix, problem.dt, Scheme::Implicit).matrix;
+    let step = model.collision.step(problem.dt, Scheme::Implicit).matrix;
     let root = |k: usize| model.symmetrizer_entry(k).sqrt();
     let weighted = Matrix::from_fn(size, size, |i, j| root(i) * step[(i, j)] / root(j));
     problem.scheme != Scheme::Implicit || dense::spectral_norm(&weighted) <= 1.0 + STEP_ROUNDING

@@ -60,9 +60,9 @@ impl Materials {
     pub fn survey(problem: &Problem) -> Result<Option<Self>> {
         let (medium, region) = (&problem.medium, problem.grid.region());
         let material = |values: &[f64], corners| {
-            let matrix = medium.matrix(&problem.model.matrix, values);
+            let matrix = medium.matrix(problem.model.collision.dense(), values);
             Material {
-                step: CollisionStep::new(&matrix, problem.dt, problem.scheme).matrix,
+                step: CollisionStep::of_matrix(&matrix, problem.dt, problem.scheme).matrix,
                 corners,
             }
         };

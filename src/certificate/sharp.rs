@@ -147,9 +147,9 @@ impl<'a> Search<'a> {
                 || self.weights.components().map(|k| self.weights.log_weight(unknowns)(k, x));
             (0.5 * (logs().fold(f64::MIN, f64::max) - logs().fold(f64::MAX, f64::min))).exp()
         };
-        let mut lost = 2.0 * model.lost_rate;
+        let mut lost = 2.0 * model.collision.lost_rate();
         if lost > 0.0 {
-            lost *= self.problem.dt.max(stiffness / model.matrix.norm_max());
+            lost *= self.problem.dt.max(stiffness / model.collision.dense().norm_max());
             lost *= self.corners.iter().map(spread).fold(0.0, f64::max);
         }
         (norm + lost).ln() + 64.0 * f64::EPSILON * model.components() as f64 * (1.0 + stiffness)

@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 
 use crate::linalg::dense::{self, Matrix, scaled};
 use crate::problem::Problem;
-use crate::problem::collision::dissipation::Dissipation;
 use crate::problem::collision::{CollisionStep, Scheme};
 
 /// The most halvings. The bound holds however few there are.
@@ -33,7 +32,7 @@ impl StrengthRange {
     pub fn new(problem: &Problem, [weak, strong]: [f64; 2], absorption: [f64; 2]) -> Self {
         let (model, size) = (&problem.model, problem.model.components());
         let (rates, [least, most]) =
-            (scaled(&model.matrix, problem.dt), absorption.map(|a| problem.dt * a));
+            (scaled(model.collision.dense(), problem.dt), absorption.map(|a| problem.dt * a));
         let (strengths, factor) = match problem.scheme {
             Scheme::Exponential => ([weak, strong], (-least).exp()),
             _ if least <= -1.0 => ([weak, strong], f64::INFINITY),
@@ -42,7 +41,7 @@ impl StrengthRange {
         let root = |k: usize| model.symmetrizer_entry(k).sqrt();
         let weighted = Matrix::from_fn(size, size, |i, j| root(i) * rates[(i, j)] / root(j));
         let norm = dense::spectral_norm(&weighted) * (1.0 + 1e-12);
-        let growth = Dissipation::of(model).is_none().then(|| {
+        let growth = model.collision.dissipation().is_none().then(|| {
             let symmetric = scaled(&(&weighted + weighted.transpose()), 0.5);
             let largest = dense::symmetric_eigenpairs(&symmetric).map(|pairs| pairs.0[size - 1]);
             largest.map_or(norm, |largest| largest + 1e-12 * norm)
@@ -51,7 +50,7 @@ impl StrengthRange {
     }
 
     pub fn step(&self, strength: f64) -> Matrix {
-        scaled(&CollisionStep::new(&self.rates, strength, self.scheme).matrix, self.factor)
+        scaled(&CollisionStep::of_matrix(&self.rates, strength, self.scheme).matrix, self.factor)
     }
 
     /// The ends, and the strengths around which the step turns from free flight to equilibrium.

@@ -3,8 +3,7 @@
 use serde::Serialize;
 
 use crate::linalg::dense::{self, Matrix};
-use crate::problem::collision::Scheme;
-use crate::problem::collision::dissipation::Dissipation;
+use crate::problem::collision::{Dissipation, Scheme};
 use crate::problem::grid::{Grid, Point, Region};
 use crate::problem::model::Model;
 
@@ -36,7 +35,7 @@ impl Constants {
     /// `None` if the structural condition fails, a velocity is zero, or the constants overflow.
     pub fn new(model: &Model, grid: &Grid, beta: f64, scheme: Scheme) -> Option<Self> {
         let symmetrizer =
-            model.symmetrizer.as_ref().filter(|_| model.resting_component().is_none())?;
+            model.collision.symmetrizer().filter(|_| model.resting_component().is_none())?;
         let (largest, smallest) = extremes(symmetrizer.iter().copied());
         let lengths = |v: Point| grid.length.iter().zip(v).map(|(&length, v)| (length, v));
         let corners = model.velocities.iter().flat_map(|&v| {
@@ -49,14 +48,14 @@ impl Constants {
             |(length, v): (f64, f64)| -v.abs() * (-beta * v.abs() * length).exp_m1() / length;
         let mu = extremes(model.velocities.iter().map(|&v| lengths(v).map(decay).sum())).1;
 
-        let Dissipation { matrix, range, invariants, slowest_rate: lambda } =
-            Dissipation::of(model)?;
+        let Dissipation { ref matrix, ref range, ref invariants, slowest_rate: lambda } =
+            *model.collision.dissipation()?;
         // Λ G₂ⱼ = (Λ H₂ / Λ₀) diag(exp(−β v · x)) Hⱼᵀ, and Λ H₂ = H₂ A.
-        let rates = dense::product(&range.transpose().to_owned(), &matrix);
+        let rates = dense::product(&range.transpose().to_owned(), matrix);
         let left =
             Matrix::from_fn(rates.nrows(), rates.ncols(), |r, k| rates[(r, k)] / symmetrizer[k]);
         let [c1, c2] =
-            [invariants, range].map(|right| 2.0 * largest_norm(model, grid, beta, &left, &right));
+            [invariants, range].map(|right| 2.0 * largest_norm(model, grid, beta, &left, right));
 
         // ‖P‖² = λ_M, since P = H Λ₀^½.
         let ratio = largest / smallest;
@@ -66,7 +65,7 @@ impl Constants {
         let alpha = coupling.max(big_m / largest);
         let nu = m * mu / (8.0 * largest * alpha);
         let collision_limit = (scheme == Scheme::Explicit && lambda.is_some())
-            .then(|| nu / (2.0 * ratio * dense::spectral_norm(&model.matrix).powi(2)));
+            .then(|| nu / (2.0 * ratio * dense::spectral_norm(model.collision.dense()).powi(2)));
         let constants = Self {
             alpha,
             nu,

@@ -114,7 +114,7 @@ pub struct Extremes {
 impl Extremes {
     /// A bound on the ∞-norm of Δt (strength · Q − absorption).
     pub fn norm(&self, problem: &Problem) -> f64 {
-        let (matrix, entries) = (&problem.model.matrix, &problem.medium.entries);
+        let (matrix, entries) = (problem.model.collision.dense(), &problem.medium.entries);
         let row_sum = |row: usize| {
             let varying = entries.iter().filter(|entry| entry.row == row).count();
             matrix.row(row).iter().map(|rate| rate.abs()).sum::<f64>() + varying as f64 * self.entry

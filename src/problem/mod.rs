@@ -73,7 +73,10 @@ impl Problem {
     /// across the box.
     pub fn loses_a_rate(&self) -> bool {
         let (model, crossing) = (&self.model, self.model.crossing_time(&self.grid));
-        model.lost_rate * crossing * (1.0 + model.matrix.norm_max() * crossing) > 1e-9
+        model.collision.lost_rate()
+            * crossing
+            * (1.0 + model.collision.dense().norm_max() * crossing)
+            > 1e-9
     }
 
     /// The crossing time, or Δt if nothing moves, plus the longest delay.

@@ -1,7 +1,7 @@
 //! The named models.
 
+use super::collision::BinaryCollision;
 use super::grid::Point;
-use super::model::BinaryCollision;
 
 pub const NAMES: [&str; 6] =
     ["carleman", "coplanar", "hexagonal", "broadwell-3d", "broadwell-8", "cabannes-14"];
@@ -75,8 +75,7 @@ fn elastic_collisions(velocities: &[Point]) -> Vec<BinaryCollision> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg::dense;
-    use crate::problem::model::Gas;
+    use crate::problem::collision::{Collision, Gas};
 
     #[test]
     fn presets_have_their_known_collisions_and_invariants() {
@@ -84,7 +83,7 @@ mod tests {
         for (name, expected) in NAMES.into_iter().zip(known) {
             let Preset { velocities, collisions, .. } = preset(name).unwrap();
             let gas = Gas { steady_state: vec![1.0; velocities.len()], collisions, sigma: 0.3 };
-            let rank = dense::rank_factors(&gas.linearisation()).0.ncols();
+            let rank = Collision::of_gas(gas.clone()).range().rank();
             assert_eq!((gas.collisions.len(), velocities.len() - rank), expected, "{name}");
         }
     }

@@ -1,8 +1,9 @@
 //! Walls, as the feedback terms that they stand for.
 
+use super::collision::symmetrizer::detailed_balance;
 use super::feedback::Port;
 use super::grid::{Face, Point};
-use super::model::{Model, detailed_balance};
+use super::model::Model;
 use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -105,22 +106,26 @@ struct Reading {
 impl Reading {
     /// The one that is taken and, if the model does not settle it, the other.
     fn of(model: &Model) -> (Self, Option<Self>) {
-        let (matrix, count) = (&model.matrix, model.components());
+        let (matrix, count) = (model.collision.dense(), model.components());
         let cancels = |entry: &dyn Fn(usize, usize) -> f64| {
             (0..count).all(|k| {
                 let rates = || (0..count).map(move |l| entry(k, l));
                 rates().sum::<f64>().abs() <= TYPED * rates().map(f64::abs).sum::<f64>()
             })
         };
-        let balance = model.symmetrizer.clone().or_else(|| detailed_balance(matrix, TYPED));
+        let balance = model
+            .collision
+            .symmetrizer()
+            .map(<[_]>::to_vec)
+            .or_else(|| detailed_balance(matrix, TYPED));
         let balanced = |intensities| Self {
             intensities,
             weights: balance.clone().unwrap_or(vec![1.0; count]),
         };
         // Q 1 = 0 in radiative transfer, and 1ᵀ Q = 0 where densities conserve mass.
-        if model.gas.is_none() && cancels(&|k, l| matrix[(k, l)]) {
+        if model.collision.gas().is_none() && cancels(&|k, l| matrix[(k, l)]) {
             (balanced(true), None)
-        } else if model.gas.is_some() || cancels(&|k, l| matrix[(l, k)]) {
+        } else if model.collision.gas().is_some() || cancels(&|k, l| matrix[(l, k)]) {
             (balanced(false), None)
         } else {
             let weights = (0..count).map(|k| model.symmetrizer_entry(k)).collect();

@@ -95,7 +95,7 @@ pub fn warn_of_inaccuracy(problem: &Problem) {
         warning!(
             LostRate,
             "a collision rate of up to {} is lost in the rounding of far faster ones",
-            text::significant(problem.model.lost_rate, 2)
+            text::significant(problem.model.collision.lost_rate(), 2)
         );
     }
 }

@@ -14,6 +14,7 @@
 //! Forming p early lets three arrays hold all that a step needs.
 
 use crate::linalg::dense::{self, Matrix, product, scaled};
+use crate::linalg::low_rank::Factors;
 
 /// The matrices, of rank Q × K, that give the moments of f, n₀ and n.
 pub type Moments = [Matrix; 3];
@@ -26,9 +27,15 @@ pub struct Stages {
 }
 
 impl Stages {
-    pub fn new(collision_matrix: &Matrix, dt: f64) -> Self {
-        let (spread, rates) = dense::rank_factors(collision_matrix);
-        let rates = scaled(&rates, dt);
+    /// The plain Heun method, for so many components.
+    pub fn without_collisions(size: usize) -> Self {
+        Self::new(&Factors::unshifted((Matrix::zeros(size, 0), Matrix::zeros(0, size))), 0.0)
+    }
+
+    /// The factors of Q must have no shift.
+    pub fn new(range: &Factors, dt: f64) -> Self {
+        assert_eq!(range.shift, 0.0);
+        let (spread, rates) = (range.spread.clone(), scaled(&range.moments, dt));
         let reduced = product(&rates, &spread);
         let [early, late, whole] =
             [1.0 / 3.0, 2.0 / 3.0, 1.0].map(|share| dense::exponential(&scaled(&reduced, share)).1);

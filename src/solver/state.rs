@@ -93,9 +93,9 @@ impl Solver {
 
     /// Whether a density of the nonlinear gas is negative on this rank.
     pub fn has_negative_density(&self) -> bool {
-        self.problem.model.gas.as_ref().filter(|_| self.problem.model.nonlinear).is_some_and(
-            |gas| self.find(|k, value| raised_density(gas.steady_state[k], value) < 0.0).is_some(),
-        )
+        self.problem.model.nonlinear_gas().is_some_and(|gas| {
+            self.find(|k, value| raised_density(gas.steady_state[k], value) < 0.0).is_some()
+        })
     }
 
     /// Whether any step has made a density negative on this rank.

@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::linalg::dense;
 use crate::output::table::{Table, cell};
 use crate::parallel::Team;
+use crate::problem::collision::{Collision, Form};
 use crate::problem::{Problem, resolution};
 use crate::warning::{Kind, Warning};
 
@@ -150,10 +151,12 @@ fn conservation_settles(problem: &Problem) -> bool {
         return false;
     }
     // The layer must be gone once the fast eigenvalue is, which leaves det Q / tr Q.
-    let q = |i: usize, j: usize| model.matrix[(i, j)];
+    let q = |i: usize, j: usize| model.collision.dense()[(i, j)];
     let (determinant, trace) = (q(0, 0) * q(1, 1) - q(0, 1) * q(1, 0), q(0, 0) + q(1, 1));
     let mut slow = problem.clone();
-    slow.model.matrix = dense::scaled(&dense::identity(2), determinant / trace);
+    let rates = dense::scaled(&dense::identity(2), determinant / trace);
+    slow.model.collision =
+        Collision::new(Form::Dense(rates), model.collision.symmetrizer().map(<[_]>::to_vec));
     trace < 0.0 && resolution::boundary_layer(&slow).is_none()
 }
 

@@ -2,7 +2,7 @@
 
 use crate::linalg::dense::{self, Matrix, product, scaled};
 use crate::problem::Problem;
-use crate::problem::collision::{CollisionStep, Scheme};
+use crate::problem::collision::Scheme;
 
 /// The relative error of one step: a rounding for each term of a node's sums, those in C, and
 /// any rate that C has lost.
@@ -11,13 +11,13 @@ pub fn per_step(problem: &Problem) -> f64 {
     let stencil = problem.order.number() * problem.grid.dimension() + 1;
     let terms = problem.order.stages() * (problem.model.components() + stencil);
     f64::EPSILON * (terms as f64 + collision_condition(problem))
-        + problem.dt * problem.model.lost_rate
+        + problem.dt * problem.model.collision.lost_rate()
 }
 
 /// By how much C magnifies a rounding of the entries of Q, when a slow rate is what is left over
 /// from fast ones. Spectral radii stand in for norms, so that the components' units do not matter.
 fn collision_condition(problem: &Problem) -> f64 {
-    let rates = scaled(&problem.model.matrix, problem.dt);
+    let rates = scaled(problem.model.collision.dense(), problem.dt);
     let fastest = spectral_radius(&magnitudes(&rates));
     if problem.scheme == Scheme::Explicit {
         return fastest;
@@ -36,7 +36,7 @@ fn collision_condition(problem: &Problem) -> f64 {
         return fastest.max(2.0 * exponent.norm_l1()) / slowest;
     }
     // An inverse is also accurate entry by entry: |δC| ≤ ε |C| |ΔtQ| |C|.
-    let step = CollisionStep::new(&problem.model.matrix, problem.dt, problem.scheme).matrix;
+    let step = problem.model.collision.step(problem.dt, problem.scheme).matrix;
     (fastest / slowest).min(spectral_radius(&product(&magnitudes(&step), &magnitudes(&rates))))
 }
 

@@ -144,7 +144,7 @@ impl<'a> Interior<'a> {
         let (model, medium) = (&self.problem.model, &self.problem.medium);
         let mut values: Vec<f64> = list.iter().map(|own| own.middle()).collect();
         (values[0], values[1]) = (strength, list[1].low);
-        let sample = Sample { matrix: medium.matrix(&model.matrix, &values), point };
+        let sample = Sample { matrix: medium.matrix(model.collision.dense(), &values), point };
         let ([mut symmetric, skew], roots) =
             (self.parts(unknowns, &sample), self.roots(unknowns, point));
         // An entry that is off by r adds at most r |u_i u_j| ≤ r (u_i² + u_j²) / 2.
@@ -204,7 +204,10 @@ impl Function for Interior<'_> {
         let Problem { model, medium, grid, .. } = self.problem;
         let sample = |list: Vec<Interval>| {
             let values: Vec<f64> = list.iter().map(|own| own.middle()).collect();
-            Sample { matrix: medium.matrix(&model.matrix, &values), point: point(grid, corner) }
+            Sample {
+                matrix: medium.matrix(model.collision.dense(), &values),
+                point: point(grid, corner),
+            }
         };
         self.enclosures(speck).into_iter().map(sample).collect()
     }

@@ -7,7 +7,7 @@ use pulp::Simd;
 use super::collide::Collide;
 use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::lanes::{Lanes, Values};
-use crate::problem::model::{BinaryCollision, Gas};
+use crate::problem::collision::{BinaryCollision, Gas};
 
 /// One collision's flux J = F_k F_l − F_i F_j.
 pub struct Flux {

@@ -16,10 +16,8 @@ use crate::kernel::rows::{CHUNK, Rows};
 use crate::kernel::simd::instruction_set::{InstructionSet, Line, WIDEST};
 use crate::kernel::storage::layout::WIDEST_CHUNK;
 use crate::kernel::storage::plane_ring::Lifetime;
-use crate::linalg::dense::{self, Matrix};
-use crate::linalg::low_rank::{ShiftedFactors, shifted_factors};
 use crate::problem::Problem;
-use crate::problem::collision::{CollisionStep, Scheme};
+use crate::problem::collision::Scheme;
 use crate::problem::medium::{Coefficient, Extremes};
 use crate::scheme::order::Order;
 use crate::scheme::stages::Stages;
@@ -62,7 +60,7 @@ impl InnerLoop {
             && !medium.has_source();
         let is_rational = problem.order == Order::First && problem.scheme != Scheme::Exponential;
         if let Some(gas) =
-            model.gas.as_ref().filter(|_| only_strength && is_rational && !model.nonlinear)
+            model.collision.gas().filter(|_| only_strength && is_rational && !model.nonlinear)
         {
             match paired::pairs(problem, gas).unwrap_or_default()[..] {
                 [a, b] => return erase(Paired::<2, VARYING>::new(problem, gas, [a, b]), set),
@@ -87,9 +85,10 @@ impl InnerLoop {
                     .then(erase($kind::<2, $size>::new($($argument),*), set))
             };
         }
-        let (model, size) = (&problem.model, problem.model.components());
-        let (explicit, zero) = (problem.scheme == Scheme::Explicit, Matrix::zeros(size, size));
-        let stages = Stages::new(if explicit { &zero } else { &model.matrix }, problem.dt);
+        let stages = match problem.scheme {
+            Scheme::Explicit => Stages::without_collisions(problem.model.components()),
+            _ => Stages::new(problem.model.collision.range(), problem.dt),
+        };
         let (gas, pairs) = paired_stage::gas_in_pairs(problem).unzip();
         let changes = || stages.without_first_change();
         match (gas, &pairs.unwrap_or_default()[..], stages.spread.ncols()) {
@@ -103,8 +102,8 @@ impl InnerLoop {
     fn first_order(problem: &Problem, set: InstructionSet) -> Self {
         let (model, dt) = (&problem.model, problem.dt);
         let pairs =
-            model.gas.as_ref().and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
-        match (&model.gas, model.nonlinear, &pairs[..]) {
+            model.collision.gas().and_then(|gas| paired::pairs(problem, gas)).unwrap_or_default();
+        match (model.collision.gas(), model.nonlinear, &pairs[..]) {
             (Some(gas), true, pairs) if problem.scheme != Scheme::Explicit => match *pairs {
                 [a, b] => erase(PairedNewton::new(problem, gas, [a, b]), set),
                 [a, b, c] => erase(PairedNewton::new(problem, gas, [a, b, c]), set),
@@ -129,18 +128,10 @@ impl InnerLoop {
 
     fn linear(problem: &Problem, set: InstructionSet) -> Self {
         let (model, size) = (&problem.model, problem.model.components());
-        let step = CollisionStep::new(&model.matrix, problem.dt, problem.scheme);
-        let plain = ShiftedFactors {
-            shift: 1.0,
-            spread: step.spread.clone(),
-            moments: step.moments.clone(),
-        };
-        let fewer = plain.spread.ncols().saturating_sub(1).min(5);
-        let shifted = shifted_factors(&dense::product(&step.spread, &step.moments), fewer);
-        let factors =
-            shifted.map_or(plain, |change| ShiftedFactors { shift: 1.0 + change.shift, ..change });
+        let step = model.collision.step(problem.dt, problem.scheme);
+        let factors = step.factors(5);
         // The factors cost 2 K rank multiplications, against K² for the matrix.
-        match (factors.spread.ncols(), size, reversible::opposites(model)) {
+        match (factors.rank(), size, reversible::opposites(model)) {
             (0, ..) | (1, 3.., _) => erase(LowRank::<1>::new(&factors), set),
             (2, 5.., _) => erase(LowRank::<2>::new(&factors), set),
             // With fewer pairs, transport hides the cost of the whole product.

@@ -6,7 +6,7 @@ use super::collide::Collide;
 use crate::kernel::chunk::{Chunk, ComponentChunk};
 use crate::kernel::simd::instruction_set::has_spare_registers;
 use crate::kernel::simd::lanes::Values;
-use crate::linalg::low_rank::ShiftedFactors;
+use crate::linalg::low_rank::Factors;
 use crate::problem::collision::CollisionStep;
 
 /// f = γ f̃ + U (V f̃), with the moments V f̃, of which there are at most `RANK`, held in registers.
@@ -19,7 +19,7 @@ pub struct LowRank<const RANK: usize> {
 }
 
 impl<const RANK: usize> LowRank<RANK> {
-    pub fn new(ShiftedFactors { shift, spread, moments }: &ShiftedFactors) -> Self {
+    pub fn new(Factors { shift, spread, moments }: &Factors) -> Self {
         let (components, rank) = (0..spread.nrows(), spread.ncols());
         let column = |k| std::array::from_fn(|r| if r < rank { moments[(r, k)] } else { 0.0 });
         let row = |k| std::array::from_fn(|r| if r < rank { spread[(k, r)] } else { 0.0 });

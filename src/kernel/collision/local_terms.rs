@@ -6,7 +6,7 @@ use super::gas::ExplicitGas;
 use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::Values;
-use crate::linalg::dense;
+use crate::linalg::low_rank::Factors;
 use crate::problem::Problem;
 use crate::problem::collision::Scheme;
 
@@ -20,17 +20,16 @@ pub enum LocalTerms {
 impl LocalTerms {
     pub fn new(problem: &Problem) -> Option<Self> {
         let (model, explicit) = (&problem.model, problem.scheme == Scheme::Explicit);
-        if let Some(gas) = model.gas.as_ref().filter(|_| model.nonlinear) {
+        if let Some(gas) = model.nonlinear_gas() {
             let whole = ExplicitGas::new(gas, problem.dt);
             return Some(Self::Gas(if explicit { whole } else { whole.quadratic_part() }));
         }
-        let (spread, rates) = dense::rank_factors(&model.matrix);
+        let Factors { spread, moments: rates, .. } = explicit.then(|| model.collision.range())?;
         let pair = |r: usize| {
             let scaled = rates.row(r).iter().map(|rate| problem.dt * rate);
             [spread.col_as_slice(r).to_vec(), scaled.collect()]
         };
-        (explicit && spread.ncols() > 0)
-            .then(|| Self::Linear((0..spread.ncols()).map(pair).collect()))
+        (spread.ncols() > 0).then(|| Self::Linear((0..spread.ncols()).map(pair).collect()))
     }
 
     pub fn work_size(&self) -> usize {

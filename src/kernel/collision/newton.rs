@@ -11,8 +11,8 @@ use super::gas::{Flux, note_density};
 use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::{Lanes, Values};
-use crate::linalg::dense::{self, Matrix, product};
-use crate::problem::model::Gas;
+use crate::linalg::dense::{self, product};
+use crate::problem::collision::Gas;
 
 const MOST_ITERATIONS: usize = 60;
 /// The relative size of a last correction. The error that is left is about its square.
@@ -30,9 +30,7 @@ pub struct ImplicitGas {
 impl ImplicitGas {
     pub fn new(gas: &Gas, dt: f64) -> Self {
         let (size, collisions) = (gas.steady_state.len(), &gas.collisions);
-        let vectors =
-            Matrix::from_fn(size, collisions.len(), |k, c| collisions[c].stoichiometry(k));
-        let basis = dense::rank_factors(&product(&vectors, &vectors.transpose().to_owned())).0;
+        let (vectors, basis) = (gas.stoichiometry(), gas.reactions());
         let transposed = basis.transpose().to_owned();
         let coordinates =
             dense::solve(&product(&transposed, &basis), &product(&transposed, &vectors));

@@ -13,11 +13,11 @@ use pulp::Simd;
 use super::gas::{note_density, sorted};
 use crate::kernel::chunk::Chunk;
 use crate::kernel::simd::lanes::Values;
-use crate::linalg::dense::{self, Matrix};
+use crate::linalg::dense::Matrix;
 use crate::problem::Problem;
-use crate::problem::collision::{CollisionStep, Scheme};
+use crate::problem::collision::Gas;
+use crate::problem::collision::Scheme;
 use crate::problem::medium::Coefficient;
-use crate::problem::model::Gas;
 
 /// The pairs, those that move along x first, if the problem is of this kind.
 pub fn pairs(problem: &Problem, gas: &Gas) -> Option<Vec<[usize; 2]>> {
@@ -69,8 +69,7 @@ impl<const PAIRS: usize, const KIND: u8> Paired<PAIRS, KIND> {
             response
         } else {
             let scheme = if KIND == VARYING { Scheme::Explicit } else { problem.scheme };
-            let step = CollisionStep::new(&problem.model.matrix, problem.dt, scheme);
-            let change = dense::product(&step.spread, &step.moments);
+            let change = problem.model.collision.step(problem.dt, scheme).change();
             Matrix::from_fn(PAIRS, PAIRS, |a, b| change[(pairs[a][0], pairs[b][1])])
         };
         let steady = pairs.map(|pair| pair.map(|k| gas.steady_state[k]));

@@ -15,7 +15,7 @@ use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::{Line, vectorized};
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::problem::Problem;
-use crate::problem::model::Gas;
+use crate::problem::collision::Gas;
 
 const MOST_ITERATIONS: usize = 8;
 

@@ -18,8 +18,8 @@ use crate::kernel::simd::lanes::Values;
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::linalg::dense::Matrix;
 use crate::problem::Problem;
+use crate::problem::collision::Gas;
 use crate::problem::collision::Scheme;
-use crate::problem::model::Gas;
 
 /// Which of f, a and n each stage uses. Skipping a in a loop instead would keep it from unrolling.
 const TERMS: [&[usize]; 3] = [&[0, 2], &[0, 1, 2], &[0, 1, 2]];
@@ -36,8 +36,8 @@ pub fn gas_in_pairs(problem: &Problem) -> Option<(&Gas, Vec<[usize; 2]>)> {
     let (model, medium) = (&problem.model, &problem.medium);
     let suits = problem.scheme != Scheme::Explicit
         && !(model.nonlinear || medium.changes_collisions() || medium.has_source())
-        && problem.dt * model.matrix.norm_max() <= STIFFEST;
-    let gas = model.gas.as_ref().filter(|_| suits)?;
+        && problem.dt * model.collision.dense().norm_max() <= STIFFEST;
+    let gas = model.collision.gas().filter(|_| suits)?;
     let pairs = paired::pairs(problem, gas).filter(|pairs| matches!(pairs.len(), 2 | 3))?;
     Some((gas, pairs))
 }

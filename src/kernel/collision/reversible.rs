@@ -16,7 +16,7 @@ use crate::problem::model::Model;
 pub fn opposites(model: &Model) -> Option<Vec<[usize; 2]>> {
     // Each partner gets the other's rounding error, and a given matrix may be meant to keep them
     // apart, or positive.
-    model.gas.as_ref()?;
+    model.collision.gas()?;
     let reversed = |k: usize| {
         let opposite = model.velocities[k].map(|part| -part);
         model.velocities.iter().position(|&velocity| velocity == opposite)
@@ -25,7 +25,8 @@ pub fn opposites(model: &Model) -> Option<Vec<[usize; 2]>> {
     let reversed: Vec<usize> = components.clone().map(reversed).collect::<Option<_>>()?;
     // An entry of Q is a sum over collisions, and its mirror image has them in another order.
     let is_mirrored = |i: usize, j: usize| {
-        let (entry, image) = (model.matrix[(i, j)], model.matrix[(reversed[i], reversed[j])]);
+        let (entry, image) =
+            (model.collision.dense()[(i, j)], model.collision.dense()[(reversed[i], reversed[j])]);
         (entry - image).abs() <= 4.0 * f64::EPSILON * entry.abs()
     };
     let has_partner = |i: usize| reversed[i] != i && reversed[reversed[i]] == i;

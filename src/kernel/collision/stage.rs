@@ -61,7 +61,7 @@ impl<const STAGE: usize, const RANK: usize> Stage<STAGE, RANK> {
             share
         };
         let band = |first| (0..model.components()).map(|k| share(first, k)).collect();
-        let watched = model.gas.as_ref().filter(|_| model.nonlinear);
+        let watched = model.nonlinear_gas();
         Self {
             bands: (0..rank.max(1)).step_by(RANK).map(band).collect(),
             local: LocalTerms::new(problem),

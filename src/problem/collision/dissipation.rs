@@ -5,13 +5,14 @@
 //! production can hide. Elimination keeps each entry at its own scale, and never mixes components
 //! that no collision couples.
 
+use super::{Collision, Gas};
 use crate::linalg::dense::{self, Matrix, identity};
-use crate::problem::model::{Gas, Model};
 
 /// A sum counts as zero if it is this small beside the sizes of its terms.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
 /// A, with the subspaces on which it is positive and zero.
+#[derive(Clone, Debug)]
 pub struct Dissipation {
     pub matrix: Matrix,
     /// Orthonormal columns.
@@ -23,10 +24,10 @@ pub struct Dissipation {
 
 impl Dissipation {
     /// `None` if the condition fails, or rounding leaves it open.
-    pub fn of(model: &Model) -> Option<Self> {
-        let [matrix, sizes] = match &model.gas {
+    pub(super) fn of(collision: &Collision) -> Option<Self> {
+        let [matrix, sizes] = match collision.gas() {
             Some(gas) => of_collisions(gas),
-            None => of_matrix(&model.matrix, model.symmetrizer.as_ref()?)?,
+            None => of_matrix(collision.dense(), collision.symmetrizer()?)?,
         };
         let (size, scale) = (matrix.nrows(), matrix.norm_max().max(f64::MIN_POSITIVE));
         let unit = |matrix: &Matrix| dense::scaled(matrix, 1.0 / scale);
@@ -167,47 +168,41 @@ fn least_eigenvalue(factor: &Matrix, pivots: &[f64]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::Case;
+    use crate::problem::collision::symmetrizer::find_symmetrizer;
+    use faer::mat;
 
-    fn dissipation(matrix: &str) -> Option<Dissipation> {
-        let size = matrix.matches('[').count() - 1;
-        let text = format!(
-            "model = {{ velocities = {:?}, matrix = {matrix} }}\n\
-             grid.n = 4\ntime = {{ steps = 1, collision = 'explicit' }}\ninitial.value = {:?}",
-            vec![[1]; size],
-            vec![1; size]
-        );
-        Dissipation::of(&Case::from_toml(&text).unwrap().problem.model)
+    fn dissipation(matrix: &Matrix) -> Option<Dissipation> {
+        Dissipation::of(&Collision::of_matrix(matrix, 1.0, find_symmetrizer(matrix)))
     }
 
     #[test]
     fn no_stiff_rate_hides_production_or_asymmetry() {
         for matrix in [
-            "[[-1e10, 0], [0, 5]]",
-            "[[-1e200, 0], [0, 1e-100]]",
-            "[['5 - 1e10', 1e10], [1e10, '5 - 1e10']]",
-            "[['5 - 1e14', 1e14], [1e14, -1e14]]",
-            "[[-1e12, 0, 0], [0, -1, 30], [0, 0, -1]]",
-            "[[-1e12, 0, 0], [0, -1, 1], [0, -1, -1]]",
-            "[[-1e12, 0, 0], [0, -1, 2], [0, 2, -1]]",
-            "[[-1e12, 0, 0], [0, 0, 1], [0, 1, 0]]",
-            "[[-1e14, 1e14, 0], [1e14, -1e14, 0], [0, 0, 1e-9]]",
+            mat![[-1e10, 0.0], [0.0, 5.0]],
+            mat![[-1e200, 0.0], [0.0, 1e-100]],
+            mat![[5.0 - 1e10, 1e10], [1e10, 5.0 - 1e10]],
+            mat![[5.0 - 1e14, 1e14], [1e14, -1e14]],
+            mat![[-1e12, 0.0, 0.0], [0.0, -1.0, 30.0], [0.0, 0.0, -1.0]],
+            mat![[-1e12, 0.0, 0.0], [0.0, -1.0, 1.0], [0.0, -1.0, -1.0]],
+            mat![[-1e12, 0.0, 0.0], [0.0, -1.0, 2.0], [0.0, 2.0, -1.0]],
+            mat![[-1e12, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, 1.0, 0.0]],
+            mat![[-1e14, 1e14, 0.0], [1e14, -1e14, 0.0], [0.0, 0.0, 1e-9]],
         ] {
-            assert!(dissipation(matrix).is_none(), "{matrix}");
+            assert!(dissipation(&matrix).is_none(), "{matrix:?}");
         }
     }
 
     #[test]
     fn a_slow_rate_beside_a_stiff_one_is_no_invariant() {
         for (matrix, invariants, slowest) in [
-            ("[[-1e10, 1e10], [1e10, -1e10]]", 1, 2e10),
-            ("[[-1e14, 0, 0], [0, -1, 2], [0, 1, -2]]", 1, 3.0),
-            ("[[-1e80, 0], [0, -1e-3]]", 0, 1e-3),
+            (mat![[-1e10, 1e10], [1e10, -1e10]], 1, 2e10),
+            (mat![[-1e14, 0.0, 0.0], [0.0, -1.0, 2.0], [0.0, 1.0, -2.0]], 1, 3.0),
+            (mat![[-1e80, 0.0], [0.0, -1e-3]], 0, 1e-3),
         ] {
-            let found = dissipation(matrix).unwrap();
-            assert_eq!(found.invariants.ncols(), invariants, "{matrix}");
+            let found = dissipation(&matrix).unwrap();
+            assert_eq!(found.invariants.ncols(), invariants, "{matrix:?}");
             let share = found.slowest_rate.unwrap() / slowest;
-            assert!((1.0 - 1e-6..=1.0).contains(&share), "{matrix}: {share}");
+            assert!((1.0 - 1e-6..=1.0).contains(&share), "{matrix:?}: {share}");
         }
     }
 }

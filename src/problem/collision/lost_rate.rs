@@ -3,13 +3,12 @@
 //! The factors keep the invariants of a stiff Q by taking for zero what cancels to a few roundings.
 //! A slow rate beside a far faster one may be among that. Verdicts and certificates allow for it.
 
-use crate::linalg::dense::{self, Matrix, product};
-use crate::problem::model::Gas;
+use super::gas::Gas;
+use crate::linalg::dense::{self, Elimination, Matrix};
 
 /// A bound on the norm of what the factors of `typed` / σ leave out. What lies within the rounding
 /// of the typed numbers cannot be told from zero by any program, and does not count.
-pub fn of_matrix(typed: &Matrix, sigma: f64) -> f64 {
-    let elimination = dense::eliminate(&dense::scaled(typed, 1.0 / sigma));
+pub fn of_matrix(typed: &Matrix, sigma: f64, elimination: &Elimination) -> f64 {
     let size = typed.nrows();
     // The same elimination, with each entry as the sum of two numbers.
     let mut rest: Vec<Vec<[f64; 2]>> =
@@ -35,14 +34,12 @@ pub fn of_matrix(typed: &Matrix, sigma: f64) -> f64 {
     entries.map(residue).sum()
 }
 
-/// The same for a gas, whose rank is that of its collisions' vectors, whatever their rates.
-pub fn of_gas(gas: &Gas, linearisation: &Matrix) -> f64 {
-    let collisions: Vec<_> =
-        gas.collisions.iter().filter(|collision| collision.rate > 0.0).collect();
-    let size = linearisation.nrows();
-    let vectors = Matrix::from_fn(size, collisions.len(), |k, c| collisions[c].stoichiometry(k));
-    let rank = dense::eliminate(&product(&vectors, &vectors.transpose().to_owned())).pivots.len();
-    let elimination = dense::eliminate(linearisation);
+/// A bound on the norm of what the factors of a gas's Q leave out. Its rank is that of its
+/// collisions' vectors, whatever their rates.
+pub fn of_gas(gas: &Gas, elimination: &Elimination) -> f64 {
+    let mut acting = gas.clone();
+    acting.collisions.retain(|collision| collision.rate > 0.0);
+    let (size, rank) = acting.reactions().shape();
     let lost = rank.saturating_sub(elimination.pivots.len());
     (lost * size) as f64 * dense::CANCELLED * elimination.magnitude.norm_max()
 }
@@ -62,6 +59,10 @@ fn subtract_multiple(a: [f64; 2], factor: f64, b: [f64; 2]) -> [f64; 2] {
 mod tests {
     use super::*;
     use faer::mat;
+
+    fn of_matrix(typed: &Matrix, sigma: f64) -> f64 {
+        super::of_matrix(typed, sigma, &dense::eliminate(&dense::scaled(typed, 1.0 / sigma)))
+    }
 
     #[test]
     fn a_rate_that_the_numbers_hold_is_lost_and_their_own_rounding_is_not() {

@@ -1,104 +1,190 @@
-//! The collision step fⁿ⁺¹ = C f̃.
+//! The collision operator Q with its structure: a gas, a dense matrix, or a shift plus a low rank.
+//!
+//! The structure is found once, when a case is read. What takes K² numbers or K³ operations is made
+//! on first use and kept, so a model that gives its factors pays for none of it until it is asked.
 
-pub mod dissipation;
-pub mod lost_rate;
+mod dissipation;
+mod gas;
+mod lost_rate;
 pub mod modes;
+mod step;
+pub mod symmetrizer;
 
-use crate::linalg::dense::{self, Matrix, identity, product, scaled};
+use std::sync::OnceLock;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scheme {
-    /// C = I + ΔtQ (3.2).
-    Explicit,
-    /// C = (I − ΔtQ)⁻¹ (3.8).
-    Implicit,
-    /// C = exp(ΔtQ).
-    Exponential,
-}
+pub use dissipation::Dissipation;
+pub use gas::{BinaryCollision, Gas};
+use modes::Eigenspace;
+pub use step::{CollisionStep, Scheme};
 
-impl Scheme {
-    pub const ALL: [Self; 3] = [Self::Explicit, Self::Implicit, Self::Exponential];
+use crate::linalg::dense::{self, Matrix};
+use crate::linalg::low_rank::Factors;
+use crate::linalg::underflow::Underflow;
 
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Explicit => "explicit",
-            Self::Implicit => "implicit",
-            Self::Exponential => "exponential",
-        }
-    }
+/// The highest rank that is looked for beside a shift. A rank r costs r² K² operations to find.
+const HIGHEST_RANK: usize = 8;
 
-    /// C(A) and (C(A) − I) / A.
-    fn functions(self, matrix: &Matrix) -> (Matrix, Matrix) {
-        let unit = identity(matrix.nrows());
-        match self {
-            Self::Explicit => (&unit + matrix, unit),
-            Self::Implicit => {
-                let inverse = dense::solve(&(&unit - matrix), &unit);
-                (inverse.clone(), inverse)
-            }
-            Self::Exponential => {
-                let (exponential, [phi, ..]) = dense::exponential(matrix);
-                (exponential, phi)
-            }
-        }
-    }
-}
-
-/// The matrix C, which equals I + `spread` · `moments`.
+/// The structure of Q, which includes the factor 1/σ.
 #[derive(Clone, Debug)]
-pub struct CollisionStep {
-    pub matrix: Matrix,
-    /// K × rank Q.
-    pub spread: Matrix,
-    /// rank Q × K.
-    pub moments: Matrix,
+pub enum Form {
+    /// Q is the linearisation of these collisions.
+    Gas(Gas),
+    Dense(Matrix),
+    /// Q = shift · I + U V, as in relaxation and scattering.
+    LowRank(Factors),
 }
 
-impl CollisionStep {
-    /// With ΔtQ = U V, C = I + U ψ(V U) V where ψ(A) = (C(A) − I) / A. Working in the range of Q
-    /// keeps the invariants to rounding, however stiff the collisions.
-    pub fn new(collision_matrix: &Matrix, dt: f64, scheme: Scheme) -> Self {
-        let size = collision_matrix.nrows();
-        let (spread, rates) = dense::rank_factors(collision_matrix);
-        let rates = scaled(&rates, dt);
-        let moments = product(&scheme.functions(&product(&rates, &spread)).1, &rates);
-        let matrix = if spread.ncols() == size {
-            scheme.functions(&scaled(collision_matrix, dt)).0
-        } else {
-            identity(size) + product(&spread, &moments)
+#[derive(Clone, Debug)]
+pub struct Collision {
+    form: Form,
+    symmetrizer: Option<Vec<f64>>,
+    lost_rate: f64,
+    dense: OnceLock<Matrix>,
+    range: OnceLock<Factors>,
+    dissipation: OnceLock<Option<Dissipation>>,
+    eigenspaces: OnceLock<Option<Vec<Eigenspace>>>,
+}
+
+/// What is kept must not depend on the floating-point mode of whoever asks for it first.
+fn kept<T>(cell: &OnceLock<T>, make: impl FnOnce() -> T) -> &T {
+    cell.get_or_init(|| Underflow::Gradual.apply(make))
+}
+
+impl Collision {
+    /// Takes the structure as given, and computes nothing.
+    pub fn new(form: Form, symmetrizer: Option<Vec<f64>>) -> Self {
+        Self {
+            form,
+            symmetrizer,
+            lost_rate: 0.0,
+            dense: OnceLock::new(),
+            range: OnceLock::new(),
+            dissipation: OnceLock::new(),
+            eigenspaces: OnceLock::new(),
+        }
+    }
+
+    pub fn of_gas(gas: Gas) -> Self {
+        let (matrix, symmetrizer) = (gas.linearisation(), gas.symmetrizer());
+        let elimination = dense::eliminate(&matrix);
+        Self {
+            lost_rate: lost_rate::of_gas(&gas, &elimination),
+            dense: matrix.into(),
+            range: Factors::unshifted(elimination.factors).into(),
+            ..Self::new(Form::Gas(gas), Some(symmetrizer))
+        }
+    }
+
+    /// Q = `typed` / σ. It has the form of a low rank if a shift lowers its rank.
+    pub fn of_matrix(typed: &Matrix, sigma: f64, symmetrizer: Option<Vec<f64>>) -> Self {
+        let matrix = dense::scaled(typed, 1.0 / sigma);
+        let elimination = dense::eliminate(&matrix);
+        let lower = elimination.pivots.len().saturating_sub(1).min(HIGHEST_RANK);
+        let (form, dense) = match Factors::shifted(&matrix, lower) {
+            // The factors hold only to rounding, so the entries are kept as they were typed.
+            Some(factors) => (Form::LowRank(factors), matrix.into()),
+            None => (Form::Dense(matrix), OnceLock::new()),
         };
-        Self { matrix, spread, moments }
+        Self {
+            lost_rate: lost_rate::of_matrix(typed, sigma, &elimination),
+            dense,
+            range: Factors::unshifted(elimination.factors).into(),
+            ..Self::new(form, symmetrizer)
+        }
+    }
+
+    /// The collisions of which Q is the linearisation, if it has that form.
+    pub fn gas(&self) -> Option<&Gas> {
+        if let Form::Gas(gas) = &self.form { Some(gas) } else { None }
+    }
+
+    /// The diagonal of Λ₀ in the Lyapunov weight, if one [`symmetrizer::symmetrizes`] Q.
+    pub fn symmetrizer(&self) -> Option<&[f64]> {
+        self.symmetrizer.as_deref()
+    }
+
+    /// A bound on the part of Q that rounding takes from the collision step.
+    pub fn lost_rate(&self) -> f64 {
+        self.lost_rate
+    }
+
+    /// Q = shift · I + U V, with the least rank that is known.
+    pub fn factors(&self) -> &Factors {
+        if let Form::LowRank(factors) = &self.form { factors } else { self.range() }
+    }
+
+    /// Q f, in 2 K r multiplications for factors of rank r.
+    pub fn apply(&self, values: &[f64]) -> Vec<f64> {
+        self.factors().apply(values)
+    }
+
+    /// Q = U V with no shift, where the columns of U span the range of Q. A step that works in that
+    /// range keeps the invariants to rounding, however stiff the collisions. It needs [`Self::dense`].
+    pub fn range(&self) -> &Factors {
+        kept(&self.range, || Factors::unshifted(dense::rank_factors(self.dense())))
+    }
+
+    /// All K² entries of Q.
+    pub fn dense(&self) -> &Matrix {
+        match &self.form {
+            Form::Dense(matrix) => matrix,
+            Form::Gas(gas) => kept(&self.dense, || gas.linearisation()),
+            Form::LowRank(factors) => kept(&self.dense, || {
+                let mut matrix = dense::identity(factors.spread.nrows());
+                for k in 0..matrix.ncols() {
+                    let column = matrix.col_as_slice_mut(k);
+                    column.copy_from_slice(&self.apply(column));
+                }
+                matrix
+            }),
+        }
+    }
+
+    /// The collision step over `dt`. It needs [`Self::dense`].
+    pub fn step(&self, dt: f64, scheme: Scheme) -> CollisionStep {
+        CollisionStep::new(self.dense(), self.range(), dt, scheme)
+    }
+
+    /// `None` if the structural condition fails, or rounding leaves it open.
+    pub fn dissipation(&self) -> Option<&Dissipation> {
+        kept(&self.dissipation, || Dissipation::of(self)).as_ref()
+    }
+
+    /// The eigenspaces of Q, the largest first, if the structural condition holds.
+    pub fn eigenspaces(&self) -> Option<&[Eigenspace]> {
+        let find = || Some(modes::eigenspaces(self.dissipation()?, self.symmetrizer()?));
+        kept(&self.eigenspaces, find).as_deref()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use faer::mat;
 
-    #[test]
-    fn two_streams_relax_by_the_known_factor() {
-        let exchange = mat![[-2.0, 2.0], [2.0, -2.0]];
-        for dt in [1e-7f64, 0.3, 1e9] {
-            let factors = [1.0 - 4.0 * dt, 1.0 / (1.0 + 4.0 * dt), (-4.0 * dt).exp()];
-            for (scheme, factor) in Scheme::ALL.into_iter().zip(factors) {
-                let step = CollisionStep::new(&exchange, dt, scheme).matrix;
-                let tolerance = 4.0 * f64::EPSILON * factor.abs().max(1.0);
-                assert!((step[(0, 0)] - step[(0, 1)] - factor).abs() <= tolerance);
-                assert!((step[(0, 0)] + step[(1, 0)] - 1.0).abs() <= tolerance);
-            }
-        }
+    /// Q = 2 (P − I), where P takes the mean.
+    fn relaxation(size: usize) -> Collision {
+        let spread = Matrix::full(size, 1, 1.0);
+        let moments = Matrix::full(1, size, 2.0 / size as f64);
+        Collision::new(Form::LowRank(Factors { shift: -2.0, spread, moments }), None)
     }
 
     #[test]
-    fn a_rate_that_is_small_beside_another_is_kept() {
-        let rates = mat![[-1e20, 0.0, 0.0], [0.0, -1.0, 0.0], [0.0, 0.0, 0.0]];
-        let step = CollisionStep::new(&rates, 1.0, Scheme::Implicit);
-        assert_eq!(step.matrix[(1, 1)], 0.5);
-        for slow in [-40.0, -1.0, 5.0] {
-            let step =
-                CollisionStep::new(&mat![[-1e20, 0.0], [0.0, slow]], 1.0, Scheme::Exponential);
-            assert!((step.matrix[(1, 1)] / f64::exp(slow) - 1.0).abs() < 1e-13, "{slow}");
-        }
+    fn given_factors_are_applied_without_a_matrix() {
+        let collision = relaxation(4096);
+        let values: Vec<f64> = (0..4096).map(f64::from).collect();
+        let expected: Vec<f64> = values.iter().map(|value| 2.0 * (2047.5 - value)).collect();
+        assert_eq!(collision.apply(&values), expected);
+        assert!(collision.dense.get().is_none() && collision.range.get().is_none());
+    }
+
+    #[test]
+    fn the_form_of_a_typed_matrix_is_found() {
+        let mut typed = Matrix::from_fn(8, 8, |i, j| 0.25 - 2.0 * f64::from(i == j));
+        assert_eq!(relaxation(8).dense(), &typed);
+        let found = Collision::of_matrix(&typed, 0.5, None);
+        assert_eq!((found.factors().shift, found.factors().rank()), (-4.0, 1));
+        assert_eq!(found.range().rank(), 7);
+        (0..8).for_each(|k| typed[(k, k)] -= k as f64);
+        assert!(matches!(Collision::of_matrix(&typed, 0.5, None).form, Form::Dense(_)));
     }
 }

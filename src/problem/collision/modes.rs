@@ -6,32 +6,31 @@
 
 use super::dissipation::Dissipation;
 use crate::linalg::dense::{Matrix, identity};
-use crate::problem::model::Model;
 
 /// The projector right · leftᵀ.
+#[derive(Clone, Debug)]
 pub struct Mode {
     pub left: Vec<f64>,
     pub right: Vec<f64>,
 }
 
+#[derive(Clone, Debug)]
 pub struct Eigenspace {
     pub eigenvalue: f64,
     pub modes: Vec<Mode>,
 }
 
-/// All of Q's, the largest first. Invariants have an eigenvalue of exactly zero.
-pub fn eigenspaces(model: &Model) -> Option<Vec<Eigenspace>> {
-    let Dissipation { matrix, invariants, .. } = Dissipation::of(model)?;
-    let (size, (rates, vectors)) = (matrix.nrows(), jacobi(matrix));
+/// The eigenspaces of Q, the largest first. Invariants have an eigenvalue of exactly zero.
+pub(super) fn eigenspaces(dissipation: &Dissipation, symmetrizer: &[f64]) -> Vec<Eigenspace> {
+    let Dissipation { matrix, invariants, .. } = dissipation;
+    let (size, (rates, vectors)) = (matrix.nrows(), jacobi(matrix.clone()));
     let mut rising: Vec<usize> = (0..size).collect();
     rising.sort_by(|&a, &b| rates[a].abs().total_cmp(&rates[b].abs()));
     let mut spaces: Vec<Eigenspace> = Vec::new();
     for (position, index) in rising.into_iter().enumerate() {
         let eigenvalue = if position < invariants.ncols() { 0.0 } else { -rates[index].abs() };
         let scaled = |scale: fn(f64, f64) -> f64| {
-            (0..size)
-                .map(|k| scale(vectors[(k, index)], model.symmetrizer_entry(k).sqrt()))
-                .collect()
+            (0..size).map(|k| scale(vectors[(k, index)], symmetrizer[k].sqrt())).collect()
         };
         let mode = Mode { left: scaled(|v, root| v * root), right: scaled(|v, root| v / root) };
         let rounding = 4.0 * size as f64 * f64::EPSILON * eigenvalue.abs();
@@ -41,7 +40,7 @@ pub fn eigenspaces(model: &Model) -> Option<Vec<Eigenspace>> {
         }
     }
     spaces.sort_by_key(|space| std::cmp::Reverse(space.modes.len()));
-    Some(spaces)
+    spaces
 }
 
 /// The eigenvalues of a symmetric matrix, and its eigenvectors as columns.

@@ -47,7 +47,7 @@ fn ratio_above_one(problem: &Problem, face: Face) -> Option<f64> {
         let entry = |i: usize, j: usize| matrix[(i, j)] * (scale(i) / scale(j));
         spectral_norm(&Matrix::from_fn(matrix.nrows(), matrix.ncols(), entry))
     };
-    let model_norm = norm(&model.matrix);
+    let model_norm = norm(model.collision.dense());
     let coefficients = |patch: Patch| -> Vec<Interval> {
         let enclosure = |coefficient| match coefficient {
             Coefficient::Uniform(value) => Interval::point(value),
@@ -64,7 +64,7 @@ fn ratio_above_one(problem: &Problem, face: Face) -> Option<f64> {
         }
         let centre = patch.at(patch.centre());
         let values: Vec<f64> = coefficients(centre).into_iter().map(Interval::middle).collect();
-        let ratio = crossing * norm(&medium.matrix(&model.matrix, &values));
+        let ratio = crossing * norm(&medium.matrix(model.collision.dense(), &values));
         if ratio > 1.0 + 1e-9 && ratio.is_finite() && !is_outside(centre) {
             return Judgement::Found(ratio);
         }

@@ -30,7 +30,7 @@ impl<'a> Line<'a> {
         };
         let mut values = line.coefficients(|expression| line.amplitude(expression));
         values[1] = 0.0;
-        line.amplitudes = medium.matrix(&model.matrix, &values);
+        line.amplitudes = medium.matrix(model.collision.dense(), &values);
         line
     }
 
@@ -77,8 +77,10 @@ impl<'a> Line<'a> {
         (0..count).map(move |index| {
             let ends = [edge(index), edge(index + 1)];
             let mean = |own: &Expression| samples(own, ends, each).sum::<f64>() / each as f64;
-            let matrix =
-                self.problem.medium.matrix(&self.problem.model.matrix, &self.coefficients(mean));
+            let matrix = self
+                .problem
+                .medium
+                .matrix(self.problem.model.collision.dense(), &self.coefficients(mean));
             Matrix::from_fn(block.len(), block.len(), |i, j| matrix[(block[i], block[j])])
         })
     }

@@ -124,7 +124,9 @@ impl<'a> FineModes<'a> {
         }
         let is_static =
             controller.inflows.is_empty() && feedback.iter().all(|own| own.delay == 0.0);
-        model.symmetrizer.is_some() && is_static && spectral_norm(&gains) <= 1.0 + NEGLIGIBLE
+        model.collision.symmetrizer().is_some()
+            && is_static
+            && spectral_norm(&gains) <= 1.0 + NEGLIGIBLE
     }
 
     fn loop_bound(&self, enough: f64) -> f64 {

@@ -19,7 +19,7 @@ pub struct General {
 
 impl General {
     pub fn new(problem: &Problem, extremes: &Extremes) -> Self {
-        let (matrix, size) = (&problem.model.matrix, problem.model.components());
+        let (matrix, size) = (problem.model.collision.dense(), problem.model.components());
         let uniform = |index: usize| Coefficient::Uniform(matrix[(index / size, index % size)]);
         let mut entries: Vec<_> = (0..size * size).map(uniform).collect();
         for entry in &problem.medium.entries {

@@ -14,7 +14,7 @@ use crate::kernel::simd::instruction_set::{Line, vectorized};
 use crate::kernel::simd::lanes::Values;
 use crate::problem::Problem;
 use crate::problem::collision::Scheme;
-use crate::problem::collision::modes::{self, Eigenspace};
+use crate::problem::collision::modes::Eigenspace;
 use crate::problem::medium::{Extremes, Medium};
 use crate::scheme::order::Order;
 
@@ -50,12 +50,13 @@ struct Work<'a, V> {
 impl InMedium {
     pub fn new(problem: &Problem, extremes: &Extremes, stage: usize) -> Self {
         let (model, dt, scheme) = (&problem.model, problem.dt, problem.scheme);
-        let gas = model.gas.as_ref().filter(|_| model.nonlinear);
+        let gas = model.nonlinear_gas();
         // Only the exponential step takes a nonlinear gas's linearisation into A.
         let spaces = if gas.is_some() && scheme != Scheme::Exponential {
             Some(vec![Eigenspace { eigenvalue: 0.0, modes: Vec::new() }])
         } else {
-            modes::eigenspaces(model).filter(|_| problem.medium.entries.is_empty())
+            let uniform = problem.medium.entries.is_empty();
+            uniform.then(|| model.collision.eigenspaces()).flatten().map(<[_]>::to_vec)
         };
         let (functions, explicit_gas) = match (scheme, gas.map(|gas| ExplicitGas::new(gas, dt))) {
             (Scheme::Explicit, whole) => (Functions::Explicit, whole),
