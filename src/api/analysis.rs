@@ -188,8 +188,8 @@ fn equation(problem: &Problem) -> Equation {
 }
 
 fn theorem(case: &Case) -> Result<Theorem> {
-    let coverage = Coverage::new(&case.problem, case.theorem.as_ref())?;
-    let constant = |part: fn(&Constants) -> f64| case.theorem.as_ref().map(part);
+    let coverage = Coverage::new(&case.problem, case.theorem())?;
+    let constant = |part: fn(&Constants) -> f64| case.theorem().map(part);
     Ok(Theorem {
         applies: coverage.applies(),
         reasons: coverage.failures().map(|c| format!("{}: {}", c.name, c.finding)).collect(),

@@ -22,6 +22,7 @@ mod time;
 mod wall;
 
 use std::path::Path;
+use std::sync::OnceLock;
 
 use item::Item;
 use record::Record;
@@ -88,8 +89,8 @@ pub struct Case {
     lack: Option<Error>,
     pub(crate) exact: Option<Vec<Expression>>,
     pub(crate) output: sections::Output,
-    /// The theorem's constants, if the model has them and the theorem is about such a case.
-    pub(crate) theorem: Option<Constants>,
+    /// The theorem's constants, once something has asked for them.
+    constants: OnceLock<Option<Constants>>,
     /// β is below the paper's 1 although the case did not ask for that.
     pub(crate) lowered_beta: bool,
     /// The case says "implicit", which at order 3 means exponential.
@@ -182,16 +183,15 @@ impl Case {
         let medium = medium::read(&root.section("medium"), &model, entries, &mut record)?;
         let scheme = time::read_scheme(&time, &model, order)?;
         let beta = sections::read_beta(&lyapunov, model.exponent_range(&grid))?;
-        let constants = Constants::new(&model, &grid, beta, scheme);
-        // Its α gives L the same weight in cases that the theorem is not about.
-        let usual_alpha = constants.as_ref().map_or(1.0, |constants| constants.alpha);
+        let constants = OnceLock::new();
+        let theorem =
+            || constants.get_or_init(|| Constants::new(&model, &grid, beta, scheme)).as_ref();
         let uncovered = scope::beyond_theorem(order, &grid, &medium);
-        let mut theorem = constants.filter(|_| uncovered.is_none());
         let limits = time::StepLimits {
             transport: model.transport_limit(&grid),
             enforced: checks != Checks::ButCourant,
             uncovered,
-            theorem: theorem.as_ref(),
+            theorem: &|| theorem().map(|constants| constants.dt_max),
         };
         let mut timing = time::read(&time, &limits, &mut record)?;
         record.put("collision", scheme.name());
@@ -232,14 +232,17 @@ impl Case {
         };
         let zero = || Initial::Expressions(vec![Expression::constant(0.0); model.components()]);
         let (schedule, initial) = (schedule.unwrap_or_default(), initial.unwrap_or_else(zero));
-        if let Some(feature) = scope::of_law(&feedback, &controller) {
-            if time.section("dt").is_word("theorem") {
-                return time.require("dt")?.fail(feature.reason);
-            }
-            theorem = None;
+        if let Some(feature) = scope::of_law(&feedback, &controller)
+            && time.section("dt").is_word("theorem")
+        {
+            return time.require("dt")?.fail(feature.reason);
         }
 
-        let alpha = lyapunov.get("alpha").map_or(Ok(usual_alpha), |alpha| alpha.non_negative())?;
+        // The theorem's α gives L the same weight in cases that the theorem is not about.
+        let alpha = match lyapunov.get("alpha") {
+            Some(alpha) => alpha.non_negative()?,
+            None => theorem().map_or(1.0, |constants| constants.alpha),
+        };
         record.open("[lyapunov]");
         record.put("alpha", alpha);
         record.put("beta", beta);
@@ -281,11 +284,24 @@ impl Case {
             lack,
             exact,
             output,
-            theorem,
+            constants,
             lowered_beta,
             record,
             source: source.clone(),
         })
+    }
+
+    /// The theorem's constants, if the model has them and the theorem is about such a case.
+    pub(crate) fn theorem(&self) -> Option<&Constants> {
+        let Problem { model, grid, medium, order, scheme, weight, .. } = &self.problem;
+        if scope::beyond_both(&self.problem)
+            .or(scope::beyond_theorem(*order, grid, medium))
+            .is_some()
+        {
+            return None;
+        }
+        let find = || Constants::new(model, grid, weight.beta, *scheme);
+        self.constants.get_or_init(|| Underflow::Gradual.apply(find)).as_ref()
     }
 
     /// Refuses a case that does not say where a run starts, or when it stops.

@@ -13,6 +13,15 @@ fn read(bytes: &[u8], settings: &[&str]) -> Result<Case> {
     Case::new(&source)
 }
 
+#[test]
+fn the_theorems_constants_are_found_only_when_needed() {
+    let case =
+        |settings: &[&str]| read(b"model.preset = 'coplanar'\ngrid.n = 8", settings).unwrap();
+    let (usual, given) = (case(&[]), case(&["lyapunov.alpha=2"]));
+    assert!(usual.constants.get().is_some() && given.constants.get().is_none());
+    assert_eq!(given.theorem().unwrap().alpha, usual.problem.weight.alpha);
+}
+
 fn message(text: &str, settings: &[&str]) -> String {
     match read(text.as_bytes(), settings) {
         Err(Error::Input(message)) => message,
@@ -369,7 +378,7 @@ fn exercise(bytes: &[u8], settings: &[&str]) -> bool {
     {
         simulation.advance(3);
         assert_eq!(simulation.diagnostics().step, 3);
-        let _ = crate::certificate::coverage::Coverage::new(&case.problem, case.theorem.as_ref());
+        let _ = crate::certificate::coverage::Coverage::new(&case.problem, case.theorem());
         if case.problem.model.components() == 2 {
             let _ = crate::certificate::sharp::find(&case.problem);
             let _ = crate::certificate::equation::find(&case.problem);

@@ -4,7 +4,6 @@ use super::item::Item;
 use super::limits;
 use super::record::Record;
 use crate::certificate::scope::Uncovered;
-use crate::certificate::theorem::Constants;
 use crate::error::Result;
 use crate::problem::COURANT_SLACK;
 use crate::problem::collision::Scheme;
@@ -80,7 +79,8 @@ pub struct StepLimits<'a> {
     pub enforced: bool,
     /// A feature that the theorem does not cover.
     pub uncovered: Option<Uncovered>,
-    pub theorem: Option<&'a Constants>,
+    /// Finds the theorem's largest Δt, if the model has one.
+    pub theorem: &'a dyn Fn() -> Option<f64>,
 }
 
 pub fn read(section: &Item, limits: &StepLimits, record: &mut Record) -> Result<Timing> {
@@ -136,7 +136,8 @@ fn read_step(section: &Item, limits: &StepLimits, record: &mut Record) -> Result
             let usual = "it needs a symmetrizer and no zero velocity";
             let cause = limits.uncovered.map_or(usual, |feature| feature.reason);
             let absent = format!("the theorem gives no time step here: {cause}");
-            Ok(limits.theorem.ok_or_else(|| item.error(absent))?.dt_max)
+            let largest = limits.uncovered.is_none().then(limits.theorem).flatten();
+            largest.ok_or_else(|| item.error(absent))
         }
         (Some(item), _) => {
             let misspelt = item.text().is_ok_and(|word| text::closest(word, ["theorem"]).is_some());

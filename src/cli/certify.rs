@@ -20,7 +20,7 @@ pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
     let randomised = arguments.randomised.then(search).transpose()?;
     team.on_root(|| {
         let found = analysis::certify(&case)?.with(randomised);
-        if let Some((beta, nu)) = beta::better(&case.problem, case.theorem.as_ref())? {
+        if let Some((beta, nu)) = beta::better(&case.problem, case.theorem())? {
             log::info!(
                 "in these units a different weight serves the theorem far better: \
                  --set lyapunov.beta={} gives nu = {}",
@@ -108,7 +108,7 @@ fn bound(constant: f64, nu: f64) -> String {
 }
 
 fn theorem_report(case: &Case, coverage: &Coverage) -> String {
-    let verdict = match case.theorem.as_ref().filter(|_| coverage.applies()) {
+    let verdict = match case.theorem().filter(|_| coverage.applies()) {
         Some(theorem) => format!("applies: {}", bound(theorem.constant, theorem.nu)),
         None => "does not apply. Its conditions are sufficient, not necessary.".into(),
     };
@@ -119,7 +119,7 @@ fn theorem_report(case: &Case, coverage: &Coverage) -> String {
         "The paper's theorem {verdict}\n{}",
         aligned(&coverage.conditions.iter().map(condition).collect::<Vec<_>>())
     );
-    if let Some(theorem) = &case.theorem {
+    if let Some(theorem) = case.theorem() {
         let list = |values: &[f64]| text::join(values.iter().map(|&value| number(value)), ", ");
         report += &format!("\nIts constants, for beta = {}\n", number(case.problem.weight.beta));
         report += &aligned(&[

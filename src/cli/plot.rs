@@ -357,10 +357,9 @@ fn bounds(
         },
         false => Bound { name, stroke, start: constant * first_norm, rate: nu },
     };
-    let applies = Coverage::new(problem, case.theorem.as_ref())?.applies();
+    let applies = Coverage::new(problem, case.theorem())?.applies();
     let theorem = case
-        .theorem
-        .iter()
+        .theorem()
         .filter(|_| applies)
         .map(|c| bound("theorem's bound", Stroke::Dotted, c.constant, c.nu));
     let sharp =

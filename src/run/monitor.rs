@@ -71,7 +71,7 @@ fn announce_coverage(case: &Case) -> bool {
         (_, true) => "the difference of two solutions of this case",
         _ => "this case",
     };
-    match (Coverage::new(&case.problem, case.theorem.as_ref()), &case.theorem) {
+    match (Coverage::new(&case.problem, case.theorem()), case.theorem()) {
         (Ok(coverage), Some(theorem)) if coverage.applies() => {
             let own_weight =
                 (case.problem.weight.alpha - theorem.alpha).abs() <= 1e-9 * theorem.alpha;

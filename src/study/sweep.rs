@@ -214,8 +214,8 @@ impl Sweep<'_> {
         let evaluate = |case: Case| {
             let rate = rate_of(&case, team)?;
             let (theorem_nu, sharp_nu) = team.on_root(|| {
-                let applies = Coverage::new(&case.problem, case.theorem.as_ref())?.applies();
-                let theorem = case.theorem.as_ref().filter(|_| applies);
+                let applies = Coverage::new(&case.problem, case.theorem())?.applies();
+                let theorem = case.theorem().filter(|_| applies);
                 Ok((
                     theorem.map(|theorem| theorem.nu),
                     sharp::find(&case.problem)?.map(|sharp| sharp.nu),
