@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use serde::{Deserialize, Serialize};
 
-/// What a warning is about. Scripts depend on the names, which `docs/reference/output.md` explains.
+/// What a warning is about. Scripts depend on the names: see `docs/reference/warnings.md`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {

@@ -1,17 +1,27 @@
 //! Every example in `configs/`, the README and `docs/` runs, and gives the numbers that they quote.
+//! The manual's links lead somewhere, and its guide stays short.
 
 use std::path::{Path, PathBuf};
 
 use crate::harness::{PROGRAM, Sandbox, project};
 use crate::results::number;
 
+/// The Markdown files in a folder, at any depth.
+fn pages_in(folder: &Path) -> Vec<PathBuf> {
+    let mut pages = Vec::new();
+    for entry in std::fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            pages.extend(pages_in(&path));
+        } else if path.extension().is_some_and(|ending| ending == "md") {
+            pages.push(path);
+        }
+    }
+    pages
+}
+
 fn pages() -> Vec<PathBuf> {
-    let folders = std::fs::read_dir(project("docs")).unwrap().flatten();
-    let docs = folders.flat_map(|folder| std::fs::read_dir(folder.path()).unwrap().flatten());
-    docs.map(|entry| entry.path())
-        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
-        .chain([project("README.md")])
-        .collect()
+    [pages_in(&project("docs")), vec![project("README.md")]].concat()
 }
 
 /// Each fenced block's language and text.
@@ -111,31 +121,26 @@ fn every_example_in_the_docs_runs() {
 fn the_numbers_in_the_prose_are_the_programs() {
     let sandbox = Sandbox::new();
     let within = "certify sim2-cross.toml --set k=0.8 --set time.dt=theorem";
-    let (both, stability) =
-        (&["guide/stability", "reference/method"][..], &["guide/stability"][..]);
-    for (pages, quoted, command, key) in [
-        (both, "0.816", "certify sim2-cross.toml", "/theorem/gain_factor"),
-        (both, "1.6e-6", "certify sim2-cross.toml", "/theorem/dt_max"),
-        (stability, "2.5e-5", within, "/theorem/nu"),
-        (stability, "0.1655", "certify sim2-cross.toml", "/sharp/nu"),
-        (stability, "1.066", "rate sim2-cross.toml", "/decay_rate"),
-        (stability, "1.02217", "rate sim2-cross.toml --set scheme.order=3", "/decay_rate"),
-        (stability, "0.947", "rate sim3-implicit.toml", "/decay_rate"),
-        (stability, "0.385", "rate sim3-implicit.toml --set scheme.order=3", "/decay_rate"),
-        (stability, "1.42", "rate sim2-mixed.toml", "/decay_rate"),
-        (stability, "3.0555", "sweep sim2-cross.toml --vary k=3,4 --critical", "/critical/0"),
+    let (paper, accuracy) = ("reference/paper", "guide/accuracy");
+    for (page, quoted, command, key) in [
+        (paper, "0.816", "certify sim2-cross.toml", "/theorem/gain_factor"),
+        (paper, "1.6e-6", "certify sim2-cross.toml", "/theorem/dt_max"),
+        ("reference/commands", "2.5e-5", within, "/theorem/nu"),
+        (accuracy, "1.066", "rate sim2-cross.toml", "/decay_rate"),
+        (accuracy, "1.02217", "rate sim2-cross.toml --set scheme.order=3", "/decay_rate"),
+        (accuracy, "0.947", "rate sim3-implicit.toml", "/decay_rate"),
+        (accuracy, "0.385", "rate sim3-implicit.toml --set scheme.order=3", "/decay_rate"),
+        (accuracy, "2.236", "rate smooth-3d.toml --set grid.n=16", "/decay_rate"),
+        ("guide/stability", "1.42", "rate sim2-mixed.toml", "/decay_rate"),
         (
-            stability,
+            "guide/gains",
             "−0.1",
             "sweep sim2-cross.toml --vary k=-0.4:0.2:4 --best --out best",
             "/best/value",
         ),
-        (&["reference/studies"], "2.236", "rate smooth-3d.toml --set grid.n=16", "/decay_rate"),
     ] {
-        for page in pages {
-            let text = std::fs::read_to_string(project(&format!("docs/{page}.md"))).unwrap();
-            assert!(text.contains(quoted), "{page}.md no longer quotes {quoted}");
-        }
+        let text = std::fs::read_to_string(project(&format!("docs/{page}.md"))).unwrap();
+        assert!(text.contains(quoted), "{page}.md no longer quotes {quoted}");
         let found = number(sandbox.dvstab(command).json().pointer(key).unwrap());
         let quoted = quoted.replace('−', "-");
         let (digits, exponent) = quoted.split_once('e').unwrap_or((&quoted, "0"));
@@ -144,23 +149,66 @@ fn the_numbers_in_the_prose_are_the_programs() {
         let stated = (quoted.parse::<f64>().unwrap() / unit).round();
         assert!(
             [(found / unit).round(), (found / unit).trunc()].contains(&stated),
-            "{pages:?} quote {quoted}, but `{command}` gives {found}"
+            "{page}.md quotes {quoted}, but `{command}` gives {found}"
         );
     }
 }
 
+/// A page without its fenced blocks.
+fn prose(page: &Path) -> String {
+    std::fs::read_to_string(page).unwrap().split("```").step_by(2).collect()
+}
+
+/// The anchor of each heading, as GitHub forms it.
+fn anchors(page: &Path) -> Vec<String> {
+    let anchor = |heading: &str| {
+        let words = heading.trim_start_matches('#').trim().to_lowercase().replace(' ', "-");
+        words.replace(|letter: char| !letter.is_alphanumeric() && !"-_".contains(letter), "")
+    };
+    prose(page).lines().filter(|line| line.starts_with('#')).map(anchor).collect()
+}
+
+/// The page's relative links whose file or heading does not exist.
+fn broken_links(page: &Path) -> Vec<String> {
+    let resolves = |link: &str| {
+        let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+        let target = if file.is_empty() { page.to_owned() } else { page.with_file_name(file) };
+        target.exists() && (anchor.is_empty() || anchors(&target).iter().any(|name| name == anchor))
+    };
+    let text = prose(page);
+    let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+    links.filter(|link| !link.starts_with("https://") && !resolves(link)).map(Into::into).collect()
+}
+
 #[test]
-fn every_link_in_the_docs_leads_to_a_file() {
-    for page in pages() {
-        let text = std::fs::read_to_string(&page).unwrap();
-        for target in text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap()) {
-            assert!(
-                target.starts_with("https://")
-                    || page.with_file_name(target).exists()
-                    || target.is_empty(),
-                "{target} in {}",
-                page.display()
-            );
-        }
-    }
+fn a_broken_link_is_noticed() {
+    let sandbox = Sandbox::new();
+    sandbox.write("keys.md", "## `[time]`, in steps\n```toml\n# comment\n```\n");
+    sandbox.write(
+        "page.md",
+        "# Top\n[a](#top) [b](keys.md) [c](keys.md#time-in-steps) \
+         [d](#bottom) [e](lost.md) [f](keys.md#comment)",
+    );
+    assert_eq!(broken_links(&sandbox.path("page.md")), ["#bottom", "lost.md", "keys.md#comment"]);
+}
+
+#[test]
+fn every_link_in_the_docs_leads_to_a_file_and_a_heading() {
+    let mut broken: Vec<_> = pages().into_iter().map(|page| (broken_links(&page), page)).collect();
+    broken.retain(|(links, _)| !links.is_empty());
+    assert!(broken.is_empty(), "{broken:#?}");
+}
+
+#[test]
+fn the_guide_is_under_8000_words() {
+    let count = |page: &PathBuf| std::fs::read_to_string(page).unwrap().split_whitespace().count();
+    let words: usize = pages_in(&project("docs/guide")).iter().map(count).sum();
+    assert!((1..8000).contains(&words), "the guide has {words} words");
+}
+
+#[test]
+fn the_citation_names_this_release() {
+    let citation = std::fs::read_to_string(project("CITATION.cff")).unwrap();
+    let version = citation.lines().find_map(|line| line.strip_prefix("version: "));
+    assert_eq!(version, Some(env!("CARGO_PKG_VERSION")));
 }
