@@ -1,5 +1,6 @@
 //! `[[sensor]]`, `[[state]]`, `[[control]]` and `[[inflow]]`.
 
+use super::KINDS;
 use super::feedback::{read_face, read_port};
 use super::item::Item;
 use super::limits;
@@ -13,14 +14,6 @@ use crate::problem::expression::Expression;
 use crate::problem::grid::{Grid, Point};
 use crate::problem::model::Model;
 use crate::text;
-
-/// The header and the keys of each kind of entry.
-pub const KINDS: [(&str, &[&str]); 4] = [
-    ("[[sensor]]", &["name", "face", "at", "component", "weight", "weights"]),
-    ("[[state]]", &["name", "derivative", "initial"]),
-    ("[[control]]", &["name", "value", "hold"]),
-    ("[[inflow]]", &["to", "value"]),
-];
 
 pub fn kinds() -> [&'static str; 4] {
     KINDS.map(|(header, _)| header.trim_matches(['[', ']']))

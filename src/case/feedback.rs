@@ -21,7 +21,6 @@ pub fn read(
     for item in root.tables("feedback", limits::FEEDBACK_TERMS)? {
         terms.push(read_term(&item, model, grid, record)?);
     }
-    terms.extend(super::wall::read(root, model, grid, record)?);
     Ok(terms)
 }
 

@@ -74,7 +74,7 @@ impl<'a> Item<'a> {
         };
         let home = super::SECTIONS.iter().find(|(_, keys)| keys.contains(&key));
         // In an entry of a list, a key that such entries have has not strayed from a plain table.
-        let of_entries = super::controller::KINDS.iter().any(|(_, keys)| keys.contains(&key));
+        let of_entries = super::KINDS.iter().any(|(_, keys)| keys.contains(&key));
         let home = home.filter(|_| !(of_entries && self.key.contains('.')));
         match home.filter(|_| text::closest(key, keys.iter().copied()).is_none()) {
             Some((section, _)) => {

@@ -17,7 +17,7 @@ mod slips;
 pub mod source;
 mod syntax;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod time;
 mod wall;
 
@@ -40,7 +40,7 @@ use crate::problem::{Problem, Weight};
 use crate::scheme::order::Order;
 
 /// The plain tables of a case, with their keys.
-const SECTIONS: [(&str, &[&str]); 9] = [
+pub const SECTIONS: [(&str, &[&str]); 9] = [
     (
         "model",
         &[
@@ -63,6 +63,14 @@ const SECTIONS: [(&str, &[&str]); 9] = [
     ("exact", &["value"]),
     ("lyapunov", &["alpha", "beta"]),
     ("output", &["history_every", "snapshots", "keep"]),
+];
+
+/// The header and the keys of each kind of a controller's entries.
+const KINDS: [(&str, &[&str]); 4] = [
+    ("[[sensor]]", &["name", "face", "at", "component", "weight", "weights"]),
+    ("[[state]]", &["name", "derivative", "initial"]),
+    ("[[control]]", &["name", "value", "hold"]),
+    ("[[inflow]]", &["to", "value"]),
 ];
 
 /// What a case is refused for.
@@ -203,7 +211,8 @@ impl Case {
             sections::read_values(&exact.require("value")?, &model, true, &mut record)
         };
         let exact = root.get("exact").map(read_exact).transpose()?;
-        let feedback = feedback::read(&root, &model, &grid, &mut record)?;
+        let mut feedback = feedback::read(&root, &model, &grid, &mut record)?;
+        feedback.extend(wall::read(&root, &model, &grid, &mut record)?);
         let controller = controller::read(&root, &model, &grid, &mut record)?;
         timing.fit_holds(&controller);
         let time::Timing { dt, schedule, courant_step } = timing;

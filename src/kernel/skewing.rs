@@ -5,8 +5,38 @@
 //! and still in cache. In the skewed coordinates (t, y + r t, z + r t, w + r t) every dependence
 //! points backward, so any rectangular tiling is valid.
 
-use super::storage::field::{Span, Upcoming};
+use std::ops::Range;
+
 use crate::problem::grid::{Index, Region};
+
+/// Adjacent rows of one plane, about to take a stage of a step.
+pub struct Span {
+    pub rows: Range<usize>,
+    pub z: usize,
+    pub w: usize,
+    /// The stages that these rows have taken since the last pass ended.
+    pub level: usize,
+    /// The level of the inflow that goes with this step.
+    pub inflow_level: usize,
+    pub upcoming: Option<Upcoming>,
+}
+
+/// As many rows as a span has, which are to be fetched from memory during its step.
+#[derive(Clone, Copy)]
+pub struct Upcoming {
+    pub node: Index,
+    /// The arrays `first`, `first + every`, and so on, of all the components.
+    pub first: usize,
+    pub every: usize,
+}
+
+impl Span {
+    /// Its nodes, in a field of this extent.
+    pub fn region(&self, extent: Index) -> Region {
+        let start = [0, self.rows.start, self.z, self.w];
+        Region { start, extent: [extent[0], self.rows.len(), 1, 1] }
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tiling {

@@ -1,9 +1,23 @@
 //! The addresses and the stencil's weights of one component, for one span of rows.
 
-use super::storage::layout::Upwind;
 use crate::problem::grid::MAX_AXES;
 use crate::scheme::order::Order;
 use crate::scheme::transport::INTERIOR;
+
+/// One term of (3.1).
+#[derive(Clone, Copy, Debug)]
+pub struct Upwind {
+    /// A storage axis.
+    pub axis: usize,
+    /// The neighbour has the lower index.
+    pub behind: bool,
+    pub courant: f64,
+    /// For z and w, the start of a plane for each kind of ghost value. For y at order 3, the first
+    /// is the start of a row for the incoming values.
+    pub ghost_planes: [usize; 3],
+    /// At order 3, the start of the closure's substitutes.
+    pub substitutes: usize,
+}
 
 #[derive(Clone, Copy, Default)]
 pub struct Neighbour {

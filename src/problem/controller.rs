@@ -1,11 +1,10 @@
 //! A controller: sensors, states and controls, which together are its *signals*, and inflows.
 
 use super::Problem;
-use super::delay::Lag;
+use super::delay::{Lag, latest_sample};
 use super::expression::{Expression, Tap};
 use super::feedback::Port;
 use super::grid::{Face, Point, Region};
-use super::holds::latest_sample;
 use crate::error::{Result, refuse};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,9 +3,14 @@
 //! Each stage reads the same stage of earlier steps. Their errors vary smoothly from step to step,
 //! so interpolating between them keeps the order of the scheme.
 
-use super::holds::latest_sample;
+use crate::scheme::lagrange::lagrange;
 use crate::scheme::order::Order;
-use crate::scheme::quadrature::lagrange;
+
+/// The number, from 0, of the latest sample that is due at `time`.
+pub fn latest_sample(time: f64, hold: f64) -> f64 {
+    let holds = time / hold;
+    (holds + 1e-14 * holds.abs() + 1e-9).floor()
+}
 
 /// A delayed value, as a weighted sum of earlier ones.
 #[derive(Clone, Copy, Debug)]

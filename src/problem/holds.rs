@@ -13,12 +13,6 @@ const LONGEST_PERIOD: [f64; 2] = [1048576.0, 64.0];
 /// The relative rounding of a time step that comes from a few divisions.
 pub const STEP_ROUNDING: f64 = 4e-15;
 
-/// The number, from 0, of the latest sample that is due at `time`.
-pub fn latest_sample(time: f64, hold: f64) -> f64 {
-    let holds = time / hold;
-    (holds + 1e-14 * holds.abs() + 1e-9).floor()
-}
-
 fn is_whole(ratio: f64) -> bool {
     (ratio - ratio.round()).abs() <= 1e-12 * ratio
 }

@@ -13,6 +13,7 @@ mod linearisation;
 pub mod medium;
 pub mod model;
 pub mod presets;
+pub mod quadrature;
 pub mod resolution;
 pub mod sampling;
 mod slope;

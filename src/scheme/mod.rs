@@ -1,6 +1,6 @@
 //! The coefficients of the numerical methods, as data.
 
+pub mod lagrange;
 pub mod order;
-pub mod quadrature;
 pub mod stages;
 pub mod transport;

@@ -11,5 +11,6 @@ pub mod paired;
 mod paired_newton;
 mod paired_rows;
 mod paired_stage;
+mod paired_sums;
 pub mod reversible;
 mod stage;

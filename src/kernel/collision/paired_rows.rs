@@ -5,8 +5,8 @@ use pulp::Simd;
 
 use super::collide::{Collide, Colliding};
 use super::paired::Paired;
+use super::paired_sums::{PairSums, Sum};
 use crate::kernel::chunk::Chunk;
-use crate::kernel::diagnostics::fused_sums::{PairSums, Sum};
 use crate::kernel::rows::{Rows, Visit};
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;

@@ -7,7 +7,7 @@ use super::scaled_sums::ScaledSums;
 use super::squares::Squares;
 use super::weights::Weights;
 use crate::kernel::simd::instruction_set::{InstructionSet, Line};
-use crate::kernel::storage::layout::Frame;
+use crate::kernel::storage::frame::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, Region};
 use crate::scheme::order::Order;

@@ -2,7 +2,6 @@
 
 pub mod binned_sum;
 mod faces;
-pub mod fused_sums;
 pub mod lane_sums;
 pub mod measure;
 pub mod scaled_sums;

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use crate::kernel::simd::instruction_set::{Line, WIDEST};
-use crate::kernel::storage::layout::Frame;
+use crate::kernel::storage::frame::Frame;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::scheme::order::Order;

@@ -3,7 +3,7 @@
 //! Level t holds the inflow after t stages. The levels go round a ring of slots, since the last of
 //! one pass is the first of the next.
 
-use super::layout::Frame;
+use super::frame::Frame;
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
 use crate::scheme::order::Order;
 

@@ -9,104 +9,16 @@
 //! At order 3 nothing slides. Each component has three arrays, which the stages read in turn.
 //! The first holds the field. The other two may be a [`PlaneRing`] each.
 
+use super::frame::Frame;
 use super::inflow::Ghost;
 use super::plane_ring::{Lifetime, PlaneRing};
 use crate::kernel::simd::instruction_set::WIDEST;
+use crate::kernel::stream::Upwind;
 use crate::problem::Problem;
-use crate::problem::grid::{Face, Grid, Index, MAX_AXES, Region};
+use crate::problem::grid::{Index, MAX_AXES};
 use crate::problem::medium::Array;
 use crate::scheme::order::Order;
 use crate::scheme::transport::ENTRY;
-
-/// How a field's storage axes lie in its rank's block.
-#[derive(Clone, Copy, Debug)]
-pub struct Frame {
-    /// The block axis of each storage axis.
-    pub axes: Index,
-    pub extent: Index,
-    /// For each storage axis that counts down, the index of the block that it starts from.
-    tops: [Option<usize>; MAX_AXES],
-}
-
-impl Frame {
-    /// A whole block, backward along the `mirrored` axes, of which x cannot be one.
-    pub fn whole(extent: Index, mirrored: [bool; MAX_AXES]) -> Self {
-        assert!(!mirrored[0]);
-        let tops = std::array::from_fn(|axis| mirrored[axis].then(|| extent[axis] - 1));
-        Self { axes: [0, 1, 2, 3], extent, tops }
-    }
-
-    /// The layers behind `face`, stored face first, so that even a slab behind an x face has long
-    /// rows.
-    pub fn slab(block: Index, dimension: usize, face: Face, layers: usize) -> Self {
-        let last = dimension - 1;
-        let mut axes = [0, 1, 2, 3];
-        axes[face.axis..dimension].rotate_left(1);
-        let mut extent = axes.map(|axis| block[axis]);
-        extent[last] = extent[last].min(layers);
-        let mut tops = [None; MAX_AXES];
-        tops[last] = face.upper.then(|| block[face.axis] - 1);
-        Self { axes, extent, tops }
-    }
-
-    #[inline]
-    fn mirror(&self, axis: usize, index: usize) -> usize {
-        self.tops[axis].map_or(index, |top| top - index)
-    }
-
-    #[inline]
-    pub fn block_node(&self, node: Index) -> Index {
-        let mut block_node = [0; MAX_AXES];
-        (0..MAX_AXES).for_each(|axis| block_node[self.axes[axis]] = self.mirror(axis, node[axis]));
-        block_node
-    }
-
-    #[inline]
-    pub fn stored_node(&self, block_node: Index) -> Index {
-        std::array::from_fn(|axis| self.mirror(axis, block_node[self.axes[axis]]))
-    }
-
-    /// For each storage axis, whether its lower and its upper end lie at a face of the box. A slab
-    /// that ends inside its block never advances the layers that a face beyond it would concern.
-    pub fn faces(&self, grid: &Grid, block: Region) -> [[bool; 2]; MAX_AXES] {
-        std::array::from_fn(|axis| {
-            let along = self.axes[axis];
-            [false, true].map(|upper| {
-                let index = self.mirror(axis, if upper { self.extent[axis] - 1 } else { 0 });
-                let rises = upper == self.tops[axis].is_none();
-                let end = if rises { grid.nodes()[along] - 1 } else { 0 };
-                let is_bounded = along < grid.dimension() && !grid.periodic[along];
-                is_bounded && block.start[along] + index == end
-            })
-        })
-    }
-
-    pub fn stored_face(&self, face: Face) -> Face {
-        let axis = self.axes.iter().position(|&axis| axis == face.axis).expect("a permutation");
-        Face { axis, upper: face.upper != self.tops[axis].is_some() }
-    }
-
-    /// The change in the block's index for one step along a storage axis.
-    #[inline]
-    pub fn direction(&self, axis: usize) -> isize {
-        if self.tops[axis].is_some() { -1 } else { 1 }
-    }
-}
-
-/// One term of (3.1).
-#[derive(Clone, Copy, Debug)]
-pub struct Upwind {
-    /// A storage axis.
-    pub axis: usize,
-    /// The neighbour has the lower index.
-    pub behind: bool,
-    pub courant: f64,
-    /// For z and w, the start of a plane for each kind of ghost value. For y at order 3, the first
-    /// is the start of a row for the incoming values.
-    pub ghost_planes: [usize; 3],
-    /// At order 3, the start of the closure's substitutes.
-    pub substitutes: usize,
-}
 
 #[derive(Clone, Debug)]
 pub struct Component {
@@ -121,7 +33,7 @@ pub struct Component {
     /// From `origin` to the array that each stage reads.
     pub stage_offsets: [usize; 3],
     /// For each of those arrays that is not whole.
-    pub(super) rings: [Option<PlaneRing>; 3],
+    pub(in crate::kernel) rings: [Option<PlaneRing>; 3],
 }
 
 /// One of the medium's arrays. One that depends on time has a single plane.

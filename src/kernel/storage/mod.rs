@@ -1,10 +1,6 @@
-//! Where a block's values and its incoming values lie in memory.
+//! The memory layout of a block's values, and of its incoming values.
 
-mod closure;
-pub mod copy;
-pub mod field;
-mod ghosts;
+pub mod frame;
 pub mod inflow;
 pub mod layout;
-mod medium;
 pub mod plane_ring;

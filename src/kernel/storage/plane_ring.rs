@@ -10,7 +10,7 @@
 //!                 - - - - - k k . . . .      plane z + 2 slots
 //! ```
 
-use super::layout::Upwind;
+use crate::kernel::stream::Upwind;
 use crate::problem::grid::Index;
 use crate::scheme::order::Order;
 

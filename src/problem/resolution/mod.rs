@@ -4,8 +4,6 @@
 mod boundary_layer;
 mod features;
 mod patch;
-#[cfg(test)]
-mod tests;
 
 pub use boundary_layer::boundary_layer;
 pub use features::between_nodes;

@@ -9,8 +9,8 @@ use crate::problem::controller::Place;
 use crate::problem::expression::Expression;
 use crate::problem::feedback::Port;
 use crate::problem::grid::{Index, MAX_AXES, Point, Region};
+use crate::problem::quadrature;
 use crate::problem::sampling::{Sampling, sample};
-use crate::scheme::quadrature;
 
 /// The weights of one component's values in one sensor. Nodes are the block's.
 enum Weights {

@@ -1,6 +1,6 @@
 //! Copies out of a field: into dense arrays, and into slabs.
 
-use super::field::Field;
+use super::Field;
 use crate::kernel::simd::instruction_set::WIDEST;
 use crate::kernel::simd::prefetch::{SECOND_LEVEL, prefetch};
 use crate::kernel::skewing::Tiling;

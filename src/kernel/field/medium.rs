@@ -3,8 +3,9 @@
 
 use std::ops::Range;
 
-use super::field::{Field, Span};
+use super::Field;
 use crate::error::Result;
+use crate::kernel::skewing::Span;
 use crate::problem::Problem;
 use crate::problem::grid::{Grid, Index, Region};
 use crate::problem::medium::{Extremes, MediumRows};

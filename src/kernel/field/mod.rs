@@ -21,14 +21,15 @@
 //!
 //! So an address depends on the number of steps that the row has taken. Planes slide likewise.
 
+mod closure;
+mod copy;
+mod ghosts;
+mod medium;
+
 use std::ops::Range;
 
 use memmap2::MmapMut;
 
-use super::closure::{Closure, Stencil};
-use super::inflow::Inflow;
-use super::layout::{Component, Frame, Layout, MOST_ROWS};
-use super::medium::{Outside, Sources, clear};
 use crate::error::{Error, Result};
 use crate::kernel::collision::inner_loop::InnerLoop;
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
@@ -36,61 +37,38 @@ use crate::kernel::diagnostics::measure::{Meter, StoredRows};
 use crate::kernel::diagnostics::scaled_sums::ScaledSums;
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::InstructionSet;
+use crate::kernel::skewing::{Span, Upcoming};
+use crate::kernel::storage::frame::Frame;
+use crate::kernel::storage::inflow::Inflow;
+use crate::kernel::storage::layout::{Component, Layout, MOST_ROWS};
 use crate::kernel::stream::{Neighbour, Stream, Zones};
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::problem::medium::Extremes;
 use crate::scheme::order::Order;
 use crate::text;
+use closure::{Closure, Stencil};
+use medium::{Outside, Sources, clear};
 
 /// Nodes are given in the storage axes of its frame, unless they are called the block's.
 pub struct Field {
-    pub(super) layout: Layout,
-    pub(super) memory: MmapMut,
+    layout: Layout,
+    memory: MmapMut,
     /// The stages of the present step that were done before the pass under way.
-    pub(super) stage: usize,
+    stage: usize,
     /// How far the sliding components have slid along y, z and w.
     slid: Index,
-    pub(super) outside: Outside,
-    pub(super) sources: Option<Sources>,
+    outside: Outside,
+    sources: Option<Sources>,
     /// Of the medium in this field.
     pub extremes: Extremes,
-    pub(super) closure: Closure,
+    closure: Closure,
     streams: Vec<Stream>,
     /// For the [`Rows`] under way.
     uncached: Vec<usize>,
     upcoming: Vec<usize>,
     lagging: Vec<usize>,
     coefficients: Vec<usize>,
-}
-
-/// Adjacent rows of one plane, about to take a stage of a step.
-pub struct Span {
-    pub rows: Range<usize>,
-    pub z: usize,
-    pub w: usize,
-    /// The stages that these rows have taken since [`Field::finish`].
-    pub level: usize,
-    /// The level of the [`Inflow`] that goes with this step.
-    pub inflow_level: usize,
-    pub upcoming: Option<Upcoming>,
-}
-
-/// As many rows as a span has, which are to be fetched from memory during its step.
-#[derive(Clone, Copy)]
-pub struct Upcoming {
-    pub node: Index,
-    /// The arrays `first`, `first + every`, and so on, of all the components.
-    pub first: usize,
-    pub every: usize,
-}
-
-impl Span {
-    /// Its nodes, in a field of this extent.
-    pub fn region(&self, extent: Index) -> Region {
-        let start = [0, self.rows.start, self.z, self.w];
-        Region { start, extent: [extent[0], self.rows.len(), 1, 1] }
-    }
 }
 
 /// The values that are updated and then measured while still in the core's own cache.

@@ -2,9 +2,10 @@
 //! span needs them: along x into the rows' padding, along y into spare rows of the plane, and along
 //! z and w into planes of their own.
 
-use super::field::{Field, Span};
-use super::inflow::{Ghost, Inflow};
-use super::layout::CLOSURE_NODES;
+use super::Field;
+use crate::kernel::skewing::Span;
+use crate::kernel::storage::inflow::{Ghost, Inflow};
+use crate::kernel::storage::layout::CLOSURE_NODES;
 
 /// The size of a span's part of a layer: `rows` rows of `length` values.
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 
 use pulp::Simd;
 
-use super::lane_sums::FusedSums;
+use crate::kernel::diagnostics::lane_sums::FusedSums;
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;

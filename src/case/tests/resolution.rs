@@ -1,7 +1,9 @@
-use super::{between_nodes, boundary_layer, hidden};
+//! What a grid hides of the equation, for cases as they are typed.
+
 use crate::case::Case;
 use crate::case::examples::EXAMPLES;
 use crate::problem::Problem;
+use crate::problem::resolution::{between_nodes, boundary_layer, hidden};
 use crate::warning::Kind;
 
 /// A gas in `dimension` dimensions, with more lines for its case.

@@ -1,15 +1,10 @@
-//! Integration and interpolation along one axis, at the order of the scheme.
+//! Quadrature and interpolation on the grid, at the order of the scheme.
 
-use super::order::Order;
-use crate::problem::Problem;
-use crate::problem::grid::{Grid, Index};
+use super::Problem;
+use super::grid::{Grid, Index};
+use crate::scheme::lagrange::lagrange;
+use crate::scheme::order::Order;
 use crate::scheme::transport;
-
-/// The weight of `node` in the polynomial through the nodes 0 … `count` − 1, at `position`.
-pub fn lagrange(position: f64, node: usize, count: usize) -> f64 {
-    let others = (0..count).filter(|&other| other != node).map(|other| other as f64);
-    others.map(|other| (position - other) / (node as f64 - other)).product()
-}
 
 impl Problem {
     /// h, a node's weight in an integral along `axis`, over Δx. Every integral takes these.

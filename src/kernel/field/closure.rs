@@ -5,9 +5,9 @@
 //! a span needs them, behind the field. Along x the inner loop reads whole vectors, so the values
 //! around them are copied too.
 
-use super::layout::{CLOSURE_NODES as NODES, Layout, Upwind};
 use crate::kernel::simd::instruction_set::{InstructionSet, WIDEST};
-use crate::kernel::stream::{Zone, Zones};
+use crate::kernel::storage::layout::{CLOSURE_NODES as NODES, Layout};
+use crate::kernel::stream::{Upwind, Zone, Zones};
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::scheme::transport::{ENTRY, EXIT, INTERIOR, Row};
 
