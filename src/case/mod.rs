@@ -37,7 +37,6 @@ use crate::error::{Error, Result};
 use crate::linalg::underflow::Underflow;
 use crate::problem::expression::Expression;
 use crate::problem::{Problem, Weight};
-use crate::scheme::order::Order;
 
 /// The plain tables of a case, with their keys.
 pub const SECTIONS: [(&str, &[&str]); 9] = [
@@ -283,7 +282,7 @@ impl Case {
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
         let default_alpha = lyapunov.get("alpha").is_none();
         Ok(Self {
-            implicit_as_exponential: order == Order::Third
+            implicit_as_exponential: !order.is_single_stage()
                 && time.section("collision").is_word("implicit"),
             default_alpha,
             problem,

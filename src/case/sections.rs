@@ -52,7 +52,7 @@ pub fn read_grid(section: &Item, model: &Model, order: Order, record: &mut Recor
     }
     let mut bounded = (0..dimension).filter(|&axis| !periodic[axis]).map(|axis| intervals[axis]);
     if let Some(few) = bounded.find(|&n| n < FEWEST_AT_THIRD_ORDER)
-        && order == Order::Third
+        && order.has_closure()
     {
         return n.fail(format!(
             "scheme.order = 3 needs at least {FEWEST_AT_THIRD_ORDER} intervals along each axis that is not periodic, not {few}"

@@ -58,13 +58,13 @@ pub fn steps_to_reach(end: f64, dt: f64) -> f64 {
 }
 
 pub fn read_scheme(section: &Item, model: &Model, order: Order) -> Result<Scheme> {
-    let stiff = if order == Order::First { Scheme::Implicit } else { Scheme::Exponential };
+    let stiff = if order.is_single_stage() { Scheme::Implicit } else { Scheme::Exponential };
     let Some(item) = section.get("collision") else {
         return Ok(stiff);
     };
     match Scheme::ALL[item.choice(&Scheme::ALL.map(Scheme::name))?] {
         Scheme::Implicit => Ok(stiff),
-        Scheme::Exponential if model.nonlinear && order == Order::First => item.fail(
+        Scheme::Exponential if model.nonlinear && order.is_single_stage() => item.fail(
             "exponential needs a linear model; with model.nonlinear, use explicit or implicit",
         ),
         scheme => Ok(scheme),

@@ -102,7 +102,7 @@ impl Stream {
         Self {
             source: 0,
             target: 0,
-            staying: f64::from(order == Order::First) + own * courant,
+            staying: f64::from(order.is_single_stage()) + own * courant,
             terms: terms.len(),
             upwind: std::array::from_fn(|term| neighbour(term, upwind)),
             second: std::array::from_fn(|term| SecondNeighbour {

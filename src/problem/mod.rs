@@ -95,11 +95,11 @@ impl Problem {
 
     /// The time at which a stage of a step, both counted from 0, takes the source.
     pub fn source_time(&self, step: u64, stage: usize) -> f64 {
-        let share = match (self.order, self.scheme) {
-            (Order::Third, _) => stage as f64 / 3.0,
-            (_, Scheme::Explicit) => 0.0,
-            (_, Scheme::Exponential) => 0.5,
-            (_, Scheme::Implicit) => 1.0,
+        let share = match self.scheme {
+            _ if !self.order.is_single_stage() => self.order.tableau().times[stage],
+            Scheme::Explicit => 0.0,
+            Scheme::Exponential => 0.5,
+            Scheme::Implicit => 1.0,
         };
         (step as f64 + share) * self.dt
     }

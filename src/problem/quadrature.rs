@@ -10,7 +10,7 @@ impl Problem {
     /// h, a node's weight in an integral along `axis`, over Δx. Every integral takes these.
     pub fn quadrature(&self, axis: usize, index: usize) -> f64 {
         let grid = &self.grid;
-        if self.order == Order::First || axis >= grid.dimension() || grid.periodic[axis] {
+        if !self.order.has_closure() || axis >= grid.dimension() || grid.periodic[axis] {
             return 1.0;
         }
         transport::quadrature(index, grid.nodes()[axis])

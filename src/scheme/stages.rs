@@ -13,6 +13,7 @@
 //!
 //! Forming p early lets three arrays hold all that a step needs.
 
+use super::order::{EXPONENTIAL_HEUN, ExponentialSum, HEUN};
 use crate::linalg::dense::{self, Matrix, product, scaled};
 use crate::linalg::low_rank::Factors;
 
@@ -22,7 +23,7 @@ pub type Moments = [Matrix; 3];
 pub struct Stages {
     /// U.
     pub spread: Matrix,
-    /// For each stage, those of its one or two results.
+    /// For each stage, the moments of its one or two results.
     pub moments: [Vec<Moments>; 3],
 }
 
@@ -37,26 +38,27 @@ impl Stages {
         assert_eq!(range.shift, 0.0);
         let (spread, rates) = (range.spread.clone(), scaled(&range.moments, dt));
         let reduced = product(&rates, &spread);
-        let [early, late, whole] =
-            [1.0 / 3.0, 2.0 / 3.0, 1.0].map(|share| dense::exponential(&scaled(&reduced, share)).1);
+        let phis = EXPONENTIAL_HEUN.map(|sum| dense::exponential(&scaled(&reduced, sum.time)).1);
         // Each row of `factors` combines φ₁, φ₂ and φ₃.
-        let moments = |phi: &[Matrix; 3], factors: [[f64; 3]; 3]| {
+        let moments = |sum: usize, factors: [[f64; 3]; 3]| {
+            let phi = &phis[sum];
             factors.map(|[a, b, c]| {
                 product(&(scaled(&phi[0], a) + scaled(&phi[1], b) + scaled(&phi[2], c)), &rates)
             })
         };
+        let [early, late, end] =
+            EXPONENTIAL_HEUN.map(|ExponentialSum { time, constant, slope }| {
+                [[time, 0.0, 0.0], [0.0, time * constant, -time * slope], [0.0, 0.0, time * slope]]
+            });
+        // At the first stage, n is n₀.
         let none = [0.0; 3];
-        let a = moments(&early, [[1.0 / 3.0, 0.0, 0.0], none, [0.0, 1.0 / 9.0, 0.0]]);
-        let b = moments(
-            &late,
-            [[2.0 / 3.0, 0.0, 0.0], [0.0, 4.0 / 9.0, -8.0 / 9.0], [0.0, 0.0, 8.0 / 9.0]],
-        );
-        let partial = moments(&whole, [[1.0, 0.0, 0.0], [0.0, 1.0, -1.5], none]);
-        let last = moments(&whole, [none, none, [0.0, 0.0, 1.5]]);
+        let (a, b) = (moments(0, [early[0], none, [0.0, early[1][1], 0.0]]), moments(1, late));
+        let (partial, last) =
+            (moments(2, [end[0], end[1], none]), moments(2, [none, none, end[2]]));
         Self { spread, moments: [vec![a], vec![b, partial], vec![last]] }
     }
 
-    /// The same stages with n₀ solved for from f and a, which needs real eigenvalues of Q:
+    /// The stages with n₀ solved for from f and a, which needs real eigenvalues of Q:
     ///
     /// ```text
     ///   a = f + n/3 + …      b = f + 2n/3 + …      fⁿ⁺¹ = f + 3 (a − f + n)/4 + …
@@ -71,15 +73,20 @@ impl Stages {
         let [[a_f, none, a_n], [b_f, b_first, b_n], [p_f, p_first, _], [_, _, last_n]] =
             [whole(0, 0), whole(1, 0), whole(1, 1), whole(2, 0)];
         // n₀ = 3 (a − f) + on_a · a + on_f · f
+        let (early, inverse) = (HEUN.times[1], 1.0 / HEUN.times[1]);
         let identity = dense::identity(none.nrows());
-        let on_a = dense::solve(&(scaled(&identity, 1.0 / 3.0) + &a_n), &scaled(&a_n, -3.0));
-        let on_f = -(&on_a + product(&(scaled(&identity, 3.0) + &on_a), &a_f));
+        let on_a = dense::solve(&(scaled(&identity, early) + &a_n), &scaled(&a_n, -inverse));
+        let on_f = -(&on_a + product(&(scaled(&identity, inverse) + &on_a), &a_f));
         let through = |first: &Matrix, share: f64, sign: f64, on: &Matrix| {
-            scaled(first, 3.0 * sign) + product(first, on) + scaled(on, share)
+            scaled(first, inverse * sign) + product(first, on) + scaled(on, share)
         };
         let stage = |f: Matrix, first: &Matrix, share: f64, n: Matrix| {
             [f + through(first, share, -1.0, &on_f), through(first, share, 1.0, &on_a), n]
         };
-        [[a_f, none, a_n], stage(b_f, &b_first, 0.0, b_n), stage(p_f, &p_first, 0.25, last_n)]
+        [
+            [a_f, none, a_n],
+            stage(b_f, &b_first, 0.0, b_n),
+            stage(p_f, &p_first, HEUN.weights[0], last_n),
+        ]
     }
 }

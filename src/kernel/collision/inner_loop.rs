@@ -58,7 +58,7 @@ impl InnerLoop {
             .collision_coefficients()
             .eq([Coefficient::Varying(0), Coefficient::Uniform(0.0)])
             && !medium.has_source();
-        let is_rational = problem.order == Order::First && problem.scheme != Scheme::Exponential;
+        let is_rational = problem.order.is_single_stage() && problem.scheme != Scheme::Exponential;
         if let Some(gas) =
             model.collision.gas().filter(|_| only_strength && is_rational && !model.nonlinear)
         {

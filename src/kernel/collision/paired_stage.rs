@@ -20,6 +20,7 @@ use crate::linalg::dense::Matrix;
 use crate::problem::Problem;
 use crate::problem::collision::Gas;
 use crate::problem::collision::Scheme;
+use crate::scheme::order::HEUN;
 
 /// Which of f, a and n each stage uses. Skipping a in a loop instead would keep it from unrolling.
 const TERMS: [&[usize]; 3] = [&[0, 2], &[0, 1, 2], &[0, 1, 2]];
@@ -78,9 +79,11 @@ impl<const STAGE: usize, const PAIRS: usize> PairedStage<STAGE, PAIRS> {
             };
             terms[member] = [f, a, n];
             sums[member] = match STAGE {
-                0 => lanes.add_multiple(f, 1.0 / 3.0, n),
-                1 => lanes.add_multiple(f, 2.0 / 3.0, n),
-                _ => lanes.add_multiple(f, 0.75, lanes.add(lanes.sub(a, f), n)),
+                0 => lanes.add_multiple(f, const { HEUN.times[1] }, n),
+                1 => lanes.add_multiple(f, const { HEUN.times[2] }, n),
+                _ => {
+                    lanes.add_multiple(f, const { HEUN.weights[2] }, lanes.add(lanes.sub(a, f), n))
+                }
             };
         }
         for &term in TERMS[STAGE] {

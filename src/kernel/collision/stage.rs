@@ -1,4 +1,4 @@
-//! One stage of the third-order step. `problem::stages` gives its equations.
+//! One stage of the third-order step. `scheme::stages` gives its equations.
 //!
 //! | stage | source | target | spare |
 //! | --- | --- | --- | --- |
@@ -17,6 +17,7 @@ use crate::kernel::simd::instruction_set::{Line, has_spare_registers};
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::problem::Problem;
+use crate::scheme::order::HEUN;
 use crate::scheme::stages::Stages;
 
 /// For each stage and each of its results, which of f, n₀ and n have moments in it.
@@ -163,12 +164,22 @@ impl<const STAGE: usize, const RANK: usize> Collide for Stage<STAGE, RANK> {
             chunk.components().zip(&*changes).zip(first).enumerate()
         {
             let mut results = match STAGE {
-                0 => [lanes.add_multiple(component.source(), 1.0 / 3.0, change), change],
-                1 => [
-                    lanes.add_multiple(component.spare(), 2.0 / 3.0, change),
-                    lanes.add_multiple(component.spare(), 0.25, component.target()),
+                0 => [
+                    lanes.add_multiple(component.source(), const { HEUN.times[1] }, change),
+                    change,
                 ],
-                _ => [lanes.add_multiple(component.target(), 0.75, change), change],
+                1 => [
+                    lanes.add_multiple(component.spare(), const { HEUN.times[2] }, change),
+                    lanes.add_multiple(
+                        component.spare(),
+                        const { HEUN.weights[0] },
+                        component.target(),
+                    ),
+                ],
+                _ => [
+                    lanes.add_multiple(component.target(), const { HEUN.weights[2] }, change),
+                    change,
+                ],
             };
             Self::spread(lanes, &mut results, share, &moments);
             for (band, moments) in others.iter().zip(&*other_moments) {

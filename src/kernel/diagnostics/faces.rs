@@ -6,7 +6,6 @@ use super::scaled_sums::ScaledSums;
 use super::weights::{Crossing, Weights};
 use crate::kernel::storage::inflow::{Ghost, Inflow};
 use crate::problem::grid::{Index, MAX_AXES, Region};
-use crate::scheme::order::Order;
 use crate::scheme::transport::{OUTGOING, face_value};
 
 /// A line of nodes beside a face, which starts at `node` and runs along the axis `along`.
@@ -87,7 +86,7 @@ impl Meter {
         span: Region,
         totals: &mut ScaledSums,
     ) {
-        if self.order == Order::First {
+        if !self.order.has_closure() {
             return;
         }
         let mut part = ScaledSums::default();

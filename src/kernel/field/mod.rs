@@ -200,7 +200,7 @@ impl Field {
         span: &Span,
         mut measure: Option<(&Meter, &mut ScaledSums)>,
     ) {
-        if self.layout.order == Order::First {
+        if !self.layout.order.has_closure() {
             return self.update_rows(inner_loop, inflow, span, [Zones::NONE; 2], measure);
         }
         for start in span.rows.clone().step_by(MOST_ROWS) {
@@ -308,13 +308,13 @@ impl Field {
         let source = self.address(component, first, span.level);
         self.streams[component].source = source;
         self.streams[component].target = self.address(component, first, span.level + 1);
-        if self.layout.order == Order::Third {
+        if !self.layout.order.is_single_stage() {
             // The third array, in the rings of the same step.
             let level = span.level / 3 * 3 + (span.level + 2) % 3;
             self.streams[component].spare = self.address(component, first, level);
         }
         for index in 0..self.streams[component].terms {
-            if self.layout.order == Order::First {
+            if self.layout.order.reach() == 1 {
                 self.streams[component].upwind[index].address =
                     self.prepare_neighbour(component, index, source, inflow, span);
             } else {
@@ -350,7 +350,7 @@ impl Field {
     fn list_lagging_rows(&mut self, span: &Span) {
         self.lagging.clear();
         let node = [0, span.rows.start, span.z + 1, span.w];
-        if self.layout.order == Order::First || node[2] == self.extent()[2] {
+        if self.layout.order.is_single_stage() || node[2] == self.extent()[2] {
             return;
         }
         let (stride, follows_a_tile) = (self.layout.row_stride, span.rows.start > 0);

@@ -86,13 +86,15 @@ impl Layout {
         let row_stride = (nx + ghosts).next_multiple_of(WIDEST);
         let slack = (ny * nz * nw / 8).max(8 * PAGE / row_stride).min(512).max(2 * depth);
         let count = problem.model.components();
-        let ringed_steps = if order == Order::Third { depth / order.stages() } else { 0 };
+        let ringed_steps = if order.is_single_stage() { 0 } else { depth / order.stages() };
         let mut end = WIDEST;
         let mut components = Vec::new();
         for component in 0..count {
             let mut upwind = upwind_terms(problem, &frame, component);
             let mut slides = [false; MAX_AXES];
-            upwind.iter().for_each(|term| slides[term.axis] = term.behind && order == Order::First);
+            upwind
+                .iter()
+                .for_each(|term| slides[term.axis] = term.behind && order.is_single_stage());
             if slides == [true, false, false, false] {
                 slides[1] = true;
             }
@@ -125,7 +127,7 @@ impl Layout {
                     end += ny * row_stride + WIDEST;
                 }
             }
-            for term in upwind.iter_mut().filter(|term| term.axis == 1 && order == Order::Third) {
+            for term in upwind.iter_mut().filter(|term| term.axis == 1 && order.has_closure()) {
                 term.ghost_planes[0] = end;
                 end += row_stride;
             }
@@ -147,7 +149,7 @@ impl Layout {
         };
         let coefficients = problem.medium.arrays.iter().map(coefficient).collect();
         let substitutes = end;
-        if order == Order::Third {
+        if order.has_closure() {
             end = end.next_multiple_of(WIDEST);
             let terms = components.iter_mut().flat_map(|component| &mut component.upwind);
             reserve_substitutes(terms, frame.extent, row_stride, &mut end);

@@ -5,7 +5,7 @@
 use crate::problem::Problem;
 use crate::problem::delay::DelayLine;
 use crate::problem::expression::{Expression, Tap};
-use crate::scheme::order::Order;
+use crate::scheme::order::Tableau;
 
 pub struct Signals {
     lines: Vec<DelayLine>,
@@ -88,9 +88,10 @@ impl Signals {
         let (controller, stages, dt) =
             (&problem.controller, problem.order.stages() as u64, problem.dt);
         let (step, stage) = (clock / stages, (clock % stages) as usize);
+        let Tableau { times, weights } = problem.order.tableau();
         let state = |(start, rates): (&f64, &[f64; 3])| match stage {
             0 => *start,
-            _ => start + stage as f64 / 3.0 * dt * rates[stage - 1],
+            _ => start + times[stage] * dt * rates[stage - 1],
         };
         let states = self.states.at(step, 0).iter().zip(&self.rates).map(state);
         for (line, value) in self.lines.iter_mut().zip(sensed.chain(states)) {
@@ -109,11 +110,11 @@ impl Signals {
         for (index, state) in controller.states.iter().enumerate() {
             self.rates[index][stage] =
                 self.evaluate(problem, clock, &state.derivative, self.lines.len());
-            let slope = match (problem.order, stage, self.rates[index]) {
-                (Order::First, _, [rate, ..]) => rate,
-                (_, 2, [first, _, last]) => 0.25 * first + 0.75 * last,
-                _ => continue,
-            };
+            if stage + 1 < times.len() {
+                continue;
+            }
+            let terms = weights.iter().zip(self.rates[index]).filter(|term| *term.0 != 0.0);
+            let slope: f64 = terms.map(|(weight, rate)| weight * rate).sum();
             self.states.at_mut(step + 1, 0)[index] = self.states.at(step, 0)[index] + dt * slope;
         }
         if self.failure.is_none() {

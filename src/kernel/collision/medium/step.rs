@@ -16,7 +16,7 @@ use crate::problem::Problem;
 use crate::problem::collision::Scheme;
 use crate::problem::collision::modes::Eigenspace;
 use crate::problem::medium::{Extremes, Medium};
-use crate::scheme::order::Order;
+use crate::scheme::order::{EXPONENTIAL_HEUN, ExponentialSum};
 
 enum Algebra {
     Modal(Modal),
@@ -64,7 +64,7 @@ impl InMedium {
             (_, whole) => (Functions::Exponential, whole.map(ExplicitGas::quadratic_part)),
         };
         Self {
-            stage: (problem.order == Order::Third).then_some(stage),
+            stage: (!problem.order.is_single_stage()).then_some(stage),
             functions,
             dt,
             medium: problem.medium.clone(),
@@ -189,13 +189,16 @@ impl InMedium {
         }
         // The second stage makes p first. Each result is its start plus a sum, with the share c and
         // the multiples of n₀ in x₁ and of n − n₀ in x₂.
-        let results: &[(f64, f64, f64)] = match stage {
-            0 => &[(1.0 / 3.0, 1.0 / 3.0, 0.0)],
-            1 => &[(1.0, 1.0, 1.5), (2.0 / 3.0, 2.0 / 3.0, 4.0 / 3.0)],
-            _ => &[(1.0, 0.0, 1.5)],
+        const SUMS: [ExponentialSum; 3] = EXPONENTIAL_HEUN;
+        let results: &[ExponentialSum] = match stage {
+            0 => &[SUMS[0]],
+            1 => &[SUMS[2], SUMS[1]],
+            _ => &[ExponentialSum { constant: 0.0, ..SUMS[2] }],
         };
         let (ramp, rest) = work.rest.split_at_mut(self.components);
-        for (position, &(share, constant, slope)) in results.iter().enumerate() {
+        for (position, &ExponentialSum { time: share, constant, slope }) in
+            results.iter().enumerate()
+        {
             let is_partial = stage == 1 && position == 0;
             for (k, component) in chunk.components().enumerate() {
                 let first = if stage == 0 { work.change[k] } else { component.target() };
