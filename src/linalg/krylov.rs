@@ -1,11 +1,30 @@
-//! The implicitly restarted Arnoldi method (Sorensen, 1992) on vectors spread over a team.
+//! Krylov methods for a matrix-free operator, on vectors that are spread over ranks.
 //!
-//! It is written out because every inner product must be a reduction over the ranks.
+//! The implicitly restarted Arnoldi method (Sorensen, 1992) is written out because every inner
+//! product must be a reduction over the ranks.
 
 use num_complex::Complex64;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
-use crate::linalg::dense::{self, Matrix};
-use crate::parallel::Team;
+use super::dense::{self, Matrix};
+
+/// The processes that each hold a part of every vector. Both methods are collective.
+pub trait Ranks {
+    /// Replaces each value by its sum over the ranks.
+    fn sum(&self, values: &mut [f64]);
+
+    /// Gives all ranks the result of one, since a dense solver's last bits depend on the processor.
+    fn once<T: Serialize + DeserializeOwned>(&self, work: impl FnOnce() -> Option<T>) -> Option<T>;
+}
+
+/// A linear operator A.
+pub trait Operator {
+    fn ranks(&self) -> &impl Ranks;
+
+    /// Takes this rank's part of x to its part of A x. Collective.
+    fn apply(&mut self, vector: &mut [f64]);
+}
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let (groups, rest) = (a.as_chunks::<8>(), b.as_chunks::<8>());
@@ -16,15 +35,15 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + groups.1.iter().zip(rest.1).map(|(a, b)| a * b).sum::<f64>()
 }
 
-pub fn norm(team: &Team, vector: &[f64]) -> f64 {
+pub fn norm(ranks: &impl Ranks, vector: &[f64]) -> f64 {
     let mut square = [dot(vector, vector)];
-    team.sum(&mut square);
+    ranks.sum(&mut square);
     square[0].sqrt()
 }
 
 /// Returns the length that the vector had.
-pub fn normalise(team: &Team, vector: &mut [f64]) -> f64 {
-    let length = norm(team, vector);
+pub fn normalise(ranks: &impl Ranks, vector: &mut [f64]) -> f64 {
+    let length = norm(ranks, vector);
     if length.is_normal() {
         vector.iter_mut().for_each(|value| *value /= length);
     }
@@ -53,7 +72,6 @@ impl RitzPair {
 
 /// A V = V H + β v eᵀ, with `size` columns in V, and v the next basis vector.
 pub struct Arnoldi {
-    team: Team,
     basis: Vec<Vec<f64>>,
     /// H, with β in the row below it.
     hessenberg: Matrix,
@@ -62,19 +80,14 @@ pub struct Arnoldi {
 
 impl Arnoldi {
     /// Room for `capacity` columns, and so one vector more.
-    pub fn new(team: &Team, length: usize, capacity: usize) -> Self {
+    pub fn new(length: usize, capacity: usize) -> Self {
         let basis = vec![vec![0.0; length]; capacity + 1];
-        Self {
-            team: team.clone(),
-            basis,
-            hessenberg: Matrix::zeros(capacity + 1, capacity),
-            size: 0,
-        }
+        Self { basis, hessenberg: Matrix::zeros(capacity + 1, capacity), size: 0 }
     }
 
-    pub fn start(&mut self, vector: &[f64]) {
+    pub fn start(&mut self, ranks: &impl Ranks, vector: &[f64]) {
         self.basis[0].copy_from_slice(vector);
-        normalise(&self.team, &mut self.basis[0]);
+        normalise(ranks, &mut self.basis[0]);
         self.hessenberg.fill(0.0);
         self.size = 0;
     }
@@ -84,33 +97,33 @@ impl Arnoldi {
     }
 
     /// Adds a column. Returns false if the space has stopped growing.
-    pub fn extend(&mut self, apply: impl FnOnce(&mut [f64])) -> bool {
+    pub fn extend(&mut self, operator: &mut impl Operator) -> bool {
         let column = self.size;
         self.size += 1;
         let (known, next) = self.basis.split_at_mut(self.size);
         next[0].copy_from_slice(&known[column]);
-        apply(&mut next[0]);
-        self.orthogonalise(column)
+        operator.apply(&mut next[0]);
+        self.orthogonalise(operator.ranks(), column)
     }
 
     /// Gram–Schmidt, twice, which is enough for orthogonality to rounding.
-    fn orthogonalise(&mut self, column: usize) -> bool {
+    fn orthogonalise(&mut self, ranks: &impl Ranks, column: usize) -> bool {
         let (known, next) = self.basis.split_at_mut(column + 1);
         for _ in 0..2 {
             let mut overlaps: Vec<f64> = known.iter().map(|vector| dot(vector, &next[0])).collect();
-            self.team.sum(&mut overlaps);
+            ranks.sum(&mut overlaps);
             for (row, (vector, overlap)) in known.iter().zip(overlaps).enumerate() {
                 add_multiple(&mut next[0], -overlap, vector);
                 self.hessenberg[(row, column)] += overlap;
             }
         }
-        let length = normalise(&self.team, &mut next[0]);
+        let length = normalise(ranks, &mut next[0]);
         self.hessenberg[(column + 1, column)] = length;
         length.is_normal() && length > 1e-15 * self.hessenberg.col(column).norm_l2()
     }
 
     /// By falling modulus, and the same on all ranks. Empty if H is not finite.
-    pub fn ritz_pairs(&self) -> Vec<RitzPair> {
+    pub fn ritz_pairs(&self, ranks: &impl Ranks) -> Vec<RitzPair> {
         let (size, tail) = (self.size, self.hessenberg[(self.size, self.size - 1)]);
         let pair = |(value, vector): (Complex64, Vec<Complex64>)| RitzPair {
             value: (value.re, value.im),
@@ -118,13 +131,12 @@ impl Arnoldi {
             coefficients: vector.iter().map(|entry| (entry.re, entry.im)).collect(),
         };
         let solve = || dense::eigenpairs(&self.hessenberg.submatrix(0, 0, size, size).to_owned());
-        let pairs = self.team.on_root(|| Ok(solve().into_iter().flatten().map(pair).collect()));
-        pairs.unwrap_or_default()
+        ranks.once(|| Some(solve()?.into_iter().map(pair).collect())).unwrap_or_default()
     }
 
     /// The condition number 1 / |yᵀ x| of a pair's value in H, with unit left and right eigenvectors.
     /// A's own can be larger, since the space need not hold its left eigenvector.
-    pub fn sensitivity(&self, pair: &RitzPair) -> f64 {
+    pub fn sensitivity(&self, ranks: &impl Ranks, pair: &RitzPair) -> f64 {
         let solve = || {
             let square = self.hessenberg.submatrix(0, 0, self.size, self.size);
             let distance = |value: Complex64| (value - pair.value()).norm();
@@ -134,7 +146,7 @@ impl Arnoldi {
             let right = pair.coefficients.iter().map(|&(re, im)| Complex64::new(re, im));
             Some(1.0 / right.zip(left).map(|(x, y)| x * y).sum::<Complex64>().norm())
         };
-        self.team.on_root(|| Ok(solve())).ok().flatten().unwrap_or(f64::INFINITY)
+        ranks.once(solve).unwrap_or(f64::INFINITY)
     }
 
     /// Sets `vector` to the real part of `factor` times a pair's eigenvector.
@@ -147,7 +159,7 @@ impl Arnoldi {
 
     /// Shrinks the space to about the leading half of `pairs`, by QR steps with the rest as shifts.
     /// Returns false if the space has stopped growing.
-    pub fn restart(&mut self, pairs: &[RitzPair]) -> bool {
+    pub fn restart(&mut self, ranks: &impl Ranks, pairs: &[RitzPair]) -> bool {
         let size = self.size;
         let mut rotation = dense::identity(size);
         let mut kept = size;
@@ -173,7 +185,7 @@ impl Arnoldi {
             .for_each(|(value, last)| *value = inner * *value + outer * last);
         self.hessenberg.subcols_mut(kept, size - kept).fill(0.0);
         self.size = kept;
-        self.orthogonalise(kept - 1)
+        self.orthogonalise(ranks, kept - 1)
     }
 
     /// One implicit QR step on H: with a real shift (`width` 1), or a conjugate pair (`width` 2).
@@ -240,31 +252,48 @@ impl Arnoldi {
 mod tests {
     use super::*;
 
-    #[test]
-    fn restarts_find_a_leading_complex_pair_among_close_ones() {
-        // Rotations by different angles, with moduli 1, 0.99, 0.98, ...
-        let apply = |vector: &mut [f64]| {
+    /// Rotations by different angles, with moduli 1, 0.99, 0.98, …, on one rank.
+    struct Rotations;
+
+    impl Ranks for Rotations {
+        fn sum(&self, _: &mut [f64]) {}
+
+        fn once<T>(&self, work: impl FnOnce() -> Option<T>) -> Option<T> {
+            work()
+        }
+    }
+
+    impl Operator for Rotations {
+        fn ranks(&self) -> &impl Ranks {
+            self
+        }
+
+        fn apply(&mut self, vector: &mut [f64]) {
             for (block, pair) in vector.chunks_mut(2).enumerate() {
                 let factor =
                     Complex64::from_polar(1.0 - 0.01 * block as f64, 0.3 + 0.02 * block as f64);
                 let turned = factor * Complex64::new(pair[0], pair[1]);
                 pair.copy_from_slice(&[turned.re, turned.im]);
             }
-        };
-        let mut arnoldi = Arnoldi::new(&Team::alone(), 160, 20);
-        arnoldi.start(&[1.0; 160]);
+        }
+    }
+
+    #[test]
+    fn restarts_find_a_leading_complex_pair_among_close_ones() {
+        let mut arnoldi = Arnoldi::new(160, 20);
+        arnoldi.start(&Rotations, &[1.0; 160]);
         for restarts in 0..100 {
             while !arnoldi.is_full() {
-                assert!(arnoldi.extend(apply));
+                assert!(arnoldi.extend(&mut Rotations));
             }
-            let pairs = arnoldi.ritz_pairs();
+            let pairs = arnoldi.ritz_pairs(&Rotations);
             if pairs[0].residual < 1e-12 {
                 assert!(restarts > 2);
                 assert!((pairs[0].value().norm() - 1.0).abs() < 1e-11);
                 assert!((pairs[0].value().arg().abs() - 0.3).abs() < 1e-11);
                 return;
             }
-            assert!(arnoldi.restart(&pairs));
+            assert!(arnoldi.restart(&Rotations, &pairs));
         }
         panic!("no convergence");
     }

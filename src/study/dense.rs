@@ -2,6 +2,7 @@
 
 use super::operator::StepOperator;
 use crate::linalg::dense::{Matrix, scaled};
+use crate::linalg::krylov::Ranks;
 use crate::scramble::scramble;
 
 /// Two eigenvalue problems of this size take a few seconds.
@@ -24,5 +25,5 @@ pub fn leading(operator: &mut StepOperator) -> Option<[(f64, f64); 2]> {
         Some((-(scale * leading.norm()).ln() / dt, leading.arg().abs() / dt))
     };
     let both = || Some([solve(0.0)?, solve(DISTURBANCE)?]);
-    operator.team().on_root(|| Ok(both())).ok().flatten()
+    operator.team().once(both)
 }

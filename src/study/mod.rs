@@ -12,6 +12,7 @@ pub mod finished_levels;
 #[cfg(feature = "cli")]
 pub mod modes;
 pub mod operator;
+mod power;
 #[cfg(feature = "cli")]
 pub mod predict;
 pub mod randomised;

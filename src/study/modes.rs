@@ -7,6 +7,7 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::operator::StepOperator;
+use super::power::Power;
 use super::rate::{self, ACCEPTED, ATTEMPTS};
 use crate::activity;
 use crate::error::Result;
@@ -44,7 +45,7 @@ pub fn find(
     mut visit: impl FnMut(&mut StepOperator, usize, &[f64]) -> Result<()>,
 ) -> Result<Vec<Mode>> {
     let _activity = activity::begin("seeking the slowest modes");
-    let arnoldi = Arnoldi::new(step.team(), step.length(), basis(count, least_basis));
+    let arnoldi = Arnoldi::new(step.length(), basis(count, least_basis));
     // After half a crossing, the waves of a periodic box would all have real eigenvalues.
     let mut power = (rate::steps_per_vector(step.problem(), step.dt()) * 61).div_ceil(100);
     let mut search = Search { step, arnoldi, count };
@@ -118,13 +119,13 @@ impl Search<'_> {
             self.step.apply(power, &mut start);
             normalise(self.step.team(), &mut start);
         }
-        self.arnoldi.start(&start);
+        self.arnoldi.start(self.step.team(), &start);
         let (mut restarts, mut grew) = (0, true);
         loop {
             while grew && !self.arnoldi.is_full() {
-                grew = self.arnoldi.extend(|vector| self.step.apply(power, vector));
+                grew = self.arnoldi.extend(&mut Power(self.step, power));
             }
-            let pairs = self.arnoldi.ritz_pairs();
+            let pairs = self.arnoldi.ritz_pairs(self.step.team());
             let mut wanted: Vec<RitzPair> = Vec::new();
             for pair in pairs.iter().filter(|pair| pair.value().norm().is_normal()) {
                 let upper =
@@ -139,7 +140,7 @@ impl Search<'_> {
             if !grew || restarts == RESTARTS || wanted.iter().all(|pair| pair.residual <= TARGET) {
                 return wanted;
             }
-            (restarts, grew) = (restarts + 1, self.arnoldi.restart(&pairs));
+            (restarts, grew) = (restarts + 1, self.arnoldi.restart(self.step.team(), &pairs));
         }
     }
 

@@ -8,6 +8,7 @@ use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
 use super::operator::StepOperator;
+use super::power::Power;
 use super::verdict::Verdict;
 use super::{dense, randomised, rounding};
 use crate::activity;
@@ -96,7 +97,7 @@ fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
     let medium_rounding = 4.0 * f64::EPSILON * step.solver().medium_stiffness();
     let per_step = team.on_root(|| Ok(rounding::per_step(problem))).unwrap_or(f64::INFINITY);
     let rounding = (per_step + medium_rounding) / problem.dt;
-    let (arnoldi, vector) = (Arnoldi::new(&team, step.length(), basis), vec![0.0; step.length()]);
+    let (arnoldi, vector) = (Arnoldi::new(step.length(), basis), vec![0.0; step.length()]);
     let mut search = Search { step, arnoldi, vector, team, rounding };
 
     let power = search.return_time();
@@ -290,7 +291,7 @@ impl Search<'_> {
                     rate,
                     residual,
                     steps,
-                    sensitivity: self.arnoldi.sensitivity(&pair),
+                    sensitivity: self.arnoldi.sensitivity(&self.team, &pair),
                 });
             }
             (steps, attempts) = (4 * steps + 1, attempts + 1);
@@ -298,11 +299,11 @@ impl Search<'_> {
     }
 
     fn iterate(&mut self, steps: u64) -> Option<RitzPair> {
-        self.arnoldi.start(&self.vector);
+        self.arnoldi.start(&self.team, &self.vector);
         let mut restarts = 0;
         loop {
-            let grew = self.arnoldi.extend(|vector| self.step.apply(steps, vector));
-            let pairs = self.arnoldi.ritz_pairs();
+            let grew = self.arnoldi.extend(&mut Power(self.step, steps));
+            let pairs = self.arnoldi.ritz_pairs(&self.team);
             let leading = pairs.first()?.clone();
             if !grew
                 || leading.residual <= TARGET
@@ -312,8 +313,8 @@ impl Search<'_> {
             }
             if self.arnoldi.is_full() {
                 restarts += 1;
-                if !self.arnoldi.restart(&pairs) {
-                    return self.arnoldi.ritz_pairs().into_iter().next();
+                if !self.arnoldi.restart(&self.team, &pairs) {
+                    return self.arnoldi.ritz_pairs(&self.team).into_iter().next();
                 }
             }
         }
@@ -341,11 +342,11 @@ impl Search<'_> {
     /// Arnoldi steps with S itself, starting from the eigenvector.
     fn frequency(&mut self, estimate: &Estimate) -> Option<f64> {
         let dt = self.step.dt();
-        self.arnoldi.start(&self.vector);
+        self.arnoldi.start(&self.team, &self.vector);
         let mut best: Option<(f64, f64)> = None;
         for _ in 0..6 {
-            let grew = self.arnoldi.extend(|vector| self.step.apply(1, vector));
-            for pair in self.arnoldi.ritz_pairs() {
+            let grew = self.arnoldi.extend(&mut Power(self.step, 1));
+            for pair in self.arnoldi.ritz_pairs(&self.team) {
                 let error = pair.residual + (pair.value().norm().ln() + estimate.rate * dt).abs();
                 if best.is_none_or(|best| error < 0.1 * best.0) {
                     best = Some((error, pair.value().arg().abs() / dt));
