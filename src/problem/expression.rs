@@ -158,21 +158,16 @@ impl Expression {
     /// Whether its form rules out a jump, a kink or a pole in space.
     pub fn is_smooth(&self) -> bool {
         use {Binary::*, Unary::*};
-        let mut varies: Vec<bool> = Vec::new();
-        self.operations.iter().all(|operation| {
-            let (spatial, smooth) = match *operation {
-                Operation::Constant(_) | Operation::Signal(_) => (false, true),
-                Operation::Variable(variable) => (variable < MAX_AXES, true),
-                Operation::Unary(function, a) => {
-                    (varies[a], matches!(function, Negate | Square | Sin | Cos | Exp))
-                }
-                Operation::Binary(Divide, a, b) => (varies[a] || varies[b], !varies[b]),
-                Operation::Binary(function, a, b) => {
-                    (varies[a] || varies[b], matches!(function, Add | Subtract | Multiply))
-                }
-            };
-            varies.push(spatial);
-            smooth || !spatial
+        let varies = self.depends_on(|leaf| matches!(leaf, Operation::Variable(..MAX_AXES)));
+        self.operations.iter().zip(&varies).all(|(&operation, &spatial)| match operation {
+            Operation::Unary(function, _) if spatial => {
+                matches!(function, Negate | Square | Sin | Cos | Exp)
+            }
+            Operation::Binary(Divide, _, b) => !varies[b],
+            Operation::Binary(function, ..) if spatial => {
+                matches!(function, Add | Subtract | Multiply)
+            }
+            _ => true,
         })
     }
 
@@ -185,18 +180,22 @@ impl Expression {
         })
     }
 
-    /// For each operation, whether a signal enters it.
-    pub fn signalled(&self) -> Vec<bool> {
-        let mut signalled: Vec<bool> = Vec::new();
-        for operation in &self.operations {
-            signalled.push(match *operation {
-                Operation::Signal(_) => true,
-                Operation::Constant(_) | Operation::Variable(_) => false,
-                Operation::Unary(_, a) => signalled[a],
-                Operation::Binary(_, a, b) => signalled[a] || signalled[b],
+    /// For each operation, whether a constant, variable or signal that is `chosen` enters it.
+    pub fn depends_on(&self, chosen: impl Fn(Operation) -> bool) -> Vec<bool> {
+        let mut depends: Vec<bool> = Vec::new();
+        for &operation in &self.operations {
+            depends.push(match operation {
+                Operation::Unary(_, a) => depends[a],
+                Operation::Binary(_, a, b) => depends[a] || depends[b],
+                leaf => chosen(leaf),
             });
         }
-        signalled
+        depends
+    }
+
+    /// For each operation, whether a signal enters it.
+    pub fn signalled(&self) -> Vec<bool> {
+        self.depends_on(|leaf| matches!(leaf, Operation::Signal(_)))
     }
 
     pub fn taps(&self) -> impl Iterator<Item = Tap> {

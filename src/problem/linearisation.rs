@@ -67,20 +67,16 @@ impl Problem {
     fn has_step_in_time(&self) -> bool {
         let sources = self.medium.arrays.iter().map(|array| &array.expression);
         self.controller.expressions().chain(sources).any(|expression| {
-            let (signalled, mut timed) = (expression.signalled(), Vec::<bool>::new());
-            expression.operations.iter().zip(signalled).any(|(&operation, signalled)| {
+            let signalled = expression.signalled();
+            let timed = expression.depends_on(|leaf| leaf == Operation::Variable(TIME));
+            expression.operations.iter().enumerate().any(|(at, &operation)| {
                 use {Binary::*, Unary::*};
-                timed.push(match operation {
-                    Operation::Unary(_, a) => timed[a],
-                    Operation::Binary(_, a, b) => timed[a] || timed[b],
-                    leaf => leaf == Operation::Variable(TIME),
-                });
                 let levels_off = matches!(
                     operation,
                     Operation::Unary(Tanh | Erf | Erfc | Atan, _)
                         | Operation::Binary(Min | Max, ..)
                 );
-                timed[timed.len() - 1] && !signalled && (levels_off || operation.is_step())
+                timed[at] && !signalled[at] && (levels_off || operation.is_step())
             })
         })
     }
