@@ -1,4 +1,4 @@
-//! When one case may continue the run of another.
+//! Restarts: when one case may continue the run of another.
 
 use super::{Case, Source, limits};
 use crate::error::Result;

@@ -1,4 +1,4 @@
-//! `[[sensor]]`, `[[state]]`, `[[control]]` and `[[inflow]]`.
+//! Reads the controller: `[[sensor]]`, `[[state]]`, `[[control]]` and `[[inflow]]`.
 
 use super::KINDS;
 use super::feedback::{read_face, read_port};

@@ -1,4 +1,4 @@
-//! `[[feedback]]`.
+//! Reads `[[feedback]]`, the boundary feedback law.
 
 use super::item::Item;
 use super::limits;

@@ -8,7 +8,7 @@ pub const COMPONENTS: usize = 64;
 pub const COLLISIONS: usize = 20_000;
 pub const FEEDBACK_TERMS: usize = 1024;
 pub const WALLS: usize = 32;
-/// Of each of sensors, states, controls and inflows.
+/// The most sensors, and likewise the most states, controls and inflows.
 pub const CONTROLLER_ENTRIES: usize = 256;
 pub const DELAY_STEPS: f64 = 1e12;
 pub const INTERVALS: u64 = 1 << 31;

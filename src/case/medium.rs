@@ -1,4 +1,4 @@
-//! `[medium]`.
+//! Reads `[medium]`: variable coefficients, sources and obstacles.
 
 use super::item::Item;
 use super::model::VaryingEntry;

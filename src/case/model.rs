@@ -1,4 +1,4 @@
-//! `[model]`.
+//! Reads `[model]`: the velocities and the collision operator.
 
 use super::item::Item;
 use super::limits;

@@ -1,4 +1,4 @@
-//! `[parameters]`.
+//! Reads `[parameters]`, the named constants of expressions.
 
 use super::item::Item;
 use super::limits;

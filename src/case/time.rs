@@ -1,4 +1,4 @@
-//! `[time]`.
+//! Reads `[time]`: the time step, its CFL condition, and when to stop.
 
 use super::item::Item;
 use super::limits;

@@ -1,4 +1,4 @@
-//! `[[wall]]`.
+//! Reads `[[wall]]`, the reflecting boundary conditions.
 
 use super::feedback::{read_face, read_gain};
 use super::item::Item;

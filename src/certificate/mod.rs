@@ -1,4 +1,4 @@
-//! What can be proved about a problem without running it.
+//! Stability certificates: what can be proved about a problem without running it.
 
 pub mod beta;
 pub mod bfgs;

@@ -155,7 +155,7 @@ impl<'a> Search<'a> {
         (norm + lost).ln() + 64.0 * f64::EPSILON * model.components() as f64 * (1.0 + stiffness)
     }
 
-    /// The same over all steps that occur.
+    /// A bound on the log of the contraction, over all collision steps that occur in the medium.
     fn proved_log_contraction(&self, unknowns: &[f64]) -> f64 {
         let Some(range) = &self.materials.range else { return self.log_contraction(unknowns) };
         let at_corners = |value: &dyn Fn(Point) -> f64| {

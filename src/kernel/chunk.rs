@@ -149,7 +149,7 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
         [change, own]
     }
 
-    /// The same with one factor c, so that the stencil's weights stay in registers.
+    /// Δt T f and f, for motion along one axis. With one factor c, the weights stay in registers.
     #[inline(always)]
     pub fn third_order_change_along_one_axis(self) -> [Values<S, W>; 2] {
         let (lanes, own) = (self.chunk.lanes, self.source());

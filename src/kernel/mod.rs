@@ -1,4 +1,4 @@
-//! The pass over one block. Nothing here knows about MPI.
+//! The stencil kernel: the pass over one block. Nothing here knows about MPI.
 //!
 //! Every node gets the same fused operations in the same order, whatever its lane, tile, block or
 //! instruction set, so all of those give the same bits.

@@ -1,4 +1,4 @@
-//! The order in which a block's rows take their steps.
+//! Temporal blocking: the order in which a block's rows take their steps.
 //!
 //! Several stages, the *levels* of a pass, go in one pass over memory (time skewing). For a stencil
 //! of reach r, level t works r t rows and r t planes behind level 0, so all that it reads is ready
@@ -47,7 +47,8 @@ pub struct Tiling {
 }
 
 impl Tiling {
-    pub const DEEPEST: usize = 64;
+    /// The greatest depth that a pass may have.
+    pub const MOST_LEVELS: usize = 64;
 
     /// The node updates from a span to the same nodes' next stage.
     pub fn lead(&self, [nx, ny, nz, nw]: Index, levels: usize) -> usize {

@@ -1,4 +1,4 @@
-//! What happens to values below 2.2e-308.
+//! The floating-point mode (flush to zero, FTZ and DAZ): what happens to values below 2.2e-308.
 //!
 //! Subnormal operands slow many processors a hundredfold, and they arise in any run, in the tail
 //! behind a front. So they are flushed to zero, except while the whole field is so small that this

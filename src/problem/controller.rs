@@ -53,7 +53,7 @@ pub struct Actuator {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Controller {
-    /// Of the sensors, the states and the controls, in that order.
+    /// The names of the sensors, the states and the controls, in that order.
     pub names: Vec<String>,
     pub sensors: Vec<Sensor>,
     pub states: Vec<State>,

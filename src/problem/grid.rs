@@ -160,7 +160,7 @@ impl Region {
         (common.count() > 0).then_some(common)
     }
 
-    /// The same nodes, counted from the start of `outer`.
+    /// This region's nodes, counted from the start of `outer`.
     pub fn within(&self, outer: &Self) -> Self {
         let start = std::array::from_fn(|axis| self.start[axis] - outer.start[axis]);
         Self { start, extent: self.extent }

@@ -1,4 +1,4 @@
-//! Held controls: the time step that fits them, and how their samples are read after a delay.
+//! Sample-and-hold controls (zero-order hold): the time step that fits them, and their period.
 
 use super::Problem;
 use super::controller::Controller;

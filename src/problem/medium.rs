@@ -52,7 +52,7 @@ pub struct Entry {
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct Medium {
-    /// Those that only the source uses come last.
+    /// The coefficients that vary. Any that only the source uses come last.
     pub arrays: Vec<Array>,
     pub strength: Coefficient,
     pub absorption: Coefficient,
@@ -106,7 +106,7 @@ pub struct Extremes {
     pub strength: f64,
     pub absorption: f64,
     pub entry: f64,
-    /// Of the negative absorptions.
+    /// The largest magnitude of a negative absorption.
     pub production: f64,
     pub has_nodes: bool,
 }

@@ -1,4 +1,4 @@
-//! The named models.
+//! The presets: named discrete-velocity gases, such as those of Carleman, Broadwell and Cabannes.
 
 use super::collision::BinaryCollision;
 use super::grid::Point;

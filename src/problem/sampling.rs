@@ -51,7 +51,7 @@ pub struct RowSampler {
 struct Seams {
     /// The periodic axes on which it depends, other than that of the rows.
     across: Vec<usize>,
-    /// Of both sides: for a row in a seam, and for a row's first node if that is in one.
+    /// The means over both sides of a seam: for a row in one, and for a row's first node in one.
     row: Option<Mean>,
     first_node: Option<Mean>,
 }

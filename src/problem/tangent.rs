@@ -1,4 +1,5 @@
-//! An expression's value when the sensors and states are zero, and its slope there.
+//! Forward automatic differentiation: an expression's value when the sensors and states are zero,
+//! and its slope there.
 
 use super::expression::{Binary, Expression, Operation, TIME, Unary};
 
@@ -38,7 +39,7 @@ pub struct Rest {
 }
 
 impl Rest {
-    /// A sensor's or a state's.
+    /// A sensor or a state at rest.
     pub const ZERO: Self = Self { value: Value::Number(0.0), responds: true, bends: false };
 
     /// The constant zero.
@@ -222,7 +223,7 @@ impl Tangent {
     }
 }
 
-/// Not finite where there is none.
+/// The derivative at `x`, which is not finite where there is none.
 fn slope(function: Unary, x: f64) -> f64 {
     let flat_unless = |jumps: bool| if jumps { f64::NAN } else { 0.0 };
     let bell = std::f64::consts::FRAC_2_SQRT_PI * (-x * x).exp();
@@ -255,7 +256,7 @@ fn slope(function: Unary, x: f64) -> f64 {
     }
 }
 
-/// In each operand, for the functions that are not arithmetic.
+/// The derivative in each operand, for the functions that are not arithmetic.
 fn slopes(function: Binary, a: f64, b: f64) -> [f64; 2] {
     match function {
         Binary::Power => [b * a.powf(b - 1.0), a.powf(b) * a.ln()],

@@ -1,4 +1,4 @@
-//! Walls, as the feedback terms that they stand for.
+//! Reflecting boundary conditions (specular, bounce-back and diffuse walls), as feedback terms.
 
 use super::collision::symmetrizer::detailed_balance;
 use super::feedback::Port;

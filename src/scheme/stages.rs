@@ -1,4 +1,4 @@
-//! The exponential Heun method of Hochbruck and Ostermann, in the range of Q.
+//! The exponential integrator: the Heun method of Hochbruck and Ostermann, in the range of Q.
 //!
 //! With ΔtQ = U V and W = V U, φ_k(c ΔtQ) = I / k! + c U φ_{k+1}(c W) V. So each result of a stage is
 //! a plain Heun sum plus U times some *moments*. Let n be Δt times all terms but Q f, at this

@@ -1,4 +1,5 @@
-//! Transport at order 3: the stencil, its closure at the faces, and the quadrature that goes with them.
+//! Transport at order 3, by a summation-by-parts (SBP) operator: the stencil, its closure at the
+//! faces, and the quadrature that goes with them.
 //!
 //! Number the unknowns of a grid line 1 … N − 1 along the velocity, and let g be the incoming value.
 //! The closure sums by parts. So in the quadrature below, transport conserves mass exactly and

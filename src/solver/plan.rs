@@ -30,7 +30,7 @@ impl Plan {
 
     pub fn for_decomposition(problem: &Problem, decomposition: Decomposition) -> Result<Self> {
         let mut tiling = super::tiling::choose(problem, &decomposition, Caches::detect());
-        if let Some(depth) = setting("DVSTAB_DEPTH", Tiling::DEEPEST)? {
+        if let Some(depth) = setting("DVSTAB_DEPTH", Tiling::MOST_LEVELS)? {
             tiling.depth = depth * problem.order.stages();
         }
         if let Some(rows) = setting("DVSTAB_TILE_ROWS", 1 << 20)? {

@@ -48,7 +48,7 @@ pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     let read = read_faces(problem).into_iter().map(|face| face.axis);
     let thickness = read.filter(|&axis| ranks[axis] > 1).map(|axis| nodes[axis] / ranks[axis]);
     let (order, thinnest) = (problem.order, thickness.min().unwrap_or(usize::MAX));
-    let whole_steps = (order.stages()..=Tiling::DEEPEST).step_by(order.stages());
+    let whole_steps = (order.stages()..=Tiling::MOST_LEVELS).step_by(order.stages());
     whole_steps.take_while(|&depth| order.layers_behind_face(depth) <= thinnest).last().unwrap_or(1)
 }
 

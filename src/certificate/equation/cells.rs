@@ -1,4 +1,4 @@
-//! A bound on a function over the unit box, by halving the cell on which the bound is worst.
+//! Branch and bound: a bound on a function over the unit box, by halving the worst cell.
 
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;

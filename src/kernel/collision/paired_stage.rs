@@ -28,7 +28,7 @@ const TERMS: [&[usize]; 3] = [&[0, 2], &[0, 1, 2], &[0, 1, 2]];
 /// Up to this Δt Q, the rounding of the matrices stays out of sight.
 const STIFFEST: f64 = 100.0;
 
-/// Of a, which the last stage still reads, and of b.
+/// The lifetimes of the array a, which the last stage still reads, and of b.
 pub const LIFETIMES: [Lifetime; 2] =
     [Lifetime { to_stencil: 1, to_last_read: 2 }, Lifetime { to_stencil: 1, to_last_read: 1 }];
 

@@ -24,7 +24,7 @@ use crate::scheme::stages::Stages;
 const TERMS: [&[[bool; 3]]; 3] =
     [&[[true, false, true]], &[[true, true, true], [true, true, false]], &[[false, false, true]]];
 
-/// Of a, and of the array that holds n₀ and then b.
+/// The lifetimes of the array a, and of the array that holds n₀ and then b.
 pub const LIFETIMES: [Lifetime; 2] =
     [Lifetime { to_stencil: 1, to_last_read: 1 }, Lifetime { to_stencil: 2, to_last_read: 2 }];
 

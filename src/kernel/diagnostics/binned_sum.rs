@@ -1,4 +1,4 @@
-//! A sum whose bits do not depend on the order of its terms (after Demmel and Nguyen, 2013).
+//! A reproducible sum, whose bits do not depend on the order of its terms (Demmel and Nguyen, 2013).
 //!
 //! Each term is cut into slices at fixed powers of two, and the slices of each *bin* add as whole
 //! numbers. The result is that of the three highest bins which any term reaches: 80 bits or more.

@@ -18,7 +18,7 @@ struct FaceLine {
 }
 
 impl FaceLine {
-    /// Those that make up a region, one node thick along `normal`.
+    /// The lines that make up a region, one node thick along `normal`.
     fn all(face: Region, normal: usize) -> impl Iterator<Item = Self> {
         let along = usize::from(normal == 0);
         let (start, length) = (face.start[along], face.extent[along]);

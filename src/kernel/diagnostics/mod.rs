@@ -1,4 +1,4 @@
-//! The sums behind ‖f‖, L and B.
+//! The sums behind the norm ‖f‖, the Lyapunov functional L and its boundary term B.
 
 pub mod binned_sum;
 mod faces;

@@ -115,7 +115,7 @@ impl Weights {
         self.tables[2][z] * self.tables[3][w]
     }
 
-    /// The same, for rows in the order in which a block's frame stores them.
+    /// These weights, for rows in the order in which a block's frame stores them.
     pub fn stored(mut self, frame: &Frame) -> Self {
         for axis in (0..MAX_AXES).filter(|&axis| frame.direction(axis) < 0) {
             self.tables[axis].reverse();

@@ -37,8 +37,8 @@ const FACTORS: [Factors; 2 * NODES] = [
     factors(&EXIT[1]),
 ];
 
-/// That of one of those nodes. The operations are the same for a face along any axis, so that a slab
-/// and its block have the same bits.
+/// The substitute of one node beside a face. The operations are the same for a face along any axis,
+/// so that a slab and its block have the same bits.
 #[inline(always)]
 fn substitute<const NODE: usize>([second, upwind, own, downwind, g]: [f64; 5]) -> f64 {
     let [a, b, c, d, e] = const { FACTORS[NODE] };

@@ -65,7 +65,7 @@ impl Field {
         let (frame, layers) = (*self.frame(), slab.extent[normal]);
         let down = block.row_stride() as isize * block.frame().direction(1);
         let inward = frame.direction(normal);
-        let mut rows = [0; Order::Third.layers_behind_face(Tiling::DEEPEST)];
+        let mut rows = [0; Order::Third.layers_behind_face(Tiling::MOST_LEVELS)];
         for mut node in slab.with_range(normal, 0..1).rows() {
             let first =
                 block.address(component, block.frame().stored_node(frame.block_node(node)), 0);

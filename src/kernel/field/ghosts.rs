@@ -1,5 +1,5 @@
-//! The values beyond the block, which are written where the stencil looks for them just before a
-//! span needs them: along x into the rows' padding, along y into spare rows of the plane, and along
+//! Ghost cells: the values beyond the block, which are written where the stencil looks for them
+//! just before a span needs them: along x into the rows' padding, along y into spare rows of the plane, and along
 //! z and w into planes of their own.
 
 use super::Field;
@@ -44,7 +44,7 @@ impl Field {
         let Patch { rows, length } = self.patch(axis, span);
         let incoming = layer.face(inflow.slot(span.inflow_level));
         let (mut start, along, across) = layer.walk(frame, [0, span.rows.start, span.z, span.w]);
-        let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.memory)[address..];
+        let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.buffer)[address..];
         for ghosts in values.chunks_mut(stride).take(rows) {
             match (length, along) {
                 (1, _) => ghosts[0] = incoming[start],

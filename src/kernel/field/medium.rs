@@ -1,4 +1,4 @@
-//! The medium of a block or a slab: its coefficients, which lie in the field's memory, and the nodes
+//! The medium of a block or a slab: its coefficients, which lie in the field's buffer, and the nodes
 //! outside the domain.
 
 use std::ops::Range;
@@ -30,7 +30,7 @@ impl Outside {
         self.first_runs.push(self.runs.len());
     }
 
-    /// Those of so many rows from `node` on.
+    /// The runs in so many rows from `node` on.
     #[inline]
     pub fn runs(&self, [_, y, z, w]: Index, rows: usize) -> &[Range<usize>] {
         if self.runs.is_empty() {
@@ -95,7 +95,7 @@ impl Field {
     #[inline]
     pub(super) fn refresh_sources(&mut self, span: &Span, time: f64) {
         let Some(Sources { grid, start, samplers }) = &mut self.sources else { return };
-        let (frame, values) = (&self.layout.frame, bytemuck::cast_slice_mut(&mut self.memory));
+        let (frame, values) = (&self.layout.frame, bytemuck::cast_slice_mut(&mut self.buffer));
         for node in span.region(frame.extent).rows() {
             let centre = grid.point(in_grid(*start, frame.block_node(node)));
             for (position, sampler) in samplers.iter_mut() {
@@ -113,7 +113,7 @@ impl Field {
     /// Sets a row from `node` on, but for the nodes outside the domain.
     pub fn set_row(&mut self, component: usize, node: Index, values: &[f64]) {
         let start = self.address(component, node, 0);
-        let row = &mut bytemuck::cast_slice_mut(&mut self.memory)[start..][..values.len()];
+        let row = &mut bytemuck::cast_slice_mut(&mut self.buffer)[start..][..values.len()];
         row.copy_from_slice(values);
         clear(self.outside.runs(node, 1), node[0], row);
     }

@@ -53,14 +53,14 @@ use medium::{Outside, Sources, clear};
 /// Nodes are given in the storage axes of its frame, unless they are called the block's.
 pub struct Field {
     layout: Layout,
-    memory: MmapMut,
+    buffer: MmapMut,
     /// The stages of the present step that were done before the pass under way.
     stage: usize,
     /// How far the sliding components have slid along y, z and w.
     slid: Index,
     outside: Outside,
     sources: Option<Sources>,
-    /// Of the medium in this field.
+    /// The largest magnitudes of the medium's coefficients in this field.
     pub extremes: Extremes,
     closure: Closure,
     streams: Vec<Stream>,
@@ -81,15 +81,15 @@ impl Field {
     pub fn new(layout: Layout, problem: &Problem, block: Region) -> Result<Self> {
         let huge = layout.bytes() >= HUGE_PAGE / 2;
         let bytes = layout.bytes().next_multiple_of(if huge { HUGE_PAGE } else { 64 });
-        let mut memory = MmapMut::map_anon(bytes).map_err(|cause| {
+        let mut buffer = MmapMut::map_anon(bytes).map_err(|cause| {
             Error::Input(format!("cannot allocate {}: {cause}", text::bytes(bytes as f64)))
         })?;
         #[cfg(target_os = "linux")]
-        if huge && let Err(cause) = memory.advise(memmap2::Advice::HugePage) {
+        if huge && let Err(cause) = buffer.advise(memmap2::Advice::HugePage) {
             log::debug!("no huge pages: {cause}");
         }
         // The system finds the pages now, so that the first pass takes no longer than the others.
-        memory.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0);
+        buffer.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0);
         let components = layout.components.iter();
         let streams = components.map(|part| Stream::new(&part.upwind, layout.order)).collect();
         let list = || Vec::with_capacity(3 * layout.components.len() + layout.coefficients.len());
@@ -103,7 +103,7 @@ impl Field {
             lagging: Vec::with_capacity(layout.components.iter().map(most_lagging).sum()),
             coefficients: list(),
             layout,
-            memory,
+            buffer,
             stage: 0,
             slid: [0; MAX_AXES],
             outside: Outside::default(),
@@ -141,11 +141,11 @@ impl Field {
     }
 
     pub(in crate::kernel) fn values(&self) -> &[f64] {
-        bytemuck::cast_slice(&self.memory)
+        bytemuck::cast_slice(&self.buffer)
     }
 
     pub(in crate::kernel) fn values_mut(&mut self) -> &mut [f64] {
-        bytemuck::cast_slice_mut(&mut self.memory)
+        bytemuck::cast_slice_mut(&mut self.buffer)
     }
 
     /// The address of a node's value after `level` stages of the pass under way.
@@ -182,7 +182,7 @@ impl Field {
         self.row_after(component, node, 0)
     }
 
-    /// The same after `level` stages of the pass under way.
+    /// The values from `node` to the end of its row, after `level` stages of the pass under way.
     pub fn row_after(&self, component: usize, node: Index, level: usize) -> &[f64] {
         &self.values()[self.address(component, node, level)..][..self.extent()[0] - node[0]]
     }
@@ -241,7 +241,7 @@ impl Field {
         let (stage, measures) = (self.stage(span.level), inner_loop.measures && !obstructed);
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
         let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
-        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
+        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.buffer);
         let (streams, count) = (&self.streams[..], span.rows.len());
         let lagging = (&self.lagging[..], self.lagging.len().div_ceil(count.max(1)));
         let mut apply = |values: &mut [f64], rows: Range<usize>, fused_sums: Option<FusedSums>| {
@@ -322,7 +322,7 @@ impl Field {
                 let term = &self.layout.components[component].upwind[index];
                 let stencil = Stencil { term, addresses, span: span.region(self.extent()) };
                 let (values, stream) =
-                    (bytemuck::cast_slice_mut(&mut self.memory), &mut self.streams[component]);
+                    (bytemuck::cast_slice_mut(&mut self.buffer), &mut self.streams[component]);
                 stream.second[index].addresses =
                     self.closure.write(instructions, values, &stencil, zones);
                 stream.upwind[index].address = addresses[1];
@@ -408,7 +408,7 @@ impl Field {
         self.slid[1] += levels;
         if self.slid[1] + self.layout.depth > self.layout.slack {
             let distance = std::mem::take(&mut self.slid[1]) * self.layout.row_stride;
-            let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.memory);
+            let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.buffer);
             for component in self.layout.components.iter().filter(|component| component.slides[1]) {
                 let start = component.origin - distance;
                 values.copy_within(start..start + component.length, component.origin);

@@ -1,4 +1,4 @@
-//! The vector instructions in use, chosen at run time.
+//! The vector (SIMD) instructions in use, chosen at run time.
 
 use pulp::{Simd, WithSimd};
 

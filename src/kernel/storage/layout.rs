@@ -1,4 +1,4 @@
-//! Where each component of a block lies in memory.
+//! The memory layout: where each component of a block lies in its field's buffer.
 //!
 //! The pass runs upward and in place, so a component whose upwind neighbour lies *behind* it
 //! would find that neighbour overwritten. Such a component *slides*: each new value is stored
@@ -62,14 +62,14 @@ pub struct Layout {
     pub depth: usize,
     /// The rows that a component can slide before it is moved back.
     pub slack: usize,
-    /// The address from which on the memory holds the closure's substitutes.
+    /// The address from which on the field's buffer holds the closure's substitutes.
     pub substitutes: usize,
     /// The number of values in all.
     pub length: usize,
 }
 
 /// Values in 4 KiB, the period of the first-level cache's sets.
-const PAGE: usize = 512;
+const SET_PERIOD: usize = 512;
 
 /// The nodes at each face that get a substitute from the closure.
 pub const CLOSURE_NODES: usize = ENTRY.len();
@@ -84,7 +84,7 @@ impl Layout {
         let [nx, ny, nz, nw] = frame.extent;
         let (order, ghosts) = (problem.order, Ghost::all(problem.order).len());
         let row_stride = (nx + ghosts).next_multiple_of(WIDEST);
-        let slack = (ny * nz * nw / 8).max(8 * PAGE / row_stride).min(512).max(2 * depth);
+        let slack = (ny * nz * nw / 8).max(8 * SET_PERIOD / row_stride).min(512).max(2 * depth);
         let count = problem.model.components();
         let ringed_steps = if order.is_single_stage() { 0 } else { depth / order.stages() };
         let mut end = WIDEST;
@@ -104,9 +104,9 @@ impl Layout {
             let plane = ((ny + spare(1) + ghost_rows) | usize::from(nz > 1)) * row_stride;
             let stride = [1, row_stride, plane, plane * (nz + spare(2))];
             let length = stride[3] * (nw + spare(3));
-            let stagger = component * (PAGE / WIDEST) / count * WIDEST;
+            let stagger = component * (SET_PERIOD / WIDEST) / count * WIDEST;
             let lead = row_stride * if slides[1] { slack } else { ghost_rows.saturating_sub(1) };
-            let origin = (end + lead).next_multiple_of(PAGE) + stagger;
+            let origin = (end + lead).next_multiple_of(SET_PERIOD) + stagger;
             let [a, b] = lifetimes.map(|lifetime| {
                 PlaneRing::new(frame.extent, ringed_steps, lifetime, &upwind, ghost_rows)
             });
@@ -115,8 +115,8 @@ impl Layout {
                 .each_ref()
                 .map(|ring| ring.as_ref().map_or(length, |ring| ring.rows * row_stride));
             let spaced = |length: usize| {
-                (length + lead + WIDEST).next_multiple_of(PAGE)
-                    + (PAGE / WIDEST).div_ceil(3 * count) * WIDEST
+                (length + lead + WIDEST).next_multiple_of(SET_PERIOD)
+                    + (SET_PERIOD / WIDEST).div_ceil(3 * count) * WIDEST
             };
             let stage_offsets = [0, spaced(length), spaced(length) + spaced(lengths[1])];
             let last = order.stages() - 1;

@@ -1,4 +1,4 @@
-//! Where the planes of an intermediate array of a third-order step lie, in a skewed pass.
+//! A ring buffer for the planes of an intermediate array of a third-order step, in a skewed pass.
 //!
 //! Their values are needed only until the step's later stages have gone by, so plane z + `slots` can
 //! reuse the memory of plane z while that is still in cache. But the last few rows of a tile are

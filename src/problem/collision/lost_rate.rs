@@ -1,4 +1,4 @@
-//! The rate that is lost when Q is factored.
+//! The truncation error of the rank factorisation of Q: the rate that is lost in it.
 //!
 //! The factors keep the invariants of a stiff Q by taking for zero what cancels to a few roundings.
 //! A slow rate beside a far faster one may be among that. Verdicts and certificates allow for it.

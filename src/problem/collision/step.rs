@@ -1,4 +1,4 @@
-//! The collision step fⁿ⁺¹ = C f̃.
+//! The collision step fⁿ⁺¹ = C f̃: explicit Euler, implicit Euler, or the matrix exponential.
 
 use crate::linalg::dense::{self, Matrix, identity, product, scaled};
 use crate::linalg::low_rank::Factors;

@@ -16,7 +16,7 @@ pub fn hidden(problem: &Problem) -> Vec<Warning> {
     hidden_in_levels(&[problem])
 }
 
-/// The same for a limit that is taken from these levels, coarse to fine. The finest decides about a
+/// What the grids hide from a limit over these levels, coarse to fine. The finest decides about a
 /// boundary layer, but a feature between the nodes of any level spoils the limit.
 pub fn hidden_in_levels(levels: &[&Problem]) -> Vec<Warning> {
     let layer = levels.last().and_then(|finest| boundary_layer(finest));

@@ -169,7 +169,7 @@ fn add_product<S: Simd, const W: usize>(
     }
 }
 
-/// The same for one that is stored column by column.
+/// sums += matrix × vector, for a matrix that is stored column by column.
 #[inline(always)]
 fn add_columns<S: Simd, const W: usize>(
     lanes: Lanes<S, W>,
