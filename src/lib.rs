@@ -48,7 +48,7 @@ mod cli;
 mod error;
 mod kernel;
 mod linalg;
-#[cfg(feature = "hdf5")]
+#[cfg(feature = "cli")]
 mod output;
 mod parallel;
 mod problem;

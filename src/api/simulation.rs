@@ -23,9 +23,9 @@ pub(crate) fn initialise(
     let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
     match &case.initial {
         Initial::Expressions(values) => solver.set_initial(values)?,
-        #[cfg(feature = "hdf5")]
+        #[cfg(feature = "cli")]
         Initial::File(path) => crate::output::snapshot::load_initial(&mut solver, path)?,
-        #[cfg(not(feature = "hdf5"))]
+        #[cfg(not(feature = "cli"))]
         Initial::File(path) => refuse!(
             "initial.file: this build has no HDF5 to read {}; give initial.value, and then set the field",
             path.display()

@@ -3,7 +3,6 @@
 pub mod folder;
 pub mod growing_file;
 pub mod history;
-#[cfg(feature = "plot")]
 pub mod plot;
 pub mod provenance;
 pub mod reader;

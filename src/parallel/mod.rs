@@ -1,20 +1,15 @@
 //! The ranks: how they divide the grid, what they exchange, and how they fail together.
 
+mod communicator;
 pub mod decomposition;
 pub mod feedback;
 pub mod halo;
 pub mod machine;
 pub mod messages;
-#[cfg(feature = "mpi")]
+#[cfg(feature = "cli")]
 pub mod mpi;
-#[cfg(not(feature = "mpi"))]
-mod serial;
+mod route;
+mod team;
 
-#[cfg(not(feature = "mpi"))]
-pub use serial::{Request, Route, Team};
-
-#[cfg(feature = "mpi")]
-pub use self::mpi::{
-    request::{Request, Route},
-    team::Team,
-};
+pub use route::{Request, Route};
+pub use team::Team;

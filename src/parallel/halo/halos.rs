@@ -168,7 +168,7 @@ impl Halos {
         Self {
             sides: borders.map(side).collect(),
             frame,
-            connected: team.raw().is_some(),
+            connected: team.communicator.is_some(),
             updates: 0,
             polled_at: 0,
             patience: 0,

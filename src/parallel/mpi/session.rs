@@ -1,11 +1,13 @@
 //! The life of an MPI job: its start, a wrong launcher, and an end that leaves no rank waiting.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use mpi::environment::{self, Universe};
 
 use super::abort::abort;
+use super::world::World;
 use crate::error::{Error, Result};
 use crate::parallel::Team;
 
@@ -47,7 +49,7 @@ impl Session {
         // Other threads show progress and watch the clock, but only this one calls MPI.
         let (universe, _) =
             mpi::initialize_with_threading(mpi::Threading::Funneled).expect("MPI starts once");
-        let team = Team::new(universe.world());
+        let team = Team::new(Arc::new(World(universe.world())));
         let rank = team.rank();
         std::panic::set_hook(Box::new(move |panic| {
             let formatted = panic.payload().downcast_ref::<String>().map(String::as_str);
