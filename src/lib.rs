@@ -63,7 +63,7 @@ mod study;
 mod text;
 mod warning;
 
-pub use api::analysis::{
+pub use api::certify::{
     Certificates, Equation, Randomised, Sharp, Theorem, certify, certify_randomised, rate,
 };
 pub use api::simulation::Simulation;

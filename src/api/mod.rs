@@ -1,6 +1,6 @@
 //! What the library offers: typed options, findings and warnings for every command.
 
-pub mod analysis;
+pub mod certify;
 #[cfg(test)]
 mod fuzz;
 pub mod simulation;

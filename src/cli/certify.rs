@@ -2,13 +2,13 @@
 
 use super::arguments::Certify;
 use super::console::{aligned, print, step_counter};
-use crate::api::analysis::{self, Certificates, Equation, Randomised, Sharp};
+use crate::api::certify::{self, Certificates, Equation, Randomised, Sharp};
 use crate::case::Case;
 use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;
 use crate::error::Result;
-use crate::output::summary::to_json;
 use crate::parallel::Team;
+use crate::run::summary::to_json;
 use crate::study::rate::steps_per_vector;
 use crate::text::{self, exact, number, optional};
 use crate::warning::{self, warning};
@@ -19,7 +19,7 @@ pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
     let search = || randomised(&case, arguments.seed, arguments.budget as u64, team);
     let randomised = arguments.randomised.then(search).transpose()?;
     team.on_root(|| {
-        let found = analysis::certify(&case)?.with(randomised);
+        let found = certify::certify(&case)?.with(randomised);
         if let Some((beta, nu)) = beta::better(&case.problem, case.theorem())? {
             log::info!(
                 "in these units a different weight serves the theorem far better: \
@@ -39,13 +39,13 @@ pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
 /// With warnings and progress. Collective.
 pub fn randomised(case: &Case, seed: u64, budget: u64, team: &Team) -> Result<Randomised> {
     super::rate::note_linearised_law(&case.problem)?;
-    let mut step = analysis::operator(case, team, 1)?;
+    let mut step = certify::operator(case, team, 1)?;
     log::info!(
         "the randomised certificate needs {} of memory in all",
         text::bytes(step.memory_bytes)
     );
     step.watcher = step_counter(2048 * steps_per_vector(&case.problem, case.problem.dt));
-    let found = analysis::randomised(case, &mut step, seed, budget);
+    let found = certify::randomised(case, &mut step, seed, budget);
     log::debug!("{} steps; {} values were copied or summed beside them", step.steps, step.handled);
     found
 }

@@ -9,7 +9,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use log::{Level, LevelFilter};
 
 use super::arguments::Arguments;
-use super::heartbeat::{self, Count};
+use super::progress::{self, Count};
 use crate::error::{Error, Result};
 
 /// The progress bar, around which other lines must be written.
@@ -58,7 +58,7 @@ pub fn start_log(arguments: &Arguments, speaks: bool) {
     log::set_max_level(logger.filter());
     log::set_boxed_logger(Box::new(Log(logger))).expect("the log starts once");
     if log::log_enabled!(Level::Info) {
-        heartbeat::start();
+        progress::start();
     }
 }
 
@@ -150,7 +150,7 @@ impl Progress {
             bar.set_position(done);
             bar.set_message(message.clone());
         }
-        *heartbeat::count() =
+        *progress::count() =
             Some(Count { text: message, drawn: BAR.get().map(|_| Instant::now()) });
     }
 }
@@ -171,7 +171,7 @@ pub fn step_counter(mut expected: u64) -> Box<dyn FnMut(u64)> {
 
 impl Drop for Progress {
     fn drop(&mut self) {
-        *heartbeat::count() = None;
+        *progress::count() = None;
         BAR.get().inspect(|bar| bar.finish_and_clear());
     }
 }

@@ -4,9 +4,9 @@ mod arguments;
 mod certify;
 mod console;
 mod converge;
-mod heartbeat;
 mod modes;
 mod plot;
+mod progress;
 mod rate;
 mod run;
 mod scale;
@@ -27,7 +27,7 @@ use crate::error::{Result, refuse};
 use crate::kernel::{InstructionSet, Underflow};
 use crate::parallel::Team;
 use crate::parallel::mpi::session::{self, Launch, Session};
-use crate::run::stop::Stop;
+use crate::run::stored::stop::Stop;
 use crate::{text, warning};
 
 /// The whole program. It is public only for the binary's sake.

@@ -12,9 +12,9 @@ use crate::output::plot::{Figure, Limits, Panel, Scale, Series, Stroke, runs, st
 use crate::output::provenance::Provenance;
 use crate::output::provenance::read_if_present;
 use crate::output::reader::StoredTable;
-use crate::output::sampling::Sampling;
 use crate::output::{history, signals};
 use crate::parallel::Team;
+use crate::run::sampling::Sampling;
 use crate::scheme::order::Order;
 use crate::study::randomised::DEFAULT_BUDGET;
 use crate::warning::warning;

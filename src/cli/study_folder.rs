@@ -14,9 +14,9 @@ use crate::output::folder::{Existing, Folder};
 use crate::output::plot::studies;
 use crate::output::provenance::{Job, Provenance, read_if_present};
 use crate::output::results::{FINDINGS, PICTURES, PROVENANCE_FILE, Results, STATE, TABLE};
-use crate::output::summary::to_json;
 use crate::output::table::Table;
 use crate::parallel::Team;
+use crate::run::summary::to_json;
 use crate::warning;
 
 /// Every method is collective.

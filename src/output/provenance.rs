@@ -7,12 +7,12 @@ use std::time::SystemTime;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::summary::to_json;
 use crate::case::Source;
 use crate::error::{Error, Result};
 use crate::kernel::InstructionSet;
 use crate::parallel::mpi::session;
 use crate::parallel::{Team, machine};
+use crate::run::summary::to_json;
 use crate::text;
 use crate::warning::warning;
 

@@ -1,6 +1,7 @@
 //! What counts as a result in a folder: each name that a command may write or remove there.
 
-use super::{history, signals, snapshot, summary, xdmf};
+use super::{history, signals, snapshot, xdmf};
+use crate::run::summary;
 
 pub const CASE_FILE: &str = "case.toml";
 pub const PROVENANCE_FILE: &str = "provenance.json";

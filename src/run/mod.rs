@@ -1,28 +1,29 @@
 //! One run: its start or restart, the time loop, and its schedule of output.
 
 mod monitor;
-mod recorder;
+pub mod sampling;
 mod signal_watch;
-mod start;
-pub mod stop;
+pub mod stored;
+pub mod summary;
 
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use monitor::Monitor;
-use recorder::Recorder;
 use signal_watch::SignalWatch;
 pub use start::{describe, warn_of_inaccuracy};
 use stop::Stop;
+use stored::recorder::{self, Recorder};
+use stored::{start, stop};
 
 use crate::case::{Case, Snapshots};
 use crate::error::Result;
 use crate::output::folder::Existing;
 use crate::output::provenance::{Job, Provenance};
 use crate::output::results::PROVENANCE_FILE;
-use crate::output::summary::{FittedSlope, Seconds, Status, Summary};
 use crate::parallel::Team;
 use crate::problem::resolution;
+use crate::run::summary::{FittedSlope, Seconds, Status, Summary};
 use crate::solver::{Diagnostics, Plan, Solver, check_memory};
 use crate::warning::{self, warning};
 

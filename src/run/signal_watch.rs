@@ -1,8 +1,8 @@
 //! Warns where the default rows of `signals.csv` are too far apart to follow a signal.
 
 use crate::case::Case;
-use crate::output::sampling::Sampling;
 use crate::output::signals;
+use crate::run::sampling::Sampling;
 use crate::solver::{Diagnostics, Solver};
 use crate::text;
 use crate::warning::warning;

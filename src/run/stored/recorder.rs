@@ -9,10 +9,10 @@ use crate::output::folder::{Existing, Folder};
 use crate::output::growing_file::GrowingFile;
 use crate::output::history::History;
 use crate::output::results::{CASE_FILE, Results};
-use crate::output::summary::{self, Summary};
 use crate::output::xdmf::GrowingSeries;
 use crate::output::{signals, snapshot, xdmf};
 use crate::parallel::Team;
+use crate::run::summary::{self, Summary};
 use crate::solver::{Diagnostics, Solver};
 
 /// Whether the history has a row for this step.

@@ -9,7 +9,7 @@ use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyReadonlyArray1, PyReadonlyArray
 use pyo3::exceptions::{PyFloatingPointError, PyOSError, PyValueError};
 use pyo3::prelude::*;
 
-use crate::api::analysis;
+use crate::api::certify;
 use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::study::operator::StepOperator;
@@ -173,9 +173,7 @@ struct Step(Alone<StepOperator>);
 impl Step {
     #[new]
     fn new(case: &Case) -> PyResult<Self> {
-        Ok(Self(Alone(
-            Underflow::Gradual.apply(|| analysis::operator(&case.0, &Team::alone(), 2))?,
-        )))
+        Ok(Self(Alone(Underflow::Gradual.apply(|| certify::operator(&case.0, &Team::alone(), 2))?)))
     }
 
     fn size(&self) -> usize {

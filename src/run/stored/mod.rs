@@ -1,0 +1,5 @@
+//! A run whose results go into a folder.
+
+pub mod recorder;
+pub mod start;
+pub mod stop;
