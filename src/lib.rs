@@ -36,8 +36,6 @@
 //! only `initial.file`.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
-// Much of the core is there for the program, which a smaller build leaves out.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod activity;
 mod api;
@@ -54,7 +52,6 @@ mod parallel;
 mod problem;
 #[cfg(feature = "python")]
 mod python;
-#[cfg(feature = "cli")]
 mod run;
 mod scheme;
 mod scramble;
@@ -63,10 +60,18 @@ mod study;
 mod text;
 mod warning;
 
+pub use activity::Progress;
 pub use api::certify::{
-    Certificates, Equation, Randomised, Sharp, Theorem, certify, certify_randomised, rate,
+    Certificates, CertifyOptions, Equation, Randomised, Sharp, Theorem, certify,
+    certify_randomised, certify_with,
 };
+pub use api::converge::{Convergence, converge, converge_rate};
+pub use api::rate::{RateOptions, rate, rate_with};
+pub use api::run::{Run, run};
 pub use api::simulation::Simulation;
+pub use api::sweep::{Sweep, SweepOptions, sweep};
+pub use api::tune::{Optimum, TuneOptions, Tuning, tune};
+pub use api::watch;
 pub use case::Case;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
@@ -74,6 +79,13 @@ pub use cli::main as run_command_line;
 pub use error::Error;
 /// The version of `ndarray` in which fields are given.
 pub use ndarray;
+pub use run::summary::{Seconds, Status, Summary};
 pub use solver::Diagnostics;
+pub use study::converge::Level;
+pub use study::equation::{Basis, EquationRate, RateConvergence};
+pub use study::mode::Mode;
 pub use study::rate::Rate;
+pub use study::rate_limit::{Limit, RateLevel};
+pub use study::sweep::{Best, SweepPoint};
 pub use study::verdict::Verdict;
+pub use warning::{Kind as WarningKind, Warning};

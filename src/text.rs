@@ -96,6 +96,11 @@ pub fn excerpt(text: &str) -> String {
     start
 }
 
+#[cfg(any(feature = "cli", feature = "python"))]
+pub fn json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string_pretty(value).expect("plain data can be written as JSON") + "\n"
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 /// What a warning is about. Scripts depend on the names: see `docs/reference/warnings.md`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "the manual's table of warnings explains each")]
 pub enum Kind {
     // The scheme may be far from the equation.
     BoundaryLayer,
@@ -40,9 +42,13 @@ pub enum Kind {
     UnlockedFolder,
 }
 
+/// Something that the user should know about a result. It also goes to the `log`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Warning {
+    /// What it is about.
     pub kind: Kind,
+    /// A whole sentence.
     pub text: String,
 }
 
@@ -53,7 +59,7 @@ thread_local! {
 
 impl Warning {
     /// Logs and records it, unless it repeats one that has been collected.
-    pub fn give(self) {
+    pub(crate) fn give(self) {
         let repeated = COLLECTED.with_borrow_mut(|lists| {
             let repeated = lists.first().is_some_and(|outermost| outermost.contains(&self));
             for list in lists.iter_mut().filter(|list| !list.contains(&self)) {
@@ -97,11 +103,12 @@ pub fn given() -> Vec<Warning> {
     COLLECTED.with_borrow(|lists| lists.last().cloned().unwrap_or_default())
 }
 
-/// The JSON object of `findings`, with those [`given`] under `warnings`.
-pub fn attached_to(findings: &impl Serialize) -> serde_json::Value {
+/// The text of `--json`: the object of `findings`, with those [`given`] under `warnings`.
+#[cfg(any(feature = "cli", feature = "python"))]
+pub fn attached_to(findings: &impl Serialize) -> String {
     let mut object = serde_json::json!(findings);
     object["warnings"] = serde_json::json!(given());
-    object
+    crate::text::json(&object)
 }
 
 #[cfg(test)]

@@ -1,19 +1,39 @@
-//! What can be proved about a case, and its true rate, as results that the command line prints.
+//! `certify`: what can be proved about a case.
 
 use serde::Serialize;
 
+use super::{alone, caveats, check_range};
+use crate::case::Case;
 use crate::certificate::coverage::Coverage;
 use crate::certificate::theorem::Constants;
 use crate::certificate::{equation, scope, sharp};
-use crate::error::{Result, refuse};
-use crate::kernel::Underflow;
+use crate::error::{Error, Result, refuse};
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::solver::Plan;
 use crate::study::operator::StepOperator;
 use crate::study::randomised::{DEFAULT_BUDGET, FAILURE_PROBABILITY, Search};
-use crate::study::rate::{self, DEFAULT_BASIS};
-use crate::{Case, Error, Rate};
+use crate::study::rate::steps_per_vector;
+use crate::warning::{self, Warning};
+use crate::{activity, text};
+
+pub const LARGEST_BUDGET: usize = 1 << 26;
+
+/// The options of [`certify_with`]. Begin with `CertifyOptions::default()`.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct CertifyOptions {
+    /// Adds the randomised certificate, with this seed.
+    pub seed: Option<u64>,
+    /// The most steps that it takes with each of its 16 fields.
+    pub budget: u64,
+}
+
+impl Default for CertifyOptions {
+    fn default() -> Self {
+        Self { seed: None, budget: DEFAULT_BUDGET }
+    }
+}
 
 /// Bounds ‖f(t)‖ ≤ constant · exp(−nu t) ‖f(0)‖. The fields are the keys of `dvstab certify --json`.
 #[derive(Clone, Debug, Serialize)]
@@ -25,7 +45,7 @@ pub struct Certificates {
     pub linearised: bool,
     /// A source or a disturbance drives the case, and f is the difference of two solutions.
     pub difference_of_solutions: bool,
-    /// The paper's.
+    /// The paper's theorem.
     pub theorem: Theorem,
     /// The paper's proof, with the best weights that were found.
     pub sharp: Sharp,
@@ -34,6 +54,8 @@ pub struct Certificates {
     /// Only from [`certify_randomised`].
     #[serde(skip_serializing_if = "Option::is_none")]
     pub randomised: Option<Randomised>,
+    /// What the user should know about them.
+    pub warnings: Vec<Warning>,
 }
 
 /// The paper's theorem. Its constants bound the case only if it `applies`.
@@ -105,7 +127,7 @@ pub struct Equation {
     pub nu: Option<f64>,
     /// The factor in front of the exponential.
     pub constant: Option<f64>,
-    /// Of the weights exp(a_k + b_k · x): one number for each component.
+    /// In the weights exp(a_k + b_k · x): one number for each component.
     pub a: Option<Vec<f64>>,
     /// One vector for each component.
     pub b: Option<Vec<Vec<f64>>>,
@@ -127,35 +149,54 @@ pub struct Randomised {
     pub steps: Option<u64>,
     /// Whether more steps would raise the rate by little.
     pub settled: Option<bool>,
-    /// Of the random numbers.
+    /// The seed of the random numbers.
     pub seed: u64,
     /// The time step that it is about. That is below a given `time.dt` that does not fit the holds.
     pub dt: f64,
 }
 
-impl Certificates {
-    /// With the randomised one. Where no other bounds the scheme, `dt` becomes its time step.
-    pub(crate) fn with(self, randomised: Option<Randomised>) -> Self {
-        let alone = randomised.as_ref().filter(|_| !self.theorem.applies && !self.sharp.certified);
-        Self { dt: alone.map_or(self.dt, |found| found.dt), randomised, ..self }
-    }
-}
-
 /// The Lyapunov certificates: two about the scheme, and one about the equation. This allocates no
 /// field, so it serves for any grid.
 pub fn certify(case: &Case) -> Result<Certificates, Error> {
-    Underflow::Gradual.apply(|| {
-        let problem = &case.problem;
+    certify_with(case, &CertifyOptions::default())
+}
+
+/// All the certificates. The randomised one steps 16 fields, drawn from `seed`, for some tens of
+/// decay times each.
+pub fn certify_randomised(case: &Case, seed: u64) -> Result<Certificates, Error> {
+    certify_with(case, &CertifyOptions { seed: Some(seed), ..CertifyOptions::default() })
+}
+
+/// [`certify`], with options.
+pub fn certify_with(case: &Case, options: &CertifyOptions) -> Result<Certificates, Error> {
+    alone(case, |source, team| {
+        Ok(find(&Case::with_any_step(source)?, options, team)?.expect("one process is the first"))
+    })
+}
+
+/// The certificates, on the first rank. Collective.
+pub fn find(case: &Case, options: &CertifyOptions, team: &Team) -> Result<Option<Certificates>> {
+    check_range("the budget", options.budget, 1..=LARGEST_BUDGET as u64)?;
+    let problem = &case.problem;
+    caveats::of_plant(problem);
+    let search = |seed| randomised(case, seed, options.budget, team);
+    let randomised = options.seed.map(search).transpose()?;
+    let all = || {
+        let (sharp, theorem) = (sharp(problem)?, theorem(case)?);
+        // Where no other certificate bounds the scheme, `dt` is that of the randomised one.
+        let sole = randomised.as_ref().filter(|_| !theorem.applies && !sharp.certified);
         Ok(Certificates {
-            dt: problem.dt,
+            dt: sole.map_or(problem.dt, |found| found.dt),
             linearised: problem.is_nonlinear(),
             difference_of_solutions: problem.is_driven(),
-            sharp: sharp(problem)?,
-            theorem: theorem(case)?,
+            sharp,
+            theorem,
             equation: equation(problem),
-            randomised: None,
+            randomised,
+            warnings: warning::given(),
         })
-    })
+    };
+    team.agree(team.is_root().then(all).transpose())
 }
 
 fn sharp(problem: &Problem) -> Result<Sharp> {
@@ -207,48 +248,32 @@ fn theorem(case: &Case) -> Result<Theorem> {
     })
 }
 
-/// All the certificates. The randomised one steps 16 fields, drawn from `seed`, for some tens of
-/// decay times each.
-pub fn certify_randomised(case: &Case, seed: u64) -> Result<Certificates, Error> {
-    let all = |step: &mut StepOperator| randomised(case, step, seed, DEFAULT_BUDGET);
-    let found = Underflow::Gradual.apply(|| all(&mut operator(case, &Team::alone(), 1)?))?;
-    Ok(certify(case)?.with(Some(found)))
-}
-
-/// The decay rate of the case's step, or a bound on it where no eigenvalue can be trusted.
-pub fn rate(case: &Case) -> Result<Rate, Error> {
-    Underflow::Gradual.apply(|| {
-        let mut step = operator(case, &Team::alone(), rate::vectors(DEFAULT_BASIS))?;
-        Ok(rate::find(&mut step, DEFAULT_BASIS))
-    })
-}
-
-/// Collective, as is the next.
-pub(crate) fn operator(case: &Case, team: &Team, vectors: usize) -> Result<StepOperator> {
-    StepOperator::new(&case.problem, Plan::new(&case.problem, team, None)?, team, vectors)
-}
-
-pub(crate) fn randomised(
-    case: &Case,
-    step: &mut StepOperator,
-    seed: u64,
-    budget: u64,
-) -> Result<Randomised> {
+/// The randomised certificate alone. Collective.
+pub fn randomised(case: &Case, seed: u64, budget: u64, team: &Team) -> Result<Randomised> {
+    let problem = &case.problem;
+    caveats::of_law(problem)?;
+    let mut step = StepOperator::new(problem, Plan::new(problem, team, None)?, team, 1)?;
+    log::info!(
+        "the randomised certificate needs {} of memory in all",
+        text::bytes(step.memory_bytes)
+    );
+    step.expect_steps(2048 * steps_per_vector(problem, problem.dt));
     if let Some(name) = case.problem.controller.late_gain() {
         refuse!(
             "no bound holds from the start: control `{name}` is read with a delay, so a gain may be zero until that has passed. Use the control without a delay"
         );
     }
     let dt = step.problem().dt;
-    let mut known: Vec<(f64, f64)> = step.team().on_root(|| {
-        let (sharp, theorem) = Underflow::Gradual
-            .apply(|| Result::<_>::Ok((sharp(&case.problem)?, theorem(case)?)))?;
+    let mut known: Vec<(f64, f64)> = team.on_root(|| {
+        let (sharp, theorem) = (sharp(problem)?, theorem(case)?);
         let proved = theorem.constant.zip(theorem.nu).filter(|_| theorem.applies);
         Ok(proved.into_iter().chain(sharp.constant.zip(sharp.nu)).collect())
     })?;
     known.retain(|_| dt == case.problem.dt);
-    let found = Search { seed, budget, known: &known }.run(step).filter(|bound| bound.nu > 0.0);
-    let found = found.as_ref();
+    let found = Search { seed, budget, known: &known }.run(&mut step);
+    activity::checkpoint()?;
+    log::debug!("{} steps; {} values were copied or summed beside them", step.steps, step.handled);
+    let found = found.as_ref().filter(|bound| bound.nu > 0.0);
     Ok(Randomised {
         certified: found.is_some(),
         nu: found.map(|bound| bound.nu),

@@ -1,38 +1,13 @@
 //! The library's face of the solver.
 
-use std::time::{Duration, Instant};
-
 use ndarray::{ArrayD, ArrayViewD};
 
-use crate::activity;
-use crate::case::Initial;
 use crate::error::refuse;
 use crate::kernel::Underflow;
 use crate::parallel::Team;
-use crate::solver::{Plan, Solver};
+use crate::run::initialise;
+use crate::solver::Solver;
 use crate::{Case, Diagnostics, Error, text};
-
-/// A solver that holds the case's initial value. Collective.
-pub(crate) fn initialise(
-    case: &Case,
-    team: &Team,
-    ranks: Option<&[usize]>,
-) -> Result<Solver, Error> {
-    let _activity = activity::begin("setting the initial value");
-    case.check_holds()?;
-    let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
-    match &case.initial {
-        Initial::Expressions(values) => solver.set_initial(values)?,
-        #[cfg(feature = "cli")]
-        Initial::File(path) => crate::output::snapshot::load_initial(&mut solver, path)?,
-        #[cfg(not(feature = "cli"))]
-        Initial::File(path) => refuse!(
-            "initial.file: this build has no HDF5 to read {}; give initial.value, and then set the field",
-            path.display()
-        ),
-    }
-    Ok(solver)
-}
 
 /// A case's field, in one process.
 pub struct Simulation {
@@ -51,25 +26,6 @@ impl Simulation {
         Underflow::Gradual.apply(|| self.solver.advance(steps));
     }
 
-    /// The same, but asks `go_on` every few hundredths of a second, and stops at its first error.
-    #[cfg_attr(not(feature = "python"), allow(dead_code))]
-    pub(crate) fn advance_while<E>(
-        &mut self,
-        steps: u64,
-        mut go_on: impl FnMut() -> Result<(), E>,
-    ) -> Result<(), E> {
-        let (end, mut passes) = (self.solver.step().saturating_add(steps), 1);
-        loop {
-            let started = Instant::now();
-            Underflow::Gradual.apply(|| self.solver.advance_towards(end, passes, |_| false));
-            if self.solver.step() == end {
-                return Ok(());
-            }
-            passes *= if started.elapsed() < Duration::from_millis(30) { 2 } else { 1 };
-            go_on()?;
-        }
-    }
-
     /// The shape of a field: the components, and then the nodes along …, z, y and x.
     fn shape(&self) -> Vec<usize> {
         let problem = self.solver.problem();
@@ -79,13 +35,7 @@ impl Simulation {
 
     /// A copy of the field, with the axes (component, …, z, y, x).
     pub fn field(&self) -> ArrayD<f64> {
-        let (mut field, block) = (ArrayD::zeros(self.shape()), self.solver.block());
-        let values = field.as_slice_mut().expect("a new array is dense");
-        values
-            .chunks_mut(block.count())
-            .enumerate()
-            .for_each(|(k, values)| self.solver.read(k, block, values));
-        field
+        self.solver.block_field()
     }
 
     /// Replaces the field, and keeps the step and a controller's states. Nodes outside the domain
@@ -109,11 +59,7 @@ impl Simulation {
 
     /// The nodes' coordinates along each axis, x first.
     pub fn coordinates(&self) -> Vec<Vec<f64>> {
-        let grid = &self.solver.problem().grid;
-        let along = |axis: usize| {
-            (0..grid.nodes()[axis]).map(|index| grid.coordinate(axis, index)).collect()
-        };
-        (0..grid.dimension()).map(along).collect()
+        self.solver.block_coordinates()
     }
 
     /// The name and the present value of each sensor, state and control.

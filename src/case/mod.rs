@@ -104,7 +104,7 @@ pub struct Case {
     pub(crate) implicit_as_exponential: bool,
     default_alpha: bool,
     record: Record,
-    source: Source,
+    pub(crate) source: Source,
 }
 
 impl Case {

@@ -64,6 +64,11 @@ impl Source {
         self.checked.lock().is_ok_and(|mut checked| checked.insert(parameter.into()))
     }
 
+    /// A copy that has forgotten those checks, and so warns again.
+    pub fn unread(&self) -> Self {
+        Self { checked: Arc::default(), ..self.clone() }
+    }
+
     /// The file's name without its ending.
     pub fn name(&self) -> String {
         self.path.file_stem().map_or("case".into(), |stem| stem.to_string_lossy().into())

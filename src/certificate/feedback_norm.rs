@@ -167,7 +167,7 @@ pub fn worst_blocks(
         let (mut worst, mut block) = ((0.0, Block::default()), Block::default());
         let (mut matrix, mut known, mut known_norm) = (Matrix::new(), Matrix::new(), 0.0);
         for sample in lattice.nodes() {
-            activity::checkpoint();
+            activity::checkpoint()?;
             let node = std::array::from_fn(|axis| {
                 face.start[axis]
                     + sample[axis] * (face.extent[axis] - 1) / (lattice.extent[axis] - 1).max(1)

@@ -127,7 +127,7 @@ impl<'a> Weights<'a> {
         for stage in 0..stages {
             let smoothing = 0.05 * 0.25f64.powi(stage);
             let objective = |unknowns: &[f64]| {
-                activity::checkpoint();
+                activity::checkpoint().ok()?;
                 let (mut value, mut gradient) =
                     soft_maximum(&growth(unknowns, smoothing)?, smoothing)?;
                 let (violation, slopes) =

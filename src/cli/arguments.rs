@@ -6,6 +6,10 @@ use std::time::Duration;
 use clap::{ArgAction, Args, Parser, Subcommand};
 
 use super::values::{self, RankGrid};
+use crate::api::certify::LARGEST_BUDGET;
+use crate::api::converge::MOST_INTERVALS;
+use crate::api::rate::{LARGEST_BASIS, MOST_MODES, SMALLEST_BASIS};
+use crate::api::tune::{MOST_STARTS, TuneOptions};
 use crate::output::plot::{Limits, Size};
 use crate::study::randomised::DEFAULT_BUDGET;
 use crate::study::rate::DEFAULT_BASIS;
@@ -115,7 +119,7 @@ pub struct Certify {
     #[arg(long, default_value_t = 0, requires = "randomised")]
     pub seed: u64,
     /// The most steps that it takes with each of its 16 fields
-    #[arg(long, value_name = "STEPS", default_value_t = DEFAULT_BUDGET as usize, requires = "randomised", value_parser = values::within::<1, { 1 << 26 }>)]
+    #[arg(long, value_name = "STEPS", default_value_t = DEFAULT_BUDGET as usize, requires = "randomised", value_parser = values::within::<1, LARGEST_BUDGET>)]
     pub budget: usize,
     /// Print one JSON object in place of the report
     #[arg(long)]
@@ -127,7 +131,7 @@ pub struct Rate {
     #[command(flatten)]
     pub case: CaseArguments,
     /// Also find this many of the slowest modes
-    #[arg(long, value_name = "M", value_parser = values::within::<1, 64>)]
+    #[arg(long, value_name = "M", value_parser = values::within::<1, MOST_MODES>)]
     pub modes: Option<usize>,
     /// A folder for their table, their spectrum and a snapshot of each
     #[arg(long, value_name = "DIR", requires = "modes")]
@@ -136,7 +140,7 @@ pub struct Rate {
     #[arg(long, requires = "out")]
     pub overwrite: bool,
     /// Krylov vectors, each the size of the field; fewer need less memory and more steps
-    #[arg(long, value_name = "COUNT", default_value_t = DEFAULT_BASIS, value_parser = values::within::<8, 200>)]
+    #[arg(long, value_name = "COUNT", default_value_t = DEFAULT_BASIS, value_parser = values::within::<SMALLEST_BASIS, LARGEST_BASIS>)]
     pub basis: usize,
     /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
     #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
@@ -174,7 +178,7 @@ pub struct Tune {
     #[arg(long, value_name = "KEY=FROM:TO", required = true, value_parser = values::bounds)]
     pub vary: Vec<Variation>,
     /// How many local searches to make
-    #[arg(long, value_name = "COUNT", default_value_t = 4, value_parser = values::within::<1, 1000>)]
+    #[arg(long, value_name = "COUNT", default_value_t = TuneOptions::default().starts, value_parser = values::within::<1, MOST_STARTS>)]
     pub starts: usize,
     /// A folder for the findings [default: none are stored]
     #[arg(long, value_name = "DIR")]
@@ -192,7 +196,7 @@ pub struct Converge {
     #[command(flatten)]
     pub case: CaseArguments,
     /// The intervals along x of each level, as in 32,64,128
-    #[arg(long, value_name = "LIST", required = true, value_delimiter = ',', value_parser = values::within::<2, { 1 << 31 }>)]
+    #[arg(long, value_name = "LIST", required = true, value_delimiter = ',', value_parser = values::within::<2, MOST_INTERVALS>)]
     pub n: Vec<usize>,
     /// Find the decay rate on each grid, and what is known of the equation, in place of a run
     #[arg(long, conflicts_with_all = ["restart", "dry_run"])]

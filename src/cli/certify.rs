@@ -1,25 +1,21 @@
 //! `dvstab certify`.
 
 use super::arguments::Certify;
-use super::console::{aligned, print, step_counter};
-use crate::api::certify::{self, Certificates, Equation, Randomised, Sharp};
+use super::console::{aligned, print};
+use crate::api::certify::{self, Certificates, CertifyOptions, Equation, Randomised, Sharp};
 use crate::case::Case;
 use crate::certificate::beta;
 use crate::certificate::coverage::Coverage;
 use crate::error::Result;
 use crate::parallel::Team;
-use crate::run::summary::to_json;
-use crate::study::rate::steps_per_vector;
 use crate::text::{self, exact, number, optional};
-use crate::warning::{self, warning};
+use crate::warning;
 
 pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
     let case = Case::with_any_step(&arguments.case.source(team)?)?;
-    note_omissions(&case);
-    let search = || randomised(&case, arguments.seed, arguments.budget as u64, team);
-    let randomised = arguments.randomised.then(search).transpose()?;
-    team.on_root(|| {
-        let found = certify::certify(&case)?.with(randomised);
+    let (seed, budget) = (arguments.randomised.then_some(arguments.seed), arguments.budget as u64);
+    let found = certify::find(&case, &CertifyOptions { seed, budget }, team)?;
+    team.agree(found.iter().try_for_each(|found| {
         if let Some((beta, nu)) = beta::better(&case.problem, case.theorem())? {
             log::info!(
                 "in these units a different weight serves the theorem far better: \
@@ -29,25 +25,11 @@ pub fn main(arguments: &Certify, team: &Team) -> Result<()> {
             );
         }
         print(if arguments.json {
-            to_json(&warning::attached_to(&found))
+            warning::attached_to(found)
         } else {
-            report(&case, &found, arguments.budget)
+            report(&case, found, arguments.budget)
         })
-    })
-}
-
-/// With warnings and progress. Collective.
-pub fn randomised(case: &Case, seed: u64, budget: u64, team: &Team) -> Result<Randomised> {
-    super::rate::note_linearised_law(&case.problem)?;
-    let mut step = certify::operator(case, team, 1)?;
-    log::info!(
-        "the randomised certificate needs {} of memory in all",
-        text::bytes(step.memory_bytes)
-    );
-    step.watcher = step_counter(2048 * steps_per_vector(&case.problem, case.problem.dt));
-    let found = certify::randomised(case, &mut step, seed, budget);
-    log::debug!("{} steps; {} values were copied or summed beside them", step.steps, step.handled);
-    found
+    }))
 }
 
 fn report(case: &Case, found: &Certificates, budget: usize) -> String {
@@ -87,20 +69,6 @@ fn randomised_report(found: &Randomised, budget: usize) -> String {
             ("seed", found.seed.to_string()),
         ])
     )
-}
-
-/// Warns of what an analysis of the step leaves out.
-pub fn note_omissions(case: &Case) {
-    crate::run::warn_of_inaccuracy(&case.problem);
-    if case.problem.model.nonlinear {
-        warning!(Linearised, "the model is nonlinear; these results speak of its linearisation");
-    }
-    if case.problem.medium.has_source() {
-        warning!(
-            Driven,
-            "the case has a source; these results speak of the difference of two solutions"
-        );
-    }
 }
 
 fn bound(constant: f64, nu: f64) -> String {

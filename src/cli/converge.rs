@@ -1,71 +1,103 @@
 //! `dvstab converge`.
 
 use super::arguments::Converge;
-use super::console::{Progress, aligned, print};
+use super::console::{aligned, print};
 use super::study_folder::StudyFolder;
-use crate::case::{Case, Source};
+use crate::api::converge::{self, Rates, Runs};
+use crate::api::dry_run::{self, PlannedLevel};
+use crate::case::Case;
 use crate::error::Result;
-use crate::output::table::Table;
+use crate::output::table::{Table, cell};
 use crate::parallel::Team;
-use crate::run::summary::to_json;
-use crate::study::converge::{self, Level};
-use crate::study::equation::{Basis, Findings};
+use crate::study::converge::Level;
+use crate::study::equation::{Basis, RateConvergence};
 use crate::study::finished_levels::{self, FinishedLevels};
-use crate::study::rate_limit::{self, Limit};
-use crate::study::sweep::check_rate_fits;
-use crate::text;
-use crate::warning::{self, warning};
+use crate::study::rate_limit::{Limit, RateLevel};
+use crate::{text, warning};
 
 pub fn main(arguments: &Converge, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
     let cases = converge::cases(&source, &arguments.n)?;
+    let claim = || StudyFolder::claim("converge", &arguments.study, &source, team);
     if arguments.dry_run {
         let size = arguments.plan_for.unwrap_or(team.size());
-        return team.on_root(|| dry_run(&cases, size, arguments.study.json));
+        return team.on_root(|| print_plan(&cases, size, arguments.study.json));
     }
     if arguments.rate {
-        return rates(arguments, &source, &cases, team);
+        let (study, folder) = (Rates::new(&cases, team)?, claim()?);
+        let found = study.run(|levels| folder.save(&rate_table(levels)))?;
+        let table = rate_table(&found.levels);
+        return folder.conclude(&table, &found, format!("{table}\n{}", equation_report(&found)));
     }
-    converge::check(&cases, team)?;
-    let case = Case::for_other_grids(&source)?;
+    let (study, case) = (Runs::new(&cases, team)?, Case::for_other_grids(&source)?);
     let (folder, kept) = if arguments.restart {
         let grids: Vec<usize> = cases.iter().map(|case| case.problem.grid.intervals[0]).collect();
         StudyFolder::resume("converge", &arguments.study, &source, team, |path, content| {
             finished_levels::continued(path, content, &case, &grids)
         })?
     } else {
-        (StudyFolder::claim("converge", &arguments.study, &source, team)?, Vec::new())
+        (claim()?, Vec::new())
     };
-    let levels = converge::study(&cases, kept, team, |levels| {
+    let found = study.run(kept, |levels| {
         folder.save_state(&FinishedLevels::new(&case, levels))?;
-        folder.save(&converge::table(levels))
+        folder.save(&table(levels))
     })?;
-    warn_of_transients(&levels);
-    let table = converge::table(&levels);
-    let reference = if case.exact.is_some() { "exact" } else { "next finer level" };
-    let rate = levels.last().and_then(|level| level.extrapolated_rate);
-    let findings =
-        serde_json::json!({ "reference": reference, "levels": levels, "extrapolated_rate": rate });
-    folder.conclude(&table, &findings, report(&table, case.exact.is_some()))
+    let table = table(&found.levels);
+    folder.conclude(&table, &found, report(&table, case.exact.is_some()))
 }
 
-fn rates(arguments: &Converge, source: &Source, cases: &[Case], team: &Team) -> Result<()> {
-    super::certify::note_omissions(&cases[0]);
-    super::rate::note_linearised_law(&cases[0].problem)?;
-    check_rate_fits(&cases[cases.len() - 1], team)?;
-    let folder = StudyFolder::claim("converge", &arguments.study, source, team)?;
-    let mut progress = Progress::new("level");
-    let levels = rate_limit::study(cases, team, |levels| {
-        progress.update(levels.len() as u64, cases.len() as u64);
-        folder.save(&rate_limit::table(levels))
-    })?;
-    drop(progress);
-    let findings = Findings::new(cases, levels)?;
-    let table = rate_limit::table(&findings.levels);
-    folder.conclude(&table, &findings, format!("{table}\n{}", equation_report(&findings)))
+fn table(levels: &[Level]) -> Table {
+    let header = [
+        "n",
+        "steps",
+        "ranks",
+        "l2_norm",
+        "l2_error",
+        "order",
+        "linf_error",
+        "linf_order",
+        "decay_rate",
+        "extrapolated_rate",
+        "slope_settled",
+        "l2_error_estimate",
+        "fitted_slope",
+    ];
+    let row = |level: &Level| {
+        let numbers = [
+            Some(level.l2_norm),
+            level.l2_error,
+            level.order,
+            level.linf_error,
+            level.linf_order,
+            level.fitted_slope,
+            level.extrapolated_rate,
+        ];
+        [level.n.to_string(), level.steps.to_string(), level.ranks.to_string()]
+            .into_iter()
+            .chain(numbers.map(cell))
+            .chain([level.slope_settled.map(|settled| settled.to_string()).unwrap_or_default()])
+            .chain([level.l2_error_estimate, level.fitted_slope].map(cell))
+            .collect()
+    };
+    Table::new(&header, levels.iter().map(row))
 }
 
-fn equation_report(Findings { limit, equation, .. }: &Findings) -> String {
+fn rate_table(levels: &[RateLevel]) -> Table {
+    let header =
+        ["n", "decay_rate", "frequency", "order", "extrapolated_rate", "at_least", "verdict"];
+    let row = |level: &RateLevel| {
+        let numbers = {
+            let [rate, frequency] = [level.rate.decay_rate, level.rate.frequency]
+                .map(|value| value.filter(|_| level.rate.converged));
+            [rate, frequency, level.order, level.extrapolated_rate, level.rate.at_least]
+        };
+        let verdict = level.rate.verdict.name().into();
+        [level.n.to_string()].into_iter().chain(numbers.map(cell)).chain([verdict]).collect()
+    };
+    Table::new(&header, levels.iter().map(row))
+}
+
+fn equation_report(RateConvergence { limit, equation, .. }: &RateConvergence) -> String {
     let doubt = equation.doubt.as_deref().unwrap_or_default();
     let finding = match limit {
         Some(Limit { decay_rate, error }) => format!(
@@ -107,17 +139,6 @@ fn equation_report(Findings { limit, equation, .. }: &Findings) -> String {
     format!("{finding}\n\nOf the equation:\n{}", aligned(&rows))
 }
 
-fn warn_of_transients(levels: &[Level]) {
-    let unsettled = levels.iter().filter(|level| level.slope_settled != Some(true));
-    let grids = text::join(unsettled.map(|level| level.n), ", ");
-    if !grids.is_empty() {
-        warning!(
-            UnsettledSlope,
-            "the fitted slope has not settled at n = {grids}, so neither it nor its extrapolation is the decay rate. Raise time.end, or use `dvstab rate`"
-        );
-    }
-}
-
 fn report(table: &Table, exact: bool) -> String {
     let mut table = table.without(if exact {
         &["fitted_slope", "l2_error_estimate"]
@@ -136,12 +157,12 @@ fn report(table: &Table, exact: bool) -> String {
     format!("{table}\nreference for the errors: {reference}\n")
 }
 
-fn dry_run(cases: &[Case], size: usize, json: bool) -> Result<()> {
-    let levels = converge::plan(cases, size)?;
+fn print_plan(cases: &[Case], size: usize, json: bool) -> Result<()> {
+    let levels = dry_run::levels(cases, size)?;
     if json {
-        return print(to_json(&warning::attached_to(&serde_json::json!({ "levels": levels }))));
+        return print(warning::attached_to(&serde_json::json!({ "levels": levels })));
     }
-    let row = |level: &converge::PlannedLevel| {
+    let row = |level: &PlannedLevel| {
         vec![
             level.n.to_string(),
             level.steps.to_string(),

@@ -4,7 +4,6 @@ mod arguments;
 mod certify;
 mod console;
 mod converge;
-mod modes;
 mod plot;
 mod progress;
 mod rate;
@@ -15,6 +14,7 @@ mod sweep;
 mod tune;
 mod values;
 
+use std::convert::Infallible;
 use std::process::ExitCode;
 
 use arguments::{Arguments, CaseArguments, Command};
@@ -28,11 +28,17 @@ use crate::kernel::{InstructionSet, Underflow};
 use crate::parallel::Team;
 use crate::parallel::mpi::session::{self, Launch, Session};
 use crate::run::stored::stop::Stop;
-use crate::{text, warning};
+use crate::{activity, text, warning};
 
 /// The whole program. It is public only for the binary's sake.
 pub fn main() -> ExitCode {
-    warning::collect(|| Underflow::Gradual.apply(dispatch)).0
+    let watcher = |progress: &_| {
+        progress::show(progress);
+        Ok::<(), Infallible>(())
+    };
+    let Ok((status, _)) =
+        activity::watch(watcher, || warning::collect(|| Underflow::Gradual.apply(dispatch)));
+    status
 }
 
 fn dispatch() -> ExitCode {

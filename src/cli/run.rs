@@ -3,21 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use super::arguments::Run;
-use super::console::{Progress, aligned, print};
+use super::console::{aligned, print};
+use crate::api::dry_run::{self, PlannedRun};
+use crate::api::run::divergence;
 use crate::case::{Case, Snapshots};
-use crate::error::{Error, Result, refuse};
-use crate::output::folder::{Existing, if_present};
-use crate::output::history;
-use crate::output::provenance::Job;
-use crate::output::snapshot;
+use crate::error::Result;
+use crate::output::folder::Existing;
 use crate::parallel::Team;
-use crate::parallel::decomposition::Decomposition;
-use crate::problem::collision::Scheme;
-use crate::problem::resolution;
 use crate::run::stored::stop::Stop;
+use crate::run::stored::{self, Options};
 use crate::run::summary::{Status, Summary};
-use crate::run::{self, Options};
-use crate::solver::{MemoryPart, Plan};
 use crate::text::{self, bytes, join, number, optional};
 
 pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
@@ -33,74 +28,17 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
             (_, true) => Existing::Continue,
             _ => Existing::Refuse("--restart to continue them, --overwrite to replace them"),
         },
-        ranks: arguments.ranks.clone().map(|grid| grid.0),
+        ranks: arguments.ranks.as_ref().map(|grid| &grid.0[..]),
+        stop,
     };
-    team.on_root(|| check_case_survives(&source.path, &options.folder))?;
-    let job = Job::new(&source, team)?;
-    let mut progress = Progress::new("step");
-    let summary =
-        run::run(&case, job, &options, team, stop, &mut |done, total| progress.update(done, total));
-    drop(progress);
-    match summary? {
-        summary if summary.status == Status::Diverged => {
-            Err(divergence(&case, &summary, &options.folder))
-        }
-        summary => {
-            team.on_root(|| print(report(&summary, case.problem.is_driven(), &options.folder)))
-        }
-    }
-}
-
-/// A run writes `case.toml`, which in a folder with no history is the user's own file.
-fn check_case_survives(case: &Path, folder: &Path) -> Result<()> {
-    let resolve = |path: &Path| {
-        if_present(path.canonicalize()).map_err(|cause| match cause.kind() {
-            std::io::ErrorKind::NotADirectory => Error::writing(folder, cause),
-            _ => Error::inaccessible(path, cause),
-        })
-    };
-    if let Some(written) = resolve(&folder.join("case.toml"))?
-        && resolve(case)? == Some(written)
-        && resolve(&folder.join(history::FILE))?.is_none()
-    {
-        refuse!("the run would replace its own case file, {}; give another --out", case.display());
-    }
-    Ok(())
-}
-
-fn divergence(case: &Case, summary: &Summary, folder: &Path) -> Error {
-    if let Some((name, step)) = &summary.failed_signal {
-        return Error::Diverged(format!(
-            "the signal `{name}` is no longer finite at step {step} (t = {}); the history before it is in {}",
-            number(case.time_at(*step)),
-            folder.display()
-        ));
-    }
-    let advice = match (case.problem.scheme, case.problem.model.nonlinear) {
-        _ if case.problem.medium.arrays.iter().any(|array| array.depends_on_time()) => {
-            "Check that medium.source is finite at all times"
-        }
-        _ if !case.problem.controller.inflows.is_empty() => {
-            "Check that each inflow is finite; `dvstab rate` tells how fast the case grows"
-        }
-        (Scheme::Explicit, _) => "If the collisions are stiff, try time.collision = \"implicit\"",
-        (Scheme::Exponential, true) => {
-            "The gas's quadratic terms are explicit, and may need a smaller dt"
-        }
-        (_, true) => "Newton's method may have found no solution, as after a negative density",
-        (_, false) => "`dvstab rate` tells how fast the case grows",
-    };
-    Error::Diverged(format!(
-        "the field is no longer finite at step {} (t = {}); the history before it is in {}. {advice}",
-        summary.steps,
-        number(summary.time),
-        folder.display()
-    ))
+    let summary = stored::run(&case, &options, team)?;
+    divergence(&case, &summary, &options.folder.to_string_lossy()).map_or(Ok(()), Err)?;
+    team.on_root(|| print(report(&summary, case.problem.is_driven(), &options.folder)))
 }
 
 fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
     let stopped = summary.status == Status::Stopped;
-    let slope = summary.slope.0.map_or("-".into(), |slope| {
+    let slope = summary.fitted_slope.map_or("-".into(), |slope| {
         let growth = match slope * summary.time {
             change if change.abs() <= 1e-11 + 1e-15 * summary.steps as f64 => {
                 "zero to within rounding; "
@@ -155,98 +93,43 @@ fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
 
 pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
     let case = Case::new(&arguments.case.source(team)?)?;
-    case.check_runnable()?;
-    case.check_holds()?;
-    team.on_root(|| {
-        let (problem, steps) = (&case.problem, case.schedule.steps);
-        let ranks = arguments.ranks.as_ref().map(|grid| &grid.0[..]);
-        let implied = ranks
-            .filter(|_| team.size() == 1)
-            .map(|counts| counts.iter().fold(1, |a: usize, &b| a.saturating_mul(b).min(1 << 22)));
-        let size = arguments.plan_for.or(implied).unwrap_or(team.size());
-        let plan = Plan::for_decomposition(problem, Decomposition::new(problem, size, ranks)?)?;
-        resolution::warn(problem);
-        let copies = f64::from(case.output.snapshots != Snapshots::None);
-        let of_rank =
-            |rank| plan.bytes(problem, rank) + copies * plan.snapshot_bytes(problem, rank);
-        let memory: Vec<f64> = (0..size).map(of_rank).collect();
-        let snapshots = match case.output.snapshots {
-            Snapshots::None => 0,
-            Snapshots::Final => 1,
-            Snapshots::Every(every) => steps.div_ceil(every) + 1,
-        };
-        // An old snapshot goes only after the new one is safe.
-        let stored = snapshots.min(case.output.keep.map_or(u64::MAX, |keep| keep as u64 + 1));
-        let parts = MemoryPart::all(problem, problem.grid.region());
-        let lines: f64 = parts.iter().map(MemoryPart::bytes).sum();
-        let snapshot = lines
-            + 8.0 * snapshot::field_names(problem).len() as f64 * problem.grid.node_count() as f64;
-        let signals = problem.controller.names.len() as f64;
-        let row = 90.0 + if signals > 0.0 { 25.0 + 22.0 * signals } else { 0.0 };
-        let history = row * (steps / case.output.history_every + 2) as f64;
-        let dimension = problem.grid.dimension();
-        print(aligned(&[
-            (
-                "grid",
-                format!(
-                    "{} intervals, {} interior nodes, {}",
-                    join(&problem.grid.intervals, " x "),
-                    problem.grid.node_count(),
-                    text::count(problem.model.components(), "component")
-                ),
-            ),
-            (
-                "dt",
-                format!(
-                    "{} (Courant number {})",
-                    text::exact(problem.dt),
-                    number(problem.courant_number())
-                ),
-            ),
-            ("steps", format!("{steps}, to t = {}", number(case.time_at(steps)))),
-            (
-                "rank grid",
-                format!(
-                    "{}, blocks of up to {} nodes",
-                    join(plan.decomposition.shape(), "x"),
-                    join(&plan.decomposition.largest_block()[..dimension], " x ")
-                ),
-            ),
-            (
-                "pass",
-                format!(
-                    "{}, up to {} at once",
-                    plan.instructions.name(),
-                    text::count(plan.steps_per_pass(problem), "step")
-                ),
-            ),
-            (
-                "memory",
-                format!(
-                    "{} in all, up to {} a rank{}",
-                    bytes(memory.iter().sum()),
-                    bytes(memory.iter().copied().fold(0.0, f64::max)),
-                    if lines > 0.0 {
-                        let copy = if copies > 0.0 {
-                            ""
-                        } else {
-                            ", and the snapshot of a stop takes as much again"
-                        };
-                        format!("; states and delay lines hold {}{copy}", bytes(lines))
-                    } else {
-                        String::new()
-                    }
-                ),
-            ),
-            (
-                "disk",
-                format!(
-                    "{}, with up to {} of {}",
-                    bytes(stored as f64 * snapshot + history),
-                    text::count(stored, "snapshot"),
-                    bytes(snapshot)
-                ),
-            ),
-        ]))
-    })
+    let ranks = arguments.ranks.as_ref().map(|grid| &grid.0[..]);
+    let implied = ranks
+        .filter(|_| team.size() == 1)
+        .map(|counts| counts.iter().fold(1, |a: usize, &b| a.saturating_mul(b).min(1 << 22)));
+    let size = arguments.plan_for.or(implied).unwrap_or(team.size());
+    team.on_root(|| print(plan_report(&case, &dry_run::run(&case, size, ranks)?)))
+}
+
+fn plan_report(case: &Case, planned: &PlannedRun) -> String {
+    let (problem, steps, plan) = (&case.problem, case.schedule.steps, &planned.plan);
+    let grid = format!(
+        "{} intervals, {} interior nodes, {}",
+        join(&problem.grid.intervals, " x "),
+        problem.grid.node_count(),
+        text::count(problem.model.components(), "component")
+    );
+    let (dt, courant) = (text::exact(problem.dt), number(problem.courant_number()));
+    let ranks = join(plan.decomposition.shape(), "x");
+    let block = join(&plan.decomposition.largest_block()[..problem.grid.dimension()], " x ");
+    let depth = text::count(plan.steps_per_pass(problem), "step");
+    let mut memory =
+        format!("{} in all, up to {} a rank", bytes(planned.memory), bytes(planned.rank_memory));
+    if planned.delay_lines > 0.0 {
+        memory += &format!("; states and delay lines hold {}", bytes(planned.delay_lines));
+        if case.output.snapshots == Snapshots::None {
+            memory += ", and the snapshot of a stop takes as much again";
+        }
+    }
+    let [disk, snapshot] = [planned.disk, planned.snapshot].map(bytes);
+    let snapshots = text::count(planned.snapshots, "snapshot");
+    aligned(&[
+        ("grid", grid),
+        ("dt", format!("{dt} (Courant number {courant})")),
+        ("steps", format!("{steps}, to t = {}", number(case.time_at(steps)))),
+        ("rank grid", format!("{ranks}, blocks of up to {block} nodes")),
+        ("pass", format!("{}, up to {depth} at once", plan.instructions.name())),
+        ("memory", memory),
+        ("disk", format!("{disk}, with up to {snapshots} of {snapshot}")),
+    ])
 }

@@ -2,40 +2,31 @@
 
 use super::arguments::Scale;
 use super::study_folder::StudyFolder;
+use crate::api::scale::{ScaleOptions, Study};
 use crate::error::Result;
+use crate::output::table::{Table, cell};
 use crate::parallel::Team;
-use crate::study::predict::{Network, predict};
-use crate::study::scale::{self, Run, Series};
+use crate::study::predict::Network;
+use crate::study::scale::Run;
 use crate::text;
-use crate::warning::warning;
 
 pub fn main(arguments: &Scale, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
-    let mut sizes = arguments.procs.clone();
-    if sizes.is_empty() {
-        sizes.extend((0..=team.size().ilog2()).map(|power| 1 << power).chain([team.size()]));
-    }
-    sizes.sort_unstable();
-    sizes.dedup();
-    let series = Series::new(&source, arguments.weak.then_some(sizes[0]))?;
-    let jobs = scale::prepare(&series, &sizes, team)?;
-    let folder = StudyFolder::claim("scale", &arguments.study, &source, team)?;
-    let runs = scale::measure(&jobs, arguments.repeats, team)?;
-    folder.save(&scale::table(runs.iter()))?;
-
     let network = arguments
         .latency
         .zip(arguments.bandwidth)
         .map(|(latency, bandwidth)| Network { latency, bandwidth });
-    let predicted = match network {
-        Some(network) => {
-            team.on_first(1, |_| predictions(arguments, &series, network, &runs[0]))?
-        }
-        None => Vec::new(),
+    let options = ScaleOptions {
+        procs: arguments.procs.clone(),
+        weak: arguments.weak,
+        repeats: arguments.repeats,
+        network,
+        predict: arguments.predict.clone(),
     };
-    let table = scale::table(runs.iter().chain(&predicted));
-    let mode = if arguments.weak { "weak" } else { "strong" };
-    let findings = serde_json::json!({ "mode": mode, "runs": runs, "network": network, "predicted": predicted });
+    let study = Study::new(&source, options, team)?;
+    let folder = StudyFolder::claim("scale", &arguments.study, &source, team)?;
+    let findings = study.run(|runs| folder.save(&table(runs.iter())))?;
+    let table = table(findings.runs.iter().chain(&findings.predicted));
     let report = if let Some(Network { latency, bandwidth }) = network {
         let (latency, bandwidth) = (text::number(latency * 1e6), text::number(bandwidth / 1e9));
         format!(
@@ -47,29 +38,46 @@ pub fn main(arguments: &Scale, team: &Team) -> Result<()> {
     folder.conclude(&table, &findings, report)
 }
 
-fn predictions(
-    arguments: &Scale,
-    series: &Series,
-    network: Network,
-    first: &Run,
-) -> Result<Vec<Run>> {
-    let mut sizes = arguments.predict.clone();
-    if sizes.is_empty() {
-        sizes.extend((6..=12).map(|power| 1 << power));
-    }
-    sizes.sort_unstable();
-    let mut runs = Vec::new();
-    for size in sizes {
-        log::info!("timing one rank's share of {size}");
-        match predict(series, size, network, arguments.repeats)? {
-            Some(run) => runs.push(run.relative_to(first)),
-            None => {
-                warning!(
-                    NotPredicted,
-                    "no prediction for {size} ranks, among which the grid cannot be divided"
-                )
-            }
-        }
-    }
-    Ok(runs)
+fn table<'a>(runs: impl Iterator<Item = &'a Run>) -> Table {
+    let header = [
+        "kind",
+        "procs",
+        "ranks",
+        "n",
+        "mlups",
+        "speedup",
+        "efficiency",
+        "compute_seconds",
+        "communication_seconds",
+        "bytes_per_step",
+        "messages_per_step",
+        "oversubscribed",
+        "repeats",
+        "mlups_min",
+        "mlups_max",
+    ];
+    let row = |run: &Run| {
+        let start = [
+            run.kind.clone(),
+            run.procs.to_string(),
+            text::join(&run.ranks, "x"),
+            text::join(&run.n, "x"),
+        ];
+        let numbers = [
+            run.mlups,
+            run.speedup,
+            run.efficiency,
+            run.compute_seconds,
+            run.communication_seconds,
+        ]
+        .map(cell);
+        start
+            .into_iter()
+            .chain(numbers)
+            .chain([run.bytes_per_step, run.messages_per_step].map(|count| count.to_string()))
+            .chain([run.oversubscribed.to_string(), run.repeats.to_string()])
+            .chain([run.mlups_min, run.mlups_max].map(cell))
+            .collect()
+    };
+    Table::new(&header, runs.map(row))
 }

@@ -16,8 +16,7 @@ use crate::output::provenance::{Job, Provenance, read_if_present};
 use crate::output::results::{FINDINGS, PICTURES, PROVENANCE_FILE, Results, STATE, TABLE};
 use crate::output::table::Table;
 use crate::parallel::Team;
-use crate::run::summary::to_json;
-use crate::warning;
+use crate::{text, warning};
 
 /// Every method is collective.
 pub struct StudyFolder<'a> {
@@ -121,14 +120,13 @@ impl<'a> StudyFolder<'a> {
 
     /// Stores what a later job needs to go on from here.
     pub fn save_state(&self, state: &impl Serialize) -> Result<()> {
-        self.write(STATE, to_json(state))
+        self.write(STATE, text::json(state))
     }
 
     /// Writes the table, the findings with the warnings, and the figure. Prints the report, or with
     /// `--json` the findings.
     pub fn conclude(&self, table: &Table, findings: &impl Serialize, report: String) -> Result<()> {
-        let marks = warning::attached_to(findings);
-        let findings = to_json(&marks);
+        let (marks, findings) = (serde_json::json!(findings), warning::attached_to(findings));
         self.write(FINDINGS, &findings)?;
         self.save(table)?;
         self.team.on_root(|| {

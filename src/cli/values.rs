@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::api::sweep::MOST_VALUES;
 use crate::output::plot::{Limits, PIXELS_PER_INCH, Size};
 use crate::problem::grid::AXIS_NAMES;
 use crate::study::sweep::Variation;
@@ -9,7 +10,6 @@ use crate::study::sweep::Variation;
 type Parsed<T> = Result<T, String>;
 
 const MOST_RANKS: usize = 1 << 22;
-const MOST_VALUES: usize = 1000;
 
 #[derive(Clone)]
 pub struct RankGrid(pub Vec<usize>);
@@ -131,7 +131,7 @@ pub fn bounds(text: &str) -> Parsed<Variation> {
     let (key, typed) = text.split_once('=').ok_or(form)?;
     let values: Vec<f64> = typed.split(':').map(number).collect::<Parsed<_>>()?;
     match values[..] {
-        [low, high] if low < high => Ok(Variation { key: key.trim().to_lowercase(), values }),
+        [low, high] if low < high => Ok(Variation::new(key, values)),
         [_, _] => Err("the first bound must be below the second".into()),
         _ => Err(form.into()),
     }
@@ -159,7 +159,7 @@ pub fn variation(text: &str) -> Parsed<Variation> {
     if values.len() > MOST_VALUES {
         return Err(format!("the limit is {MOST_VALUES} values"));
     }
-    Ok(Variation { key: key.trim().to_lowercase(), values })
+    Ok(Variation::new(key, values))
 }
 
 #[cfg(test)]

@@ -12,7 +12,6 @@ use crate::error::{Error, Result};
 use crate::kernel::InstructionSet;
 use crate::parallel::mpi::session;
 use crate::parallel::{Team, machine};
-use crate::run::summary::to_json;
 use crate::text;
 use crate::warning::warning;
 
@@ -100,7 +99,7 @@ impl Provenance {
     /// The file's text, with one more job.
     pub fn followed_by(mut self, job: &Job) -> String {
         self.jobs.push(serde_json::json!(job));
-        to_json(&self)
+        crate::text::json(&self)
     }
 }
 

@@ -1,8 +1,8 @@
 //! What counts as a result in a folder: each name that a command may write or remove there.
 
 use super::{history, signals, snapshot, xdmf};
-use crate::run::summary;
 
+pub const SUMMARY_FILE: &str = "summary.json";
 pub const CASE_FILE: &str = "case.toml";
 pub const PROVENANCE_FILE: &str = "provenance.json";
 
@@ -26,7 +26,7 @@ impl Results {
     pub fn include(self, file: &str) -> bool {
         match self {
             Self::Run => {
-                let small = [history::FILE, signals::FILE, summary::FILE, xdmf::FILE];
+                let small = [history::FILE, signals::FILE, SUMMARY_FILE, xdmf::FILE];
                 small.contains(&file)
                     || [CASE_FILE, PROVENANCE_FILE].contains(&file)
                     || snapshot::step_of(file).is_some()

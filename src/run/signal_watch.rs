@@ -1,8 +1,7 @@
 //! Warns where the default rows of `signals.csv` are too far apart to follow a signal.
 
+use super::sampling::Sampling;
 use crate::case::Case;
-use crate::output::signals;
-use crate::run::sampling::Sampling;
 use crate::solver::{Diagnostics, Solver};
 use crate::text;
 use crate::warning::warning;
@@ -61,8 +60,7 @@ impl SignalWatch {
         if !missed.is_empty() {
             warning!(
                 SparseRows,
-                "the rows of {} are {} steps apart, too far to follow {}, which may seem slower or constant there; set a smaller output.history_every",
-                signals::FILE,
+                "the rows of signals.csv are {} steps apart, too far to follow {}, which may seem slower or constant there; set a smaller output.history_every",
                 case.output.history_every,
                 text::excerpt(&missed.join(", "))
             );

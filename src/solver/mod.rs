@@ -136,7 +136,7 @@ impl Solver {
         team.agree(build())
     }
 
-    /// Those of the whole grid, so that every rank takes the same operations.
+    /// The medium's extremes on the whole grid, so that every rank takes the same operations.
     fn extremes(own: Extremes, team: &Team) -> Extremes {
         let [strength, absorption, entry, production, has_nodes] = team.max([
             own.strength,
@@ -195,8 +195,9 @@ impl Solver {
         self.advance_towards(self.step + steps, u64::MAX, wanted)
     }
 
-    /// The same, but up to the step `end`, and with a break after `passes` passes. The passes'
-    /// lengths fix the order of the sums, so they follow from `end` and not from the breaks.
+    /// Steps and measures up to the step `end`, with a break after `passes` passes or at an
+    /// interruption. The passes' lengths fix the order of the sums, so they follow from `end` and
+    /// not from the breaks.
     pub fn advance_towards(
         &mut self,
         end: u64,
@@ -215,8 +216,7 @@ impl Solver {
                     // Passes of equal depth, since a shallow one costs a whole pass over memory.
                     let left = stop - self.step;
                     self.take_steps(left.div_ceil(left.div_ceil(depth)), &wanted);
-                    passes -= 1;
-                    activity::checkpoint();
+                    passes = if activity::is_interrupted() { 0 } else { passes - 1 };
                 }
             });
         }

@@ -1,5 +1,7 @@
 //! Reading and setting a rank's values. Nodes are given by their index in the whole grid.
 
+use ndarray::ArrayD;
+
 use super::{Solver, UpToDate};
 use crate::error::{Error, Result};
 use crate::kernel::{Underflow, raised_density};
@@ -22,6 +24,27 @@ impl Solver {
     /// Copies part of the block into a dense array.
     pub fn read(&self, component: usize, region: Region, dense: &mut [f64]) {
         self.field.read(component, region.within(&self.block), dense);
+    }
+
+    /// A copy of the block, with the axes (component, …, z, y, x).
+    pub fn block_field(&self) -> ArrayD<f64> {
+        let nodes = self.block.extent.into_iter().take(self.problem.grid.dimension()).rev();
+        let shape: Vec<_> = std::iter::once(self.problem.model.components()).chain(nodes).collect();
+        let mut field = ArrayD::zeros(shape);
+        let values = field.as_slice_mut().expect("a new array is dense");
+        for (component, values) in values.chunks_mut(self.block.count()).enumerate() {
+            self.read(component, self.block, values);
+        }
+        field
+    }
+
+    /// The coordinates of the block's nodes along each axis, x first.
+    pub fn block_coordinates(&self) -> Vec<Vec<f64>> {
+        let (grid, Region { start, extent }) = (&self.problem.grid, self.block);
+        let along = |axis: usize| {
+            (0..extent[axis]).map(|index| grid.coordinate(axis, start[axis] + index)).collect()
+        };
+        (0..grid.dimension()).map(along).collect()
     }
 
     /// Sets part of the block from a dense array. If one rank writes between steps, all must.

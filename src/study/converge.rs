@@ -3,49 +3,45 @@
 use serde::{Deserialize, Serialize};
 
 use super::restriction::Solution;
-use crate::activity;
-use crate::api::simulation;
 use crate::case::{Case, Initial, Source, steps_to_reach};
 use crate::error::{Error, Result, refuse};
-use crate::output::history::DecayFit;
-use crate::output::table::{Table, cell};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::resolution;
-use crate::run::summary::FittedSlope;
+use crate::run::slope::{DecayFit, both_names};
 use crate::solver::{Plan, check_memory};
 use crate::warning::{Warning, warning};
-use crate::{run, text};
+use crate::{activity, run, text};
 
+/// The run on one grid of a convergence study.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Level {
     /// Intervals along x.
     pub n: usize,
+    /// The steps to the end time.
     pub steps: u64,
+    /// The ranks that solved it.
     pub ranks: usize,
+    /// ‖f‖ at the end.
     pub l2_norm: f64,
+    /// The distance to the exact solution, or else to the next finer level.
     pub l2_error: Option<f64>,
+    /// The largest difference at a node.
     pub linf_error: Option<f64>,
-    /// Of `l2_error`, between this level and the one before.
+    /// The order at which `l2_error` fell from the level before.
     pub order: Option<f64>,
+    /// The order at which `linf_error` fell.
     pub linf_order: Option<f64>,
-    #[serde(flatten)]
-    pub slope: FittedSlope,
-    /// Richardson's, at the scheme's order, from this level and the one before.
+    /// Minus the slope of ln ‖f‖, which is the decay rate only once it has settled.
+    #[serde(flatten, with = "both_names")]
+    pub fitted_slope: Option<f64>,
+    /// Richardson's limit of that slope, at the scheme's order, from this level and the one before.
     pub extrapolated_rate: Option<f64>,
+    /// `None` if the history is too short to tell.
     pub slope_settled: Option<bool>,
-    /// Of the distance to the true solution, where `l2_error` is that to the next level.
+    /// An estimate of the distance to the true solution, where `l2_error` is that to the next level.
     pub l2_error_estimate: Option<f64>,
-}
-
-#[derive(Serialize)]
-pub struct PlannedLevel {
-    pub n: usize,
-    pub steps: u64,
-    pub ranks: usize,
-    /// While this level is solved: in all, and the most on one rank.
-    pub memory_bytes: f64,
-    pub rank_memory_bytes: f64,
 }
 
 /// The case of each level. `counts` are intervals along x; the other axes keep their proportion.
@@ -63,7 +59,10 @@ pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
         text::join((0..counts.len().max(3)).map(|level| (first as u128) << level.min(64)), ",")
     };
     if counts.len() < 2 {
-        refuse!("--n needs at least two different grids, such as --n {}", nested(counts[0]));
+        refuse!(
+            "--n needs at least two different grids, such as --n {}",
+            nested(counts.first().copied().unwrap_or(16))
+        );
     }
     if let Some(pair) = counts.windows(2).find(|pair| !pair[1].is_multiple_of(pair[0])) {
         refuse!(
@@ -122,7 +121,7 @@ pub fn cases(source: &Source, counts: &[usize]) -> Result<Vec<Case>> {
 }
 
 /// Refuses a case that cannot be run on each grid.
-fn check_runnable(case: &Case) -> Result<()> {
+pub fn check_runnable(case: &Case) -> Result<()> {
     case.check_runnable()?;
     if let Initial::File(_) = case.initial {
         refuse!("initial.file fits one grid only; a convergence study needs initial.value");
@@ -135,7 +134,7 @@ fn check_runnable(case: &Case) -> Result<()> {
 
 /// The bytes that each of `size` ranks needs to solve the last of these levels. Without an exact
 /// solution, it still holds the one before.
-fn memory(cases: &[Case], size: usize) -> Result<impl Fn(usize) -> f64> {
+pub fn memory(cases: &[Case], size: usize) -> Result<impl Fn(usize) -> f64> {
     let held = cases.iter().rev().take(if cases[0].exact.is_some() { 1 } else { 2 });
     let plans = held
         .map(|Case { problem, .. }| {
@@ -153,26 +152,9 @@ fn memory(cases: &[Case], size: usize) -> Result<impl Fn(usize) -> f64> {
 }
 
 /// Warns of what the levels' grids hide.
-fn warn_of_hidden(cases: &[Case]) {
+pub fn warn_of_hidden(cases: &[Case]) {
     let problems: Vec<_> = cases.iter().map(|case| &case.problem).collect();
     resolution::hidden_in_levels(&problems).into_iter().for_each(Warning::give);
-}
-
-/// What each level would take in a job of `size` ranks.
-pub fn plan(cases: &[Case], size: usize) -> Result<Vec<PlannedLevel>> {
-    check_runnable(&cases[0])?;
-    warn_of_hidden(cases);
-    let level = |(index, case): (usize, &Case)| {
-        let bytes: Vec<f64> = (0..size).map(memory(&cases[..=index], size)?).collect();
-        Ok(PlannedLevel {
-            n: case.problem.grid.intervals[0],
-            steps: case.schedule.steps,
-            ranks: Decomposition::at_most(&case.problem, size).size(),
-            memory_bytes: bytes.iter().sum(),
-            rank_memory_bytes: bytes.into_iter().fold(0.0, f64::max),
-        })
-    };
-    cases.iter().enumerate().map(level).collect()
 }
 
 /// Refuses at once a study that cannot be run, or whose finest level will not fit in memory.
@@ -204,7 +186,9 @@ pub fn study(
             coarser = Some(solve(last, team)?.0);
         }
     }
+    let counter = activity::Counter("level");
     for case in remaining {
+        counter.set(levels.len() as u64, cases.len() as u64);
         let (solution, level) = solve(case, team)?;
         levels.push(level);
         let (errors, back) = match &case.exact {
@@ -236,13 +220,14 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
         (problem.grid.intervals[0], Decomposition::at_most(problem, team.size()));
     let mut kept = None;
     let (l2_norm, slope, slope_settled) = team.on_first(decomposition.size(), |team| {
-        let solver = kept.insert(simulation::initialise(case, &team, Some(decomposition.shape()))?);
+        let solver = kept.insert(run::initialise(case, &team, Some(decomposition.shape()))?);
         run::describe(case, solver.plan());
         let (every, mut rows) = (steps.div_ceil(1000), vec![solver.diagnostics()]);
         let wanted = |step: u64| {
             step == steps || (step.is_multiple_of(every) && 2 * (step + every) >= steps)
         };
         rows.extend(solver.advance_measuring(steps, wanted));
+        activity::checkpoint()?;
         if team.any(solver.saw_negative_density()) {
             warning!(
                 NegativeDensity,
@@ -268,7 +253,7 @@ fn solve(case: &Case, team: &Team) -> Result<(Solution, Level)> {
         linf_error: None,
         order: None,
         linf_order: None,
-        slope: FittedSlope(slope),
+        fitted_slope: slope,
         extrapolated_rate: None,
         slope_settled,
         l2_error_estimate: None,
@@ -297,9 +282,8 @@ fn derive_orders(levels: &mut [Level], scheme_order: i32, exact: bool) {
         level.order = order(before.l2_error, level.l2_error);
         level.linf_order = order(before.linf_error, level.linf_error);
         level.extrapolated_rate = before
-            .slope
-            .0
-            .zip(level.slope.0)
+            .fitted_slope
+            .zip(level.fitted_slope)
             .map(|(coarse, fine)| fine + (fine - coarse) / (ratio.powi(scheme_order) - 1.0));
     }
 }
@@ -351,42 +335,6 @@ pub(super) fn observed_order(reduction: f64, ratio: f64, next_ratio: Option<f64>
         |p: f64| Some(((p * ratio.ln()).exp_m1() / -(-p * next.ln()).exp_m1() / reduction).ln());
     let ends = ((-20.0, miss(-20.0)?), (21.0, miss(21.0)?));
     (ends.0.1 < 0.0 && ends.1.1 > 0.0).then(|| super::refine::root(miss, ends.0, ends.1).ok())?
-}
-
-pub fn table(levels: &[Level]) -> Table {
-    let header = [
-        "n",
-        "steps",
-        "ranks",
-        "l2_norm",
-        "l2_error",
-        "order",
-        "linf_error",
-        "linf_order",
-        "decay_rate",
-        "extrapolated_rate",
-        "slope_settled",
-        "l2_error_estimate",
-        "fitted_slope",
-    ];
-    let row = |level: &Level| {
-        let numbers = [
-            Some(level.l2_norm),
-            level.l2_error,
-            level.order,
-            level.linf_error,
-            level.linf_order,
-            level.slope.0,
-            level.extrapolated_rate,
-        ];
-        [level.n.to_string(), level.steps.to_string(), level.ranks.to_string()]
-            .into_iter()
-            .chain(numbers.map(cell))
-            .chain([level.slope_settled.map(|settled| settled.to_string()).unwrap_or_default()])
-            .chain([level.l2_error_estimate, level.slope.0].map(cell))
-            .collect()
-    };
-    Table::new(&header, levels.iter().map(row))
 }
 
 #[cfg(test)]

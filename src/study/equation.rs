@@ -4,25 +4,36 @@
 use serde::Serialize;
 
 use super::fine_modes::FineModes;
-use super::rate_limit::{self, Level, Limit};
+use super::rate_limit::{self, Limit, RateLevel};
 use super::verdict::Verdict;
 use crate::case::Case;
 use crate::certificate;
 use crate::error::Result;
 use crate::problem::Problem;
-use crate::warning::warning;
+use crate::warning::{self, Warning, warning};
 
-/// Its fields are the keys of `dvstab converge --rate --json`.
+/// The scheme's rates on finer and finer grids, and what they say of the equation. The fields are the
+/// keys of `dvstab converge --rate --json`.
 #[derive(Clone, Debug, Serialize)]
-pub struct Findings {
-    pub levels: Vec<Level>,
+#[non_exhaustive]
+pub struct RateConvergence {
+    /// Coarse to fine.
+    pub levels: Vec<RateLevel>,
+    /// `None` where its error cannot be trusted.
     pub limit: Option<Limit>,
-    pub equation: Equation,
+    /// The only part that is about the equation.
+    pub equation: EquationRate,
+    /// What the user should know about them.
+    pub warnings: Vec<Warning>,
 }
 
+/// Bounds on the equation's decay rate.
 #[derive(Clone, Debug, Serialize)]
-pub struct Equation {
+#[non_exhaustive]
+pub struct EquationRate {
+    /// What the bounds say about stability.
     pub verdict: Verdict,
+    /// A proof only if its `basis` is the certificate.
     pub at_least: Option<f64>,
     /// The limit plus its error.
     pub at_most: Option<f64>,
@@ -34,7 +45,9 @@ pub struct Equation {
     pub doubt: Option<String>,
 }
 
+/// Where a lower bound on the equation's rate comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
 #[serde(rename_all = "kebab-case")]
 pub enum Basis {
     /// The certificate's rate, which alone is a proof.
@@ -45,9 +58,9 @@ pub enum Basis {
     Limit,
 }
 
-impl Findings {
+impl RateConvergence {
     /// From a case and a level for each grid, coarse to fine. Warns of what the grids may hide.
-    pub fn new(cases: &[Case], levels: Vec<Level>) -> Result<Self> {
+    pub(crate) fn new(cases: &[Case], levels: Vec<RateLevel>) -> Result<Self> {
         if levels.iter().any(|level| level.unresolved && level.rate.converged) {
             warning!(
                 UnresolvedMode,
@@ -82,8 +95,8 @@ impl Findings {
             warning!(FineModes, "modes finer than the grid are not bounded, and may grow: {doubt}");
         }
         let (at_most, doubt) = (limit.map(Limit::at_most), estimate.err());
-        let equation = Equation { verdict, at_least, at_most, basis, proved, doubt };
-        Ok(Self { levels, limit, equation })
+        let equation = EquationRate { verdict, at_least, at_most, basis, proved, doubt };
+        Ok(Self { levels, limit, equation, warnings: warning::given() })
     }
 }
 

@@ -4,8 +4,8 @@
 //! from another vector and with another power, finds its rate too.
 
 use num_complex::Complex64;
-use serde::{Deserialize, Serialize};
 
+use super::mode::Mode;
 use super::operator::StepOperator;
 use super::power::Power;
 use super::rate::{self, ACCEPTED, ATTEMPTS};
@@ -15,16 +15,6 @@ use crate::linalg::krylov::{Arnoldi, RitzPair, add_multiple, dot, normalise};
 
 const TARGET: f64 = 1e-11;
 const RESTARTS: usize = 12;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Mode {
-    pub decay_rate: f64,
-    /// Angular.
-    pub frequency: f64,
-    /// ‖S x − λ x‖ / (|λ| ‖x‖).
-    pub residual: f64,
-    pub converged: bool,
-}
 
 /// The Krylov vectors for so many modes, each of which may be a conjugate pair.
 pub fn basis(count: usize, least: usize) -> usize {
@@ -179,6 +169,7 @@ impl Search<'_> {
                 frequency: value.arg().abs() / dt,
                 residual,
                 converged: residual <= ACCEPTED,
+                field: None,
             },
             shape,
         )

@@ -3,6 +3,7 @@
 //! A rank's part of a state vector is its block of each component, and then its share of the memory.
 
 use super::window::Window;
+use crate::activity::{self, Counter};
 use crate::error::Result;
 use crate::kernel::Underflow;
 use crate::linalg::dense::Matrix;
@@ -22,16 +23,16 @@ pub struct StepOperator {
     pub steps: u64,
     /// The values that this rank has copied or summed so far, outside the steps themselves.
     pub handled: u64,
-    /// Of all ranks, with their vectors.
+    /// What all ranks need, with their vectors.
     pub memory_bytes: f64,
     /// The problem was not linear.
     pub linearised: bool,
-    /// Is told that number as it grows.
-    pub watcher: Box<dyn FnMut(u64)>,
+    /// Shows the steps, against a guess at their number.
+    progress: Option<(Counter, u64)>,
 }
 
 impl StepOperator {
-    /// Of the problem's linearisation, with room for so many vectors besides. Collective.
+    /// The step of the problem's linearisation, with room for so many vectors besides. Collective.
     pub fn new(problem: &Problem, plan: Plan, team: &Team, vectors: usize) -> Result<Self> {
         let (linear, period) = problem.linearised()?;
         let mut bytes = [Self::check_memory(&linear, &plan, team, vectors)?];
@@ -46,7 +47,7 @@ impl StepOperator {
             handled: 0,
             memory_bytes: bytes[0],
             linearised: problem.is_nonlinear(),
-            watcher: Box::new(|_| {}),
+            progress: None,
         })
     }
 
@@ -83,12 +84,12 @@ impl StepOperator {
         self.period as f64 * self.problem().dt
     }
 
-    /// Of this rank's part of a vector.
+    /// The length of this rank's part of a vector.
     pub fn length(&self) -> usize {
         self.length
     }
 
-    /// Of a whole vector.
+    /// The length of a whole vector.
     pub fn unknowns(&self) -> usize {
         let memory: usize = self.solver.memory_parts().iter().map(|part| part.whole.count()).sum();
         self.problem().grid.node_count() * self.problem().model.components() + memory
@@ -146,17 +147,30 @@ impl StepOperator {
         self.handled += self.length as u64;
     }
 
-    /// Takes x to Sᵐ x.
+    /// Takes x to Sᵐ x. After an interruption S is zero, which ends every search at once.
     pub fn apply(&mut self, power: u64, vector: &mut [f64]) {
+        if activity::is_interrupted() {
+            return vector.fill(0.0);
+        }
         self.load(vector);
         self.solver.advance(power * self.period);
         self.store(vector);
         self.count(power * self.period);
     }
 
+    /// Shows the progress of a search that may take about so many steps.
+    pub fn expect_steps(&mut self, steps: u64) {
+        self.progress = Some((Counter("step"), steps));
+    }
+
     fn count(&mut self, steps: u64) {
         self.steps += steps;
-        (self.watcher)(self.steps);
+        if let Some((counter, expected)) = &mut self.progress {
+            while self.steps >= *expected {
+                *expected = 2 * (*expected).max(1);
+            }
+            counter.set(self.steps, *expected);
+        }
     }
 
     /// Takes single steps, not periods, and returns the state's length after each.
@@ -171,6 +185,9 @@ impl StepOperator {
         self.handled += self.solver.memory_length() as u64;
         let (mut rows, mut squares) = (Vec::new(), Vec::new());
         while (rows.len() as u64) < steps {
+            if activity::is_interrupted() {
+                return vec![0.0; steps as usize];
+            }
             rows.extend(
                 self.solver.advance_measuring(if has_memory { 1 } else { steps }, |_| true),
             );

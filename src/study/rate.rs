@@ -7,6 +7,7 @@
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use super::mode::Mode;
 use super::operator::StepOperator;
 use super::power::Power;
 use super::verdict::Verdict;
@@ -17,6 +18,7 @@ use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::scheme::order::Order;
 use crate::text;
+use crate::warning::Warning;
 
 pub const DEFAULT_BASIS: usize = 24;
 /// The residual that Arnoldi aims for, and the recomputed one that is accepted.
@@ -60,6 +62,12 @@ pub struct Rate {
     /// The time step that it is about. That is below a given `time.dt` that does not fit the holds.
     #[serde(default)]
     pub dt: f64,
+    /// The slowest modes, if they were asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub modes: Option<Vec<Mode>>,
+    /// What the user should know about it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<Warning>,
 }
 
 /// The m that a search starts with, if S goes forward by `dt`.
@@ -140,6 +148,8 @@ fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
         memory_bytes: search.step.memory_bytes,
         linearised: search.step.linearised,
         dt: problem.dt,
+        modes: None,
+        warnings: Vec::new(),
     }
 }
 

@@ -5,46 +5,53 @@ use serde::Serialize;
 use super::damping::Damping;
 use super::rate::Rate;
 use super::sweep::rate_of;
+use crate::activity::Counter;
 use crate::case::Case;
 use crate::error::Result;
 use crate::linalg::dense;
-use crate::output::table::{Table, cell};
 use crate::parallel::Team;
 use crate::problem::collision::{Collision, Form};
 use crate::problem::{Problem, resolution};
 use crate::warning::{Kind, Warning};
 
+/// The scheme's rate on one grid of a convergence study.
 #[derive(Clone, Debug, Serialize)]
-pub struct Level {
+#[non_exhaustive]
+pub struct RateLevel {
+    /// Intervals along x.
     pub n: usize,
+    /// The rate on this grid.
     #[serde(flatten)]
     pub rate: Rate,
-    /// Observed, from this level and the two before.
+    /// The observed order, from this level and the two before.
     pub order: Option<f64>,
     /// The leading mode turns so fast that it belongs to the grid, and not to the equation.
     pub unresolved: bool,
-    /// Richardson's, at the scheme's order, from this level and the one before.
+    /// Richardson's limit, at the scheme's order, from this level and the one before.
     pub extrapolated_rate: Option<f64>,
 }
 
+/// The limit of the rate of the slowest mode that the grids resolve.
 #[derive(Clone, Copy, Debug, Serialize)]
+#[non_exhaustive]
 pub struct Limit {
+    /// Negative for growth.
     pub decay_rate: f64,
-    /// An estimate.
+    /// An estimate of its error.
     pub error: f64,
 }
 
 impl Limit {
-    pub fn at_least(self) -> f64 {
+    pub(crate) fn at_least(self) -> f64 {
         self.decay_rate - self.error
     }
 
-    pub fn at_most(self) -> f64 {
+    pub(crate) fn at_most(self) -> f64 {
         self.decay_rate + self.error
     }
 }
 
-impl Level {
+impl RateLevel {
     fn trusted(&self) -> Option<f64> {
         self.rate.decay_rate.filter(|_| self.rate.converged && !self.unresolved)
     }
@@ -62,7 +69,7 @@ impl Level {
 }
 
 /// The limit if errors fall like n^(−order).
-fn extrapolate(coarse: &Level, fine: &Level, order: f64) -> Option<f64> {
+fn extrapolate(coarse: &RateLevel, fine: &RateLevel, order: f64) -> Option<f64> {
     let (first, second) = (coarse.trusted()?, fine.trusted()?);
     Some(second + (second - first) / ((fine.n as f64 / coarse.n as f64).powf(order) - 1.0))
 }
@@ -71,14 +78,16 @@ fn extrapolate(coarse: &Level, fine: &Level, order: f64) -> Option<f64> {
 pub fn study(
     cases: &[Case],
     team: &Team,
-    mut report: impl FnMut(&[Level]) -> Result<()>,
-) -> Result<Vec<Level>> {
-    let mut levels: Vec<Level> = Vec::new();
+    mut report: impl FnMut(&[RateLevel]) -> Result<()>,
+) -> Result<Vec<RateLevel>> {
+    let mut levels: Vec<RateLevel> = Vec::new();
+    let counter = Counter("level");
     for case in cases {
+        counter.set(levels.len() as u64, cases.len() as u64);
         let rate = rate_of(case, team)?;
         let crosses_a_cell = case.problem.model.transport_limit(&case.problem.grid);
         let unresolved = rate.frequency.is_some_and(|frequency| frequency * crosses_a_cell > 1.0);
-        let mut level = Level {
+        let mut level = RateLevel {
             n: case.problem.grid.intervals[0],
             rate,
             order: None,
@@ -108,7 +117,7 @@ pub fn study(
 
 /// The limit of the slowest mode that the grids resolve, or why its error cannot be trusted. It
 /// takes the last three levels, with their linearised `problems`, and warns of what those hide.
-pub fn limit(problems: &[&Problem], levels: &[Level]) -> Result<Limit, String> {
+pub fn limit(problems: &[&Problem], levels: &[RateLevel]) -> Result<Limit, String> {
     let (problems, levels) = (last_three(problems), last_three(levels));
     let hidden = resolution::hidden_in_levels(problems);
     hidden.iter().cloned().for_each(Warning::give);
@@ -164,7 +173,7 @@ fn conservation_settles(problem: &Problem) -> bool {
 ///
 /// The error is twice the larger of how far the extrapolation has moved since the level before, and
 /// how far the observed order would move it. Without an observed order it is the last difference.
-fn richardson(levels: &[Level]) -> Option<Limit> {
+fn richardson(levels: &[RateLevel]) -> Option<Limit> {
     let [earlier @ .., coarse, fine] = levels else { return None };
     let (decay_rate, difference) = (fine.extrapolated_rate?, coarse.distance(fine)?);
     let noise = 2.0 * (coarse.rate.error? + fine.rate.error?);
@@ -185,7 +194,7 @@ fn richardson(levels: &[Level]) -> Option<Limit> {
 
 /// Until a boundary layer is resolved, the error follows no power of n. So it is at least twice all
 /// that the rate has moved.
-fn across_layers(levels: &[Level]) -> Option<Limit> {
+fn across_layers(levels: &[RateLevel]) -> Option<Limit> {
     let Limit { decay_rate, error } = richardson(levels)?;
     let moved: Option<f64> = levels.windows(2).map(|pair| pair[0].distance(&pair[1])).sum();
     Some(Limit { decay_rate, error: error.max(2.0 * moved?) })
@@ -193,7 +202,7 @@ fn across_layers(levels: &[Level]) -> Option<Limit> {
 
 /// A mode that leads only on the finest grid cannot be extrapolated. But on a line, if the scheme's
 /// damping explains why it did not lead before, its limit lies up to that damping below its rate.
-fn of_new_mode(coarse: &Level, fine: &Level, problem: &Problem) -> Option<Limit> {
+fn of_new_mode(coarse: &RateLevel, fine: &RateLevel, problem: &Problem) -> Option<Limit> {
     let (damping, frequency) = (Damping::of(problem), fine.rate.frequency?);
     let (rate, added) = (fine.trusted()?, damping.at(frequency));
     let fall = coarse.trusted()? - rate;
@@ -207,19 +216,4 @@ fn of_new_mode(coarse: &Level, fine: &Level, problem: &Problem) -> Option<Limit>
         decay_rate: rate - 0.5 * added,
         error: (0.75 * added + at_faces).max(2.0 * fall) + 2.0 * fine.rate.error?,
     })
-}
-
-pub fn table(levels: &[Level]) -> Table {
-    let header =
-        ["n", "decay_rate", "frequency", "order", "extrapolated_rate", "at_least", "verdict"];
-    let row = |level: &Level| {
-        let numbers = {
-            let [rate, frequency] = [level.rate.decay_rate, level.rate.frequency]
-                .map(|value| value.filter(|_| level.rate.converged));
-            [rate, frequency, level.order, level.extrapolated_rate, level.rate.at_least]
-        };
-        let verdict = level.rate.verdict.name().into();
-        [level.n.to_string()].into_iter().chain(numbers.map(cell)).chain([verdict]).collect()
-    };
-    Table::new(&header, levels.iter().map(row))
 }

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::case::{Case, Initial, Source};
 use crate::error::{Result, refuse};
-use crate::output::table::{Table, cell};
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::feedback::links::LinkPlan;
 use crate::parallel::halo::borders::borders;
@@ -193,8 +192,7 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
     for round in 1..=repeats {
         for ((case, decomposition), samples) in jobs.iter().zip(&mut samples) {
             let sample = team.on_first(decomposition.size(), |team| {
-                let mut solver =
-                    crate::api::simulation::initialise(case, &team, Some(decomposition.shape()))?;
+                let mut solver = crate::run::initialise(case, &team, Some(decomposition.shape()))?;
                 let own = time_steps(case, &mut solver);
                 let mut sums = [own.communication / team.size() as f64, own.messages];
                 team.sum(&mut sums);
@@ -222,48 +220,4 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
     };
     let runs: Vec<Run> = jobs.iter().zip(samples).map(run).collect();
     Ok(runs.iter().map(|run| run.clone().relative_to(&runs[0])).collect())
-}
-
-pub fn table<'a>(runs: impl Iterator<Item = &'a Run>) -> Table {
-    let header = [
-        "kind",
-        "procs",
-        "ranks",
-        "n",
-        "mlups",
-        "speedup",
-        "efficiency",
-        "compute_seconds",
-        "communication_seconds",
-        "bytes_per_step",
-        "messages_per_step",
-        "oversubscribed",
-        "repeats",
-        "mlups_min",
-        "mlups_max",
-    ];
-    let row = |run: &Run| {
-        let start = [
-            run.kind.clone(),
-            run.procs.to_string(),
-            text::join(&run.ranks, "x"),
-            text::join(&run.n, "x"),
-        ];
-        let numbers = [
-            run.mlups,
-            run.speedup,
-            run.efficiency,
-            run.compute_seconds,
-            run.communication_seconds,
-        ]
-        .map(cell);
-        start
-            .into_iter()
-            .chain(numbers)
-            .chain([run.bytes_per_step, run.messages_per_step].map(|count| count.to_string()))
-            .chain([run.oversubscribed.to_string(), run.repeats.to_string()])
-            .chain([run.mlups_min, run.mlups_max].map(cell))
-            .collect()
-    };
-    Table::new(&header, runs.map(row))
 }

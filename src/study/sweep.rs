@@ -8,12 +8,11 @@ use super::rate::{self, DEFAULT_BASIS, Rate};
 use super::refine::{self, Sample};
 use super::verdict::Verdict;
 use super::{fine_modes, modes, randomised};
-use crate::activity;
+use crate::activity::{self, Counter};
 use crate::case::{Case, Source};
 use crate::certificate::coverage::Coverage;
 use crate::certificate::sharp;
 use crate::error::{Error, Result};
-use crate::output::table::{Table, cell, text_cell};
 use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::resolution;
@@ -29,21 +28,38 @@ pub struct Variation {
     pub values: Vec<f64>,
 }
 
+impl Variation {
+    pub fn new(key: &str, values: Vec<f64>) -> Self {
+        Self { key: key.trim().to_lowercase(), values }
+    }
+
+    /// The key, or a parameter's name alone.
+    pub fn name(&self) -> &str {
+        self.key.trim_start_matches("parameters.")
+    }
+}
+
+/// The scheme's rate and its certificates at one point of a sweep.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct SweepPoint {
     /// One for each key.
     pub values: Vec<f64>,
     /// `ok`, `not converged` or `invalid`.
     pub status: String,
+    /// It must not be used unless `converged` is true.
     pub decay_rate: Option<f64>,
+    /// The slowest mode's angular frequency.
     pub frequency: Option<f64>,
+    /// Whether the rate can be trusted.
     pub converged: bool,
-    /// Where the theorem applies.
+    /// The theorem's rate, where it applies.
     pub theorem_nu: Option<f64>,
+    /// The sharp certificate's rate, where there is one.
     pub sharp_nu: Option<f64>,
     /// What is wrong, if the status is not `ok`.
     pub note: Option<String>,
-    /// Of `decay_rate`.
+    /// An estimate of the error in `decay_rate`.
     pub error: Option<f64>,
     /// By the rate, or by a certificate.
     pub verdict: Verdict,
@@ -80,17 +96,17 @@ pub struct Critical {
     pub values: Vec<f64>,
     /// Around each change that could not be refined.
     pub ranges: Vec<[f64; 2]>,
-    /// How many points have a rate of unknown sign.
-    pub unknown: usize,
-    /// How many have a rate of zero.
-    pub neutral: usize,
 }
 
+/// Where the scheme's rate is largest.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Best {
+    /// The key's value there.
     pub value: f64,
     /// Zero if it is within its error.
     pub decay_rate: f64,
+    /// An estimate of the error in `decay_rate`.
     pub error: f64,
     /// The sweep's other values whose rate is the same, to within the errors.
     pub ties: Vec<f64>,
@@ -120,9 +136,10 @@ pub fn on_enough_ranks<T: Serialize + DeserializeOwned>(
     work: impl FnOnce(&mut StepOperator) -> T,
 ) -> Result<T> {
     let problem = &case.problem;
-    team.on_first(enough_ranks(case, team), |team| {
+    let found = team.on_first(enough_ranks(case, team), |team| {
         Ok(work(&mut StepOperator::new(problem, Plan::new(problem, &team, None)?, &team, vectors)?))
-    })
+    });
+    activity::checkpoint().and(found)
 }
 
 fn enough_ranks(case: &Case, team: &Team) -> usize {
@@ -150,7 +167,9 @@ pub fn rate_of(case: &Case, team: &Team) -> Result<Rate> {
     })
 }
 
-pub struct Sweep<'a> {
+/// A case, as a function of the keys that vary.
+#[derive(Clone, Copy)]
+pub struct Family<'a> {
     pub source: &'a Source,
     pub variations: &'a [Variation],
     pub team: &'a Team,
@@ -158,8 +177,9 @@ pub struct Sweep<'a> {
     pub randomised: bool,
 }
 
-impl Sweep<'_> {
+impl Family<'_> {
     pub fn case_at(&self, values: &[f64]) -> Result<Case> {
+        activity::checkpoint()?;
         let mut source = self.source.clone();
         for (variation, &value) in self.variations.iter().zip(values) {
             source.set_number(&variation.key, value)?;
@@ -273,12 +293,13 @@ impl Sweep<'_> {
         })
     }
 
-    /// All points, on all ranks. `report` gets those so far, and their total, after each round.
+    /// All points, on all ranks. `report` gets those so far after each round.
     pub fn points(
         &self,
-        mut report: impl FnMut(&[SweepPoint], usize) -> Result<()>,
+        mut report: impl FnMut(&[SweepPoint]) -> Result<()>,
     ) -> Result<Vec<SweepPoint>> {
-        let mut points = Vec::new();
+        let (mut points, counter) = (Vec::new(), Counter("point"));
+        counter.set(0, self.count() as u64);
         // Several points a rank in each round even out their different costs.
         let size = 4 * self.team.size();
         for first in (0..self.count()).step_by(size) {
@@ -303,7 +324,9 @@ impl Sweep<'_> {
                     point.unwrap_or_else(|| self.point(values, self.case_at(values), self.team)),
                 );
             }
-            report(&points, self.count())?;
+            activity::checkpoint()?;
+            counter.set(points.len() as u64, self.count() as u64);
+            report(&points)?;
         }
         Ok(points)
     }
@@ -371,12 +394,7 @@ impl Sweep<'_> {
     /// The borders between points that grow and points that decay or are neutral.
     pub fn critical(&self, points: &[SweepPoint]) -> Critical {
         let curve = Self::curve(points, SweepPoint::rate_or_bound);
-        let count = |verdict| points.iter().filter(|point| point.verdict == verdict).count();
-        let mut critical = Critical {
-            unknown: count(Verdict::Unknown),
-            neutral: count(Verdict::Neutral),
-            ..Critical::default()
-        };
+        let mut critical = Critical::default();
         for pair in curve.windows(2).filter(|pair| pair[0].is_negative() != pair[1].is_negative()) {
             let whole = pair.iter().all(|end| end.position.fract() == 0.0)
                 && self.case_at(&[pair[0].position + 0.5]).is_err();
@@ -426,26 +444,5 @@ impl Sweep<'_> {
             past_neutral,
             ties: ties.filter(|&value| value != best.position).collect(),
         })
-    }
-
-    pub fn table(&self, points: &[SweepPoint]) -> Table {
-        let keys = self.variations.iter().map(|variation| variation.key.as_str());
-        let has_randomised =
-            self.randomised || points.iter().any(|point| point.randomised_nu.is_some());
-        let header: Vec<&str> = keys
-            .chain(["decay_rate", "frequency", "theorem_nu", "sharp_nu", "status", "note"])
-            .chain(["error", "verdict"])
-            .chain(has_randomised.then_some("randomised_nu"))
-            .collect();
-        let row = |point: &SweepPoint| {
-            let results = [point.decay_rate, point.frequency, point.theorem_nu, point.sharp_nu];
-            let numbers = point.values.iter().copied().map(Some).chain(results).map(cell);
-            numbers
-                .chain([point.status.clone(), text_cell(point.note.as_deref().unwrap_or_default())])
-                .chain([cell(point.error), point.verdict.name().into()])
-                .chain(has_randomised.then(|| cell(point.randomised_nu)))
-                .collect()
-        };
-        Table::new(&header, points.iter().map(row))
     }
 }

@@ -10,8 +10,10 @@ use argmin::solver::neldermead::NelderMead;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::sweep::{Sweep, Variation, check_rate_fits, is_small, rate_of, rate_past_neutral};
+use super::sweep::{Family, Variation, check_rate_fits, is_small, rate_of, rate_past_neutral};
 use super::verdict::Verdict;
+use crate::activity::{self, Counter};
+use crate::case::Case;
 use crate::error::{Result, refuse};
 use crate::parallel::Team;
 
@@ -38,9 +40,9 @@ pub struct Outcome {
     pub evaluations: usize,
 }
 
-/// Each variation of the sweep has its two bounds as its values.
-pub struct Tuning<'a> {
-    sweep: &'a Sweep<'a>,
+/// Each variation of the family has its two bounds as its values.
+pub struct Search<'a> {
+    family: Family<'a>,
     /// Each rank takes trials of its own.
     apart: bool,
     /// Rates are compared in units of one over this.
@@ -50,13 +52,13 @@ pub struct Tuning<'a> {
     evaluations: Cell<usize>,
 }
 
-impl<'a> Tuning<'a> {
-    pub fn new(sweep: &'a Sweep<'a>) -> Result<Self> {
-        let case = sweep.check()?;
-        check_continuous(sweep)?;
+impl<'a> Search<'a> {
+    /// `case` is any valid one of the family.
+    pub fn new(family: Family<'a>, case: &Case) -> Result<Self> {
+        check_continuous(family)?;
         Ok(Self {
-            sweep,
-            apart: is_small(&case),
+            family,
+            apart: is_small(case),
             time_scale: case.problem.time_scale(),
             past_neutral: Cell::new(false),
             evaluations: Cell::new(0),
@@ -64,9 +66,9 @@ impl<'a> Tuning<'a> {
     }
 
     fn trial(&self, values: Vec<f64>) -> Option<Trial> {
-        let team = if self.apart { &Team::alone() } else { self.sweep.team };
+        let team = if self.apart { &Team::alone() } else { self.family.team };
         self.evaluations.set(self.evaluations.get() + 1);
-        let case = self.sweep.case_at(&values).ok()?;
+        let case = self.family.case_at(&values).ok()?;
         let rate = rate_of(&case, team).ok()?;
         let neutral = rate.verdict == Verdict::Neutral;
         let behind = rate
@@ -92,7 +94,7 @@ impl<'a> Tuning<'a> {
             let (low, high) = (variation.values[0], variation.values[1]);
             (low + (high - low) * (1.0 - (share.rem_euclid(2.0) - 1.0).abs())).clamp(low, high)
         };
-        self.sweep.variations.iter().zip(point).map(value).collect()
+        self.family.variations.iter().zip(point).map(value).collect()
     }
 
     /// The results of all tasks, in order, on all ranks.
@@ -101,7 +103,7 @@ impl<'a> Tuning<'a> {
         tasks: &[T],
         work: impl Fn(&T) -> R,
     ) -> Vec<R> {
-        let team = if self.apart { self.sweep.team } else { &Team::alone() };
+        let team = if self.apart { self.family.team } else { &Team::alone() };
         let own = tasks.iter().enumerate().skip(team.rank()).step_by(team.size());
         let own: Vec<(usize, R)> = own.map(|(index, task)| (index, work(task))).collect();
         team.sleeping_barrier();
@@ -119,7 +121,7 @@ impl<'a> Tuning<'a> {
         let best = RefCell::new(None);
         let iterations = ITERATIONS * start.len() as u64;
         let executor = Executor::new(
-            Objective { tuning: self, best: &best },
+            Objective { search: self, best: &best },
             simplex.with_sd_tolerance(1e-7).ok()?,
         );
         executor.configure(|state| state.max_iters(iterations)).run().ok()?;
@@ -134,14 +136,14 @@ impl<'a> Tuning<'a> {
                 .find(|bound| (bound - value).abs() <= near)
                 .unwrap_or(value)
         };
-        let snapped: Vec<f64> = best.values.iter().zip(self.sweep.variations).map(snap).collect();
+        let snapped: Vec<f64> = best.values.iter().zip(self.family.variations).map(snap).collect();
         let on_bound = (snapped != best.values).then(|| self.trial(snapped)).flatten();
         on_bound.filter(|trial| trial.decay_rate >= best.decay_rate).or(Some(best))
     }
 
-    /// `report` is told the starts that are done. Collective.
-    pub fn run(&self, starts: usize, mut report: impl FnMut(usize)) -> Result<Outcome> {
-        let (team, count) = (self.sweep.team, self.sweep.variations.len());
+    /// Collective.
+    pub fn run(&self, starts: usize) -> Result<Outcome> {
+        let (team, count) = (self.family.team, self.family.variations.len());
         let points = spread(count, (POINTS * count).max(starts));
         let screen = || self.share(&points, |point| self.trial(self.values(point)));
         let mut trials = screen();
@@ -151,7 +153,7 @@ impl<'a> Tuning<'a> {
             trials = screen();
         }
         if trials.iter().all(Option::is_none) {
-            check_rate_fits(&self.sweep.case_at(&self.values(&points[1]))?, team)?;
+            check_rate_fits(&self.family.case_at(&self.values(&points[1]))?, team)?;
         }
         let mut ranked: Vec<_> = points
             .into_iter()
@@ -161,18 +163,20 @@ impl<'a> Tuning<'a> {
         ranked.sort_by(|a, b| b.1.decay_rate.total_cmp(&a.1.decay_rate));
         ranked.truncate(starts);
         let mut ends: Vec<Trial> = Vec::new();
+        let counter = Counter("start");
         for round in ranked.chunks(team.size()) {
-            report(ends.len());
+            counter.set(ends.len() as u64, starts as u64);
             ends.extend(
                 self.share(round, |(point, trial)| self.climb(point).unwrap_or(trial.clone())),
             );
         }
+        activity::checkpoint()?;
         ends.sort_by(|a, b| b.decay_rate.total_cmp(&a.decay_rate));
         let Some(best) = ends.first() else {
             refuse!("no point within these bounds has a rate that can be trusted")
         };
-        let hidden = |end: &Trial| (end.values.clone(), self.sweep.hidden_at(&end.values));
-        self.sweep.warn_of_hidden(ends.iter().map(hidden));
+        let hidden = |end: &Trial| (end.values.clone(), self.family.hidden_at(&end.values));
+        self.family.warn_of_hidden(ends.iter().map(hidden));
         let off = |index: usize| {
             let mut values = best.values.clone();
             values[index / 2] *= [0.99, 1.01][index % 2];
@@ -192,13 +196,13 @@ impl<'a> Tuning<'a> {
 
 /// Refuses a key that is valid at a bound, but neither beside it nor further in, as one of whole
 /// numbers is. The search would see that bound alone.
-fn check_continuous(sweep: &Sweep) -> Result<()> {
-    let Some((corner, _)) = sweep.valid_cases().next() else { return Ok(()) };
-    for (index, Variation { key, values: bounds }) in sweep.variations.iter().enumerate() {
+fn check_continuous(family: Family) -> Result<()> {
+    let Some((corner, _)) = family.valid_cases().next() else { return Ok(()) };
+    for (index, Variation { key, values: bounds }) in family.variations.iter().enumerate() {
         let refusal = |share: f64| {
             let mut values = corner.clone();
             values[index] = bounds[0] + share / std::f64::consts::PI * (bounds[1] - bounds[0]);
-            sweep.case_at(&values).err()
+            family.case_at(&values).err()
         };
         let shares = [1.0, 2.0, 1e-4, std::f64::consts::PI - 1e-4];
         if let Some(causes) = shares.into_iter().map(refusal).collect::<Option<Vec<_>>>() {
@@ -224,7 +228,7 @@ fn spread(dimension: usize, count: usize) -> Vec<Vec<f64>> {
 
 /// Minus the rate. It keeps the best trial.
 struct Objective<'a> {
-    tuning: &'a Tuning<'a>,
+    search: &'a Search<'a>,
     best: &'a RefCell<Option<Trial>>,
 }
 
@@ -233,11 +237,11 @@ impl CostFunction for Objective<'_> {
     type Output = f64;
 
     fn cost(&self, point: &Vec<f64>) -> Result<f64, argmin::core::Error> {
-        let Some(trial) = self.tuning.trial(self.tuning.values(point)) else { return Ok(1e100) };
+        let Some(trial) = self.search.trial(self.search.values(point)) else { return Ok(1e100) };
         let (mut best, rate) = (self.best.borrow_mut(), trial.decay_rate);
         if best.as_ref().is_none_or(|best| rate > best.decay_rate) {
             *best = Some(trial);
         }
-        Ok(-rate * self.tuning.time_scale)
+        Ok(-rate * self.search.time_scale)
     }
 }

@@ -23,7 +23,7 @@ use crate::scheme::order::Order;
 use crate::scheme::stages::Stages;
 
 /// Updates some rows, and returns the lowest density that was noted, or 0.
-type Apply = Box<dyn FnMut(&mut Rows) -> f64>;
+type Apply = Box<dyn FnMut(&mut Rows) -> f64 + Send + Sync>;
 
 pub struct InnerLoop {
     stages: Vec<Apply>,
@@ -151,7 +151,10 @@ impl InnerLoop {
     }
 }
 
-fn erase(collision: impl Collide + 'static, instructions: InstructionSet) -> InnerLoop {
+fn erase(
+    collision: impl Collide + Send + Sync + 'static,
+    instructions: InstructionSet,
+) -> InnerLoop {
     let mut work = vec![Line::default(); CHUNK * collision.work_size()];
     let (measures, needs_uncached_addresses) =
         (collision.measures(), collision.needs_uncached_addresses());

@@ -3,22 +3,20 @@
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
+use super::stop::Stop;
 use crate::case::{Case, Snapshots};
 use crate::error::Result;
 use crate::output::folder::{Existing, Folder};
 use crate::output::growing_file::GrowingFile;
 use crate::output::history::History;
-use crate::output::results::{CASE_FILE, Results};
+use crate::output::results::{CASE_FILE, PROVENANCE_FILE, Results, SUMMARY_FILE};
 use crate::output::xdmf::GrowingSeries;
 use crate::output::{signals, snapshot, xdmf};
 use crate::parallel::Team;
-use crate::run::summary::{self, Summary};
+use crate::run::summary::Summary;
+use crate::run::time_loop::{Record, has_row};
 use crate::solver::{Diagnostics, Solver};
-
-/// Whether the history has a row for this step.
-pub fn has_row(case: &Case, step: u64) -> bool {
-    step.is_multiple_of(case.output.history_every) || step == case.schedule.steps
-}
+use crate::text;
 
 /// The rows of the run that this one continues.
 #[derive(Default)]
@@ -30,8 +28,9 @@ pub struct EarlierRows {
 }
 
 /// Every method is collective.
-pub struct Recorder {
+pub struct Recorder<'a> {
     team: Team,
+    stop: &'a Stop,
     path: PathBuf,
     /// On the first rank.
     folder: Option<Folder>,
@@ -41,29 +40,38 @@ pub struct Recorder {
     pub earlier_rows: EarlierRows,
     /// The step of the newest snapshot.
     pub newest: Option<u64>,
-    pub elapsed: Duration,
+    /// The text of `provenance.json`, with this job.
+    pub provenance: String,
+    elapsed: Duration,
     /// What the last snapshot took.
-    pub snapshot_seconds: f64,
+    snapshot_seconds: f64,
 }
 
-impl Recorder {
-    pub fn claim(path: &std::path::Path, existing: Existing, team: &Team) -> Result<Self> {
+impl<'a> Recorder<'a> {
+    pub fn claim(
+        path: &std::path::Path,
+        existing: Existing,
+        stop: &'a Stop,
+        team: &Team,
+    ) -> Result<Self> {
         let folder = Folder::claim(path, existing, Results::Run, team)?;
         Ok(Self {
             team: team.clone(),
+            stop,
             path: path.into(),
             folder,
             history: None,
             series: None,
             earlier_rows: EarlierRows::default(),
             newest: None,
+            provenance: String::new(),
             elapsed: Duration::ZERO,
             snapshot_seconds: 0.0,
         })
     }
 
     /// Does `work` on the first rank, which holds the folder and the history.
-    pub fn on_root(
+    fn on_root(
         &mut self,
         work: impl FnOnce(&Folder, &mut Option<History>) -> Result<()>,
     ) -> Result<()> {
@@ -74,8 +82,28 @@ impl Recorder {
         outcome
     }
 
-    /// Writes what belongs to the first step, `first`.
-    pub fn begin(&mut self, case: &Case, solver: &Solver, first: Diagnostics) -> Result<()> {
+    /// Writes the summary.
+    pub fn finish(&mut self, case: &Case, summary: &Summary) -> Result<()> {
+        let has_spare_room = self.series.take().is_some();
+        self.on_root(|folder, history| {
+            if has_spare_room {
+                write_series(folder, case)?;
+            }
+            history.iter().try_for_each(History::sync)?;
+            folder.write(SUMMARY_FILE, text::json(summary))
+        })
+    }
+}
+
+impl Record for Recorder<'_> {
+    fn begin(
+        &mut self,
+        case: &Case,
+        solver: &Solver,
+        first: Diagnostics,
+    ) -> Result<Vec<Diagnostics>> {
+        self.stop.end_set_up();
+        let provenance = std::mem::take(&mut self.provenance);
         let EarlierRows { history: mut rows, signals: stored_signals } =
             std::mem::take(&mut self.earlier_rows);
         let stored = rows.pop_if(|row| row.step == first.step);
@@ -84,8 +112,9 @@ impl Recorder {
             rows.push(stored.map_or(first, |stored| Diagnostics { time: first.time, ..stored }));
         }
         self.on_root(|folder, history| {
+            folder.write(PROVENANCE_FILE, provenance)?;
             // A summary speaks for a run that has ended.
-            folder.remove(summary::FILE)?;
+            folder.remove(SUMMARY_FILE)?;
             folder.write(CASE_FILE, case.resolved_text())?;
             let history = history.insert(History::create(folder, &rows)?);
             if !names.is_empty() {
@@ -100,10 +129,20 @@ impl Recorder {
             Snapshots::Every(_) => self.snapshot(case, solver),
             Snapshots::Final if first.step == case.schedule.steps => self.snapshot(case, solver),
             _ => Ok(()),
-        }
+        }?;
+        Ok(if self.team.is_root() { rows } else { Vec::new() })
     }
 
-    pub fn append(&mut self, rows: &[Diagnostics], solver: &Solver) -> Result<()> {
+    fn must_stop(&self, seconds: Option<f64>) -> bool {
+        let is_due = |seconds| self.stop.is_due(seconds + self.snapshot_seconds);
+        seconds.map_or(self.stop.is_signalled(), is_due)
+    }
+
+    fn elapsed(&self) -> Duration {
+        self.elapsed
+    }
+
+    fn append(&mut self, rows: &[Diagnostics], solver: &Solver) -> Result<()> {
         if rows.is_empty() {
             return Ok(());
         }
@@ -118,7 +157,7 @@ impl Recorder {
     }
 
     /// Writes a snapshot of this step, unless there is one, and only then removes old ones.
-    pub fn snapshot(&mut self, case: &Case, solver: &Solver) -> Result<()> {
+    fn snapshot(&mut self, case: &Case, solver: &Solver) -> Result<()> {
         let (step, started) = (solver.step(), Instant::now());
         if self.newest.replace(step) == Some(step) {
             return Ok(());
@@ -140,20 +179,6 @@ impl Recorder {
         self.elapsed = before + started.elapsed();
         self.snapshot_seconds = started.elapsed().as_secs_f64();
         Ok(())
-    }
-
-    /// Completes the summary with the history's fitted slope, and writes it.
-    pub fn finish(&mut self, case: &Case, mut summary: Summary) -> Result<Summary> {
-        let has_spare_room = self.series.take().is_some();
-        self.on_root(|folder, history| {
-            if has_spare_room {
-                write_series(folder, case)?;
-            }
-            summary.slope.0 = history.as_ref().and_then(|history| history.fit.rate());
-            history.iter().try_for_each(History::sync)?;
-            folder.write(summary::FILE, summary::to_json(&summary))
-        })?;
-        Ok(summary)
     }
 }
 

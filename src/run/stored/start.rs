@@ -4,110 +4,37 @@ use std::fmt::Display;
 use std::path::Path;
 use std::{fs, io};
 
+use super::Options;
 use super::recorder::{EarlierRows, Recorder};
-use crate::api::simulation::initialise;
 use crate::case::{Case, Initial, Source};
 use crate::error::{Error, Result, refuse};
 use crate::output::folder::{Existing, if_present};
-use crate::output::results::CASE_FILE;
+use crate::output::results::{CASE_FILE, SUMMARY_FILE};
 use crate::output::snapshot::{self, Fault};
 use crate::output::{history, signals};
 use crate::parallel::Team;
-use crate::problem::Problem;
-use crate::run::Options;
-use crate::run::summary::{self, Status, Summary};
-use crate::scheme::order::Order;
+use crate::run::initialise;
+use crate::run::summary::{Status, Summary};
 use crate::solver::{Plan, Solver};
-use crate::text;
 use crate::warning::warning;
 
-pub struct Start {
+pub struct Start<'a> {
     /// With the snapshot's Δt, on a restart.
     pub case: Case,
     pub solver: Solver,
-    pub recorder: Recorder,
+    pub recorder: Recorder<'a>,
     /// The summary of the run, if it needs no more steps.
     pub earlier: Option<Summary>,
 }
 
-/// Logs what is about to be solved, and what was chosen for the user.
-pub fn describe(case: &Case, plan: &Plan) {
-    let (problem, ranks) = (&case.problem, &plan.decomposition);
-    log::info!(
-        "{} intervals, {}, {} of dt = {}, on {} ({})",
-        text::join(&problem.grid.intervals, " x "),
-        text::count(problem.model.components(), "component"),
-        text::count(case.schedule.steps, "step"),
-        text::number(problem.dt),
-        text::count(ranks.size(), "rank"),
-        text::join(ranks.shape(), "x")
-    );
-    log::debug!(
-        "{}, up to {} steps a pass, tiles of {} rows",
-        plan.instructions.name(),
-        plan.steps_per_pass(problem),
-        plan.tiling.rows
-    );
-    if case.implicit_as_exponential {
-        log::info!("at order 3, implicit collisions are the exponential ones");
-    }
-    if let Some(given) = case.schedule.adjusted_from {
-        log::info!(
-            "dt changed from {} to {} to land on time.end",
-            text::exact(given),
-            text::exact(problem.dt)
-        );
-    }
-    if let Some(end) = case.schedule.end.filter(|_| case.schedule.overshoots) {
-        log::info!(
-            "dt fits the holds, so the run ends at t = {}, the first step past time.end = {}",
-            text::number(case.time_at(case.schedule.steps)),
-            text::number(end)
-        );
-    }
-    warn_of_inaccuracy(problem);
-    for hold in problem.controller.controls.iter().filter_map(|control| control.hold) {
-        let steps = hold / problem.dt;
-        if (steps - steps.round()).abs() > 1e-9 {
-            log::info!(
-                "a hold of {} is {} steps, so its samples come up to a step late",
-                text::number(hold),
-                text::number(steps)
-            );
-        }
-    }
-    if case.lowered_beta {
-        log::info!(
-            "lyapunov.beta lowered to {} to keep the weight within e^10",
-            text::number(problem.weight.beta)
-        );
-    }
-}
-
-pub fn warn_of_inaccuracy(problem: &Problem) {
-    if problem.order == Order::Third && problem.medium.inside.is_some() {
-        warning!(
-            Obstacle,
-            "at order 3 the field rings before an obstacle, leaks through one that is one node thick, and can grow in a gap of under three nodes; compare with order 1"
-        );
-    }
-    if problem.loses_a_rate() {
-        warning!(
-            LostRate,
-            "a collision rate of up to {} is lost in the rounding of far faster ones",
-            text::significant(problem.model.collision.lost_rate(), 2)
-        );
-    }
-}
-
 /// Bad input is found, and all that a restart needs is read, before the folder is changed.
-pub fn start(case: &Case, options: &Options, team: &Team) -> Result<Start> {
+pub fn start<'a>(case: &Case, options: &Options<'a>, team: &Team) -> Result<Start<'a>> {
     team.agree(snapshot::time_limit())?;
     let mut claimed = None;
     let exists =
         || options.folder.try_exists().map_err(|cause| Error::writing(&options.folder, cause));
     if options.existing == Existing::Continue && team.on_root(exists)? {
-        let mut recorder = Recorder::claim(&options.folder, options.existing, team)?;
+        let mut recorder = Recorder::claim(&options.folder, options.existing, options.stop, team)?;
         let (resumed, damaged) = resume(case, options, team, &mut recorder)?;
         if let Some((case, solver)) = resumed {
             let earlier =
@@ -127,12 +54,12 @@ pub fn start(case: &Case, options: &Options, team: &Team) -> Result<Start> {
         }
         claimed = Some((recorder, damaged));
     }
-    let solver = initialise(case, team, options.ranks.as_deref())?;
+    let solver = initialise(case, team, options.ranks)?;
     let (recorder, damaged) = match claimed {
         Some(claimed) => claimed,
         None => {
             team.on_root(|| check_initial_survives(case, options))?;
-            (Recorder::claim(&options.folder, options.existing, team)?, Vec::new())
+            (Recorder::claim(&options.folder, options.existing, options.stop, team)?, Vec::new())
         }
     };
     team.on_root(|| set_aside(&options.folder, &damaged))?;
@@ -197,7 +124,7 @@ fn read_snapshot(case: &Case, options: &Options, team: &Team, step: u64) -> Resu
             case.schedule.steps
         );
     }
-    let plan = Plan::new(&case.problem, team, options.ranks.as_deref())?;
+    let plan = Plan::new(&case.problem, team, options.ranks)?;
     let mut solver = Solver::new(&case.problem, plan, team)?;
     match snapshot::load_checkpoint(&mut solver, &path, &header) {
         Ok(()) => {
@@ -305,7 +232,7 @@ fn earlier_rows(folder: &Path, case: &Case, earlier: &Case, step: u64) -> Result
 }
 
 fn stored_summary(folder: &Path) -> Result<Option<Summary>> {
-    let bytes = optional(&folder.join(summary::FILE), fs::read)?;
+    let bytes = optional(&folder.join(SUMMARY_FILE), fs::read)?;
     Ok(bytes.and_then(|bytes| serde_json::from_slice(&bytes).ok()))
 }
 

@@ -108,11 +108,3 @@ impl Stop {
         self.is_signalled() || self.max_wall.is_some_and(late)
     }
 }
-
-/// For the test that a panic on one rank ends the job. Release builds do not have it.
-#[cfg(debug_assertions)]
-pub fn inject_panic(solver: &crate::solver::Solver) {
-    let fault =
-        std::env::var("DVSTAB_TEST_PANIC_FROM_STEP").ok().and_then(|step| step.parse().ok());
-    assert!(fault.is_none_or(|step: u64| solver.step() < step), "the test asked for a panic");
-}
