@@ -34,10 +34,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn error(&self, cause: impl Display) -> Error {
-        let prefix = match self.node.origin {
-            Origin::Line(0) => format!("{}: ", self.source.path.display()),
-            origin => origin.prefix(&self.source.path),
-        };
+        let prefix = self.node.origin.prefix(&self.source.path);
         Error::Input(format!("{prefix}{}: {cause}", self.key))
     }
 

@@ -129,8 +129,15 @@ impl Case {
         &self,
         assignments: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Self, Error> {
-        let mut source = self.source.clone();
+        let mut source = self.source.unchecked();
         assignments.into_iter().try_for_each(|assignment| source.assign(assignment.as_ref()))?;
+        Self::new(&source)
+    }
+
+    /// The same for [`Source::merge`].
+    pub(crate) fn merged(&self, changes: &[(String, Option<String>)]) -> Result<Self> {
+        let mut source = self.source.unchecked();
+        source.merge(changes)?;
         Self::new(&source)
     }
 
@@ -204,7 +211,7 @@ impl Case {
         record.put("collision", scheme.name());
 
         let initial =
-            sections::read_initial(&root.section("initial"), &model, &source.path, &mut record)?;
+            sections::read_initial(&root.section("initial"), &model, &source.folder, &mut record)?;
         record.open("[exact]");
         let read_exact = |exact: Item| {
             sections::read_values(&exact.require("value")?, &model, true, &mut record)

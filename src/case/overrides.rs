@@ -1,4 +1,4 @@
-//! `--set KEY=VALUE`.
+//! `--set KEY=VALUE`, and Python's `set`.
 
 use toml::de::DeValue;
 
@@ -11,7 +11,38 @@ use crate::text;
 const ALTERNATIVES: [(&str, [&str; 2]); 3] =
     [("time", ["dt", "cfl"]), ("time", ["end", "steps"]), ("initial", ["value", "file"])];
 
+/// In [`Source::merge`], each of these keys of `[model]` drops those that cannot stand beside it.
+const MODEL_RIVALS: [(&str, &[&str]); 4] = [
+    ("preset", &["velocities", "collisions", "matrix", "symmetrizer"]),
+    ("velocities", &["preset", "speed"]),
+    ("matrix", &["collisions", "steady_state"]),
+    ("collisions", &["matrix", "symmetrizer"]),
+];
+
 impl Source {
+    /// Sets each dotted key to its TOML, or removes it for `None`. It can change the kind of model.
+    pub fn merge(&mut self, changes: &[(String, Option<String>)]) -> Result<()> {
+        for (key, rivals) in MODEL_RIVALS {
+            let key = format!("model.{key}");
+            if changes.iter().any(|(own, value)| value.is_some() && own.eq_ignore_ascii_case(&key))
+            {
+                rivals.iter().for_each(|rival| _ = self.root.remove(&["model", rival]));
+            }
+        }
+        changes.iter().try_for_each(|(key, value)| match value {
+            Some(value) => self.assign(&format!("{key}={value}")),
+            None => self.remove(key),
+        })
+    }
+
+    fn remove(&mut self, key: &str) -> Result<()> {
+        let parts = self.parts(key)?;
+        if self.root.remove(&parts).is_none() {
+            refuse!("{}: the case does not give this key, so it cannot be removed", text::excerpt(key));
+        }
+        Ok(())
+    }
+
     /// Applies `KEY=VALUE`, where VALUE is TOML or else a bare string.
     pub fn assign(&mut self, assignment: &str) -> Result<()> {
         let shown = text::excerpt(assignment);
@@ -44,19 +75,23 @@ impl Source {
 
     /// A number in the key picks an entry of a list, counting from 1. A parameter's name alone
     /// stands for `parameters.NAME`.
-    fn set(&mut self, key: &str, value: Value) -> Result<()> {
+    fn parts(&self, key: &str) -> Result<Vec<String>> {
         let dotted = key.to_lowercase().replace('[', ".").replace(']', "");
         let mut parts: Vec<&str> = dotted.split('.').map(str::trim).collect();
-        let shown = text::excerpt(key);
         if parts.len() > 8 || parts.contains(&"") {
-            refuse!("--set {shown}: expected a dotted key, as in grid.n");
+            refuse!("--set {}: expected a dotted key, as in grid.n", text::excerpt(key));
         }
         let parameters = self.root.child("parameters");
         if parts.len() == 1 && parameters.is_some_and(|table| table.child(parts[0]).is_some()) {
             parts.insert(0, "parameters");
         }
+        Ok(parts.into_iter().map(String::from).collect())
+    }
+
+    fn set(&mut self, key: &str, value: Value) -> Result<()> {
+        let (parts, shown) = (self.parts(key)?, text::excerpt(key));
         let mut node = &mut self.root;
-        for (depth, &part) in parts.iter().enumerate() {
+        for (depth, part) in parts.iter().map(String::as_str).enumerate() {
             let parent = parts[..depth].join(".");
             node = match &mut node.value {
                 Value::Table(entries) => {

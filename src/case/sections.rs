@@ -105,7 +105,7 @@ pub fn read_values(
 pub fn read_initial(
     section: &Item,
     model: &Model,
-    case_path: &Path,
+    case_folder: &Path,
     record: &mut Record,
 ) -> Result<Option<Initial>> {
     section.exclude("value", &["file"])?;
@@ -115,7 +115,7 @@ pub fn read_initial(
         return Ok(values.transpose()?.map(Initial::Expressions));
     };
     let typed = Path::new(item.text()?);
-    let beside_case = case_path.parent().unwrap_or(Path::new("")).join(typed);
+    let beside_case = case_folder.join(typed);
     // The shell completes a path on the command line from the working folder.
     let from_shell =
         !matches!(item.node.origin, Origin::Line(_)) && !beside_case.exists() && typed.exists();

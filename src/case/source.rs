@@ -1,6 +1,7 @@
 //! A case as it was typed, before any of it is understood: bytes, then text, then a tree.
 
 use std::collections::HashSet;
+use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
@@ -15,8 +16,10 @@ use crate::text;
 
 #[derive(Clone, Debug)]
 pub struct Source {
-    /// Names the case in messages, and anchors the paths in it.
+    /// Names the case in messages, unless it is empty.
     pub path: PathBuf,
+    /// Anchors the paths in the case, whatever the working folder becomes.
+    pub folder: PathBuf,
     pub text: String,
     pub root: Node,
     /// The overridden parameters whose use has been checked. Copies share it.
@@ -50,12 +53,33 @@ impl Source {
             let line = lines.number(error.span().map_or(0, |span| span.start));
             let typed = text.lines().nth(line - 1).unwrap_or_default().trim();
             let cause = likely_fix(typed).unwrap_or(error.message());
-            Error::Input(format!("{name}:{line}: `{}`: {cause}", text::excerpt(typed)))
+            let place = Origin::Line(line).prefix(path);
+            Error::Input(format!("{place}`{}`: {cause}", text::excerpt(typed)))
         })?;
         let origin = |offset| Origin::Line(lines.number(offset));
         let root = convert(&DeValue::Table(table.into_inner()), 0, &origin)
             .map_err(|(origin, cause)| Error::Input(format!("{}{cause}", origin.prefix(path))))?;
-        Ok(Self { path: path.into(), root, text, checked: Arc::default() })
+        let folder = Path::new(".").join(path.parent().unwrap_or(Path::new("")));
+        let folder = std::path::absolute(&folder).unwrap_or(folder);
+        Ok(Self { path: path.into(), folder, root, text, checked: Arc::default() })
+    }
+
+    /// All of it, overrides too, for [`Self::unpack`] in any process or later release.
+    pub fn pack(&self) -> Vec<u8> {
+        let parts = (self.path.as_os_str(), self.folder.as_os_str(), &self.text, &self.root);
+        rmp_serde::to_vec(&parts).expect("plain data can be encoded")
+    }
+
+    pub fn unpack(bytes: &[u8]) -> Result<Self> {
+        let (path, folder, text, root): (OsString, OsString, _, _) =
+            rmp_serde::from_slice(bytes)
+                .map_err(|cause| Error::Input(format!("the saved case is damaged: {cause}")))?;
+        Ok(Self { path: path.into(), folder: folder.into(), text, root, checked: Arc::default() })
+    }
+
+    /// A copy for the user to change, whose parameters will be checked anew.
+    pub(super) fn unchecked(&self) -> Self {
+        Self { checked: Arc::default(), ..self.clone() }
     }
 
     /// True once for each parameter. A study makes many cases from copies of one source, and only
