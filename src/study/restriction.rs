@@ -129,12 +129,15 @@ impl Solution {
                 }
             }
             messages.transfer(|| {});
-            for (message, (solver, (_, part))) in
+            for (message, (solver, (peer, part))) in
                 self.solver.iter().cycle().zip(&received).enumerate()
             {
-                for (node, row) in
-                    part.rows().zip(messages.incoming(message).chunks(part.extent[0]))
-                {
+                // A team without MPI delivers nothing, not even to itself.
+                let values = match sent.iter().position(|own| own.0 == team.rank()) {
+                    Some(own) if *peer == team.rank() => messages.outgoing(own),
+                    _ => messages.incoming(message),
+                };
+                for (node, row) in part.rows().zip(values.chunks(part.extent[0])) {
                     differences.add(solver, component, node, row);
                 }
             }
