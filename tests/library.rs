@@ -33,3 +33,14 @@ fn a_control_can_be_set() {
     assert_eq!(simulation.signals()[2], ("u".into(), 0.3));
     assert!(simulation.set_control("v", None).is_err());
 }
+
+#[test]
+fn a_clone_goes_on_as_the_original_does() {
+    let mut original = Simulation::new(&Case::example("string-delay-1d").unwrap()).unwrap();
+    original.advance(150);
+    let mut clone = original.try_clone().unwrap();
+    original.advance(400);
+    assert_eq!(clone.step(), 150);
+    clone.advance(400);
+    assert!(clone.field() == original.field() && clone.signals() == original.signals());
+}

@@ -129,14 +129,15 @@ impl Case {
         &self,
         assignments: impl IntoIterator<Item = impl AsRef<str>>,
     ) -> Result<Self, Error> {
-        let mut source = self.source.unchecked();
+        let mut source = self.source.unread();
         assignments.into_iter().try_for_each(|assignment| source.assign(assignment.as_ref()))?;
         Self::new(&source)
     }
 
     /// The same for [`Source::merge`].
+    #[cfg_attr(not(feature = "python"), allow(dead_code))]
     pub(crate) fn merged(&self, changes: &[(String, Option<String>)]) -> Result<Self> {
-        let mut source = self.source.unchecked();
+        let mut source = self.source.unread();
         source.merge(changes)?;
         Self::new(&source)
     }

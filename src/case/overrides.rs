@@ -38,7 +38,10 @@ impl Source {
     fn remove(&mut self, key: &str) -> Result<()> {
         let parts = self.parts(key)?;
         if self.root.remove(&parts).is_none() {
-            refuse!("{}: the case does not give this key, so it cannot be removed", text::excerpt(key));
+            refuse!(
+                "{}: the case does not give this key, so it cannot be removed",
+                text::excerpt(key)
+            );
         }
         Ok(())
     }

@@ -65,21 +65,18 @@ impl Source {
     }
 
     /// All of it, overrides too, for [`Self::unpack`] in any process or later release.
+    #[cfg_attr(not(feature = "python"), allow(dead_code))]
     pub fn pack(&self) -> Vec<u8> {
         let parts = (self.path.as_os_str(), self.folder.as_os_str(), &self.text, &self.root);
         rmp_serde::to_vec(&parts).expect("plain data can be encoded")
     }
 
+    #[cfg_attr(not(feature = "python"), allow(dead_code))]
     pub fn unpack(bytes: &[u8]) -> Result<Self> {
         let (path, folder, text, root): (OsString, OsString, _, _) =
             rmp_serde::from_slice(bytes)
                 .map_err(|cause| Error::Input(format!("the saved case is damaged: {cause}")))?;
         Ok(Self { path: path.into(), folder: folder.into(), text, root, checked: Arc::default() })
-    }
-
-    /// A copy for the user to change, whose parameters will be checked anew.
-    pub(super) fn unchecked(&self) -> Self {
-        Self { checked: Arc::default(), ..self.clone() }
     }
 
     /// True once for each parameter. A study makes many cases from copies of one source, and only

@@ -1,31 +1,45 @@
-//! `Simulation`, and the step as a linear operator.
+//! The classes `_core.Simulation` and `_core.Step`. The Python package has threads take turns.
 
 use numpy::{IntoPyArray, PyArray1, PyArrayDyn, PyReadonlyArray1, PyReadonlyArrayDyn};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
-use super::case::Case;
-use super::watched;
+use super::case::{Case, with_warnings};
+use crate::api::simulation;
 use crate::kernel::Underflow;
-use crate::parallel::Team;
-use crate::solver::Plan;
 use crate::study::operator::StepOperator;
 
 #[pyclass(module = "dvstab._core")]
-pub struct Simulation(crate::Simulation);
+pub struct Simulation(simulation::Simulation);
 
 #[pymethods]
 impl Simulation {
-    #[new]
-    fn new(py: Python, case: &Case) -> PyResult<Self> {
-        watched(py, None, || crate::Simulation::new(&case.0).map(Self))
+    #[staticmethod]
+    fn start(py: Python, case: &Case) -> PyResult<(Self, String)> {
+        with_warnings(py, || simulation::Simulation::with_warnings(&case.0).map(Self))
     }
 
-    fn advance(&mut self, py: Python, steps: u64) -> PyResult<()> {
-        watched(py, None, || {
-            self.0.advance(steps);
-            self.0.check_signals()
-        })
+    fn pack(&self, py: Python) -> Vec<u8> {
+        py.detach(|| self.0.pack())
+    }
+
+    #[staticmethod]
+    fn unpack(py: Python, case: &Case, packed: &[u8]) -> PyResult<Self> {
+        Ok(Self(py.detach(|| simulation::Simulation::unpack(&case.0, packed))?))
+    }
+
+    fn step(&self) -> u64 {
+        self.0.step()
+    }
+
+    /// Returns the step that it reached.
+    fn advance_briefly(&mut self, py: Python, end: u64) -> u64 {
+        py.detach(|| self.0.advance_briefly(end));
+        self.0.step()
+    }
+
+    fn check_signals(&self) -> PyResult<()> {
+        Ok(self.0.check_signals()?)
     }
 
     fn diagnostics(&mut self, py: Python) -> (u64, f64, f64, f64, f64) {
@@ -59,11 +73,9 @@ pub struct Step(StepOperator);
 
 #[pymethods]
 impl Step {
-    #[new]
-    fn new(case: &Case) -> PyResult<Self> {
-        let (problem, team) = (&case.0.problem, &Team::alone());
-        let new = || StepOperator::new(problem, Plan::new(problem, team, None)?, team, 2);
-        Ok(Self(Underflow::Gradual.apply(new)?))
+    #[staticmethod]
+    fn of(py: Python, case: &Case) -> PyResult<(Self, String)> {
+        with_warnings(py, || simulation::step_operator(&case.0).map(Self))
     }
 
     fn size(&self) -> usize {

@@ -5,6 +5,7 @@ mod footprint;
 mod memory;
 mod pass;
 mod plan;
+mod saved;
 mod slabs;
 mod state;
 #[cfg(test)]
@@ -17,6 +18,7 @@ use control::Control;
 pub use footprint::check_memory;
 pub use memory::MemoryPart;
 pub use plan::Plan;
+pub use saved::Saved;
 use slabs::Slabs;
 
 use crate::activity;

@@ -1,0 +1,116 @@
+"""A case, from a file, a text or a dictionary."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Mapping
+from os import PathLike, fspath
+from typing import Any
+
+import numpy as np
+
+from dvstab import _core
+from dvstab._messages import reworded_errors, warn
+
+
+def _toml(value: object) -> str:
+    """A value on one line of TOML."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    if isinstance(value, float):
+        return repr(value)
+    if isinstance(value, PathLike):
+        value = fspath(value)
+    if isinstance(value, str | int):
+        return json.dumps(value, ensure_ascii=False)
+    raise TypeError(f"a case cannot hold {value!r}")
+
+
+def _changes(values: Mapping[str, object], table: str = "") -> Iterator[tuple[str, str | None]]:
+    """Each value of nested dictionaries as TOML, with its dotted key."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _changes(value, f"{table}{key}.")
+        else:
+            yield f"{table}{key}", None if value is None else _toml(value)
+
+
+class Case:
+    """A validated case. It never changes: `set` returns a new one."""
+
+    __module__ = "dvstab"
+
+    def __init__(self, core: _core.Case) -> None:
+        if not isinstance(core, _core.Case):
+            raise TypeError("make a case with Case.load, from_toml, from_dict or example")
+        self._core = core
+
+    @classmethod
+    def _read(cls, reader: Callable[..., tuple[_core.Case, str]], *arguments: object) -> Case:
+        with reworded_errors():
+            core, warnings = reader(*arguments)
+        warn(json.loads(warnings))
+        return cls(core)
+
+    @classmethod
+    def example(cls, name: str) -> Case:
+        """A built-in case, such as "sim2-cross" or "pi-1d"."""
+        return cls._read(_core.Case.example, name)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Case:
+        """Read a case file."""
+        return cls._read(_core.Case.load, path)
+
+    @classmethod
+    def from_toml(cls, text: str) -> Case:
+        """Read the text of a case file."""
+        return cls._read(_core.Case.parse, "<text>", text)
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, object]) -> Case:
+        """Read the tables of a case file as dictionaries and lists, which may hold NumPy arrays."""
+        lines = (f"{_toml(key)} = {_toml(part)}\n" for key, part in tables.items())
+        return cls._read(_core.Case.parse, "", "".join(lines))
+
+    def set(self, values: Mapping[str, object]) -> Case:
+        """This case with some keys or parameters changed, as in `{"grid.n": 40, "k": 0.5}`.
+
+        A dictionary changes only the keys that it names, a list replaces the list, and `None`
+        removes the key.
+        """
+        return self._read(self._core.merged, list(_changes(values)))
+
+    def to_toml(self) -> str:
+        """The text of a case file that repeats this case, with its defaults filled in."""
+        return self._core.to_toml()
+
+    @property
+    def steps(self) -> int:
+        """The number of steps that the case asks for."""
+        return self._core.steps()
+
+    @property
+    def dt(self) -> float:
+        """The time step."""
+        return self._core.dt()
+
+    def __repr__(self) -> str:
+        return f"<dvstab.Case of {self.steps} steps, dt = {self.dt:g}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_core": self._core.pack()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        with reworded_errors():
+            vars(self).update(state, _core=_core.Case.unpack(state["_core"]))
+
+
+def core_of(case: object) -> _core.Case:
+    if not isinstance(case, Case):
+        raise TypeError(f"expected a Case, as from Case.load or Case.example, not {case!r}")
+    return case._core
