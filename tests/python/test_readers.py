@@ -1,20 +1,17 @@
 """Other programs read what dvstab writes, and dvstab reads what h5py writes."""
 
-import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
+from harness import PROGRAM, ROOT
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
-ROOT = Path(__file__).resolve().parents[2]
-PROGRAM = os.environ.get("DVSTAB", str(ROOT / "target/debug/dvstab"))
 INTERVALS, LENGTH = [8, 6, 11], [1.0, 1.5, 0.8]
 RAMPS = {2: "x + 10*y", 3: "x + 10*y + 100*z"}
 
@@ -131,7 +128,7 @@ def test_a_file_of_another_layout_is_refused(tmp_path, values, cause):
     assert not (tmp_path / "run").exists()
 
 
-def test_a_filter_that_hdf5_lacks_is_named(tmp_path: Path) -> None:
+def test_a_filter_that_hdf5_lacks_is_named(tmp_path):
     shape = (10, 5, 7)
     with h5py.File(tmp_path / "mine.h5", "w") as file:
         # Filters 256 to 511 are set aside for tests.
@@ -147,8 +144,9 @@ def test_the_python_examples_of_the_docs_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     case = ROOT / "configs/box-3d.toml"
     subprocess.run(["timeout", "120", "mpirun", "-n", "3", PROGRAM, "run", case], check=True)
-    pages = "".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
-    examples = re.findall(r"```python\n(.*?)```", pages, re.DOTALL)
-    assert examples
-    for example in examples:
+    pages = (page.read_text() for page in (ROOT / "docs").rglob("*.md"))
+    # A page's blocks make one script.
+    examples = ["".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)) for page in pages]
+    assert any(examples)
+    for example in filter(None, examples):
         subprocess.run([sys.executable, "-c", example], check=True, timeout=120)
