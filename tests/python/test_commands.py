@@ -38,7 +38,7 @@ def case(tmp_path):
 
 def command(folder, words, status=0):
     name, *options = words.split()
-    return program(folder, name, "case.toml", "--set", "spare=2", *options, status=status)
+    return program(folder, name, folder / "case.toml", "--set", "spare=2", *options, status=status)
 
 
 COMMANDS = {
@@ -217,9 +217,8 @@ def test_progress_is_one_line_that_is_drawn_only_if_asked_for(capfd):
     case = dvstab.Case.example("rod-1d").set({"grid.n": 8})
     dvstab.rate(case)
     assert capfd.readouterr() == ("", "")
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    with pytest.raises(KeyboardInterrupt):
-        threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT)).start()
-        dvstab.run(slow_case(), progress=True)
+    dvstab.rate(case, progress=True)
     out, drawn = capfd.readouterr()
-    assert out == "" and re.fullmatch(r"(\r[^\r\n]+)+\r +\r", drawn) and "0%" in drawn
+    assert out == "" and re.fullmatch(r"(\r[^\r\n]+)+\r +\r", drawn)
+    dvstab.Simulation(case).advance(5, progress=True)
+    assert capfd.readouterr().err.startswith("\r  0%  step 0 of 5\r")
