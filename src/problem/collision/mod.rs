@@ -10,6 +10,7 @@ pub mod modes;
 mod step;
 pub mod symmetrizer;
 
+use std::fmt;
 use std::sync::OnceLock;
 
 pub use dissipation::Dissipation;
@@ -34,7 +35,7 @@ pub enum Form {
     LowRank(Factors),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Collision {
     form: Form,
     symmetrizer: Option<Vec<f64>>,
@@ -43,6 +44,13 @@ pub struct Collision {
     range: OnceLock<Factors>,
     dissipation: OnceLock<Option<Dissipation>>,
     eigenspaces: OnceLock<Option<Vec<Eigenspace>>>,
+}
+
+/// Leaves out what is kept, so that equal operators print alike whatever was asked of them.
+impl fmt::Debug for Collision {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        (&self.form, &self.symmetrizer, self.lost_rate).fmt(out)
+    }
 }
 
 /// What is kept must not depend on the floating-point mode of whoever asks for it first.
