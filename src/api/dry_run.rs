@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::output::snapshot;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::resolution;
-use crate::solver::{MemoryPart, Plan};
+use crate::solver::{AuxiliaryPart, Plan};
 use crate::study::converge::{check_runnable, memory, warn_of_hidden};
 
 /// All sizes are in bytes.
@@ -40,8 +40,8 @@ pub fn run(case: &Case, size: usize, ranks: Option<&[usize]>) -> Result<PlannedR
     };
     // An old snapshot goes only after the new one is safe.
     let snapshots = written.min(case.output.keep.map_or(u64::MAX, |keep| keep as u64 + 1));
-    let parts = MemoryPart::all(problem, problem.grid.region());
-    let delay_lines: f64 = parts.iter().map(MemoryPart::bytes).sum();
+    let parts = AuxiliaryPart::all(problem, problem.grid.region());
+    let delay_lines: f64 = parts.iter().map(AuxiliaryPart::bytes).sum();
     let snapshot = delay_lines
         + 8.0 * snapshot::field_names(problem).len() as f64 * problem.grid.node_count() as f64;
     let signals = problem.controller.names.len() as f64;

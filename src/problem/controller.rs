@@ -113,7 +113,7 @@ impl Problem {
     }
 
     /// For each signal, the earlier stages whose values the next step may read.
-    pub fn signal_memory(&self) -> Vec<usize> {
+    pub fn signal_reach(&self) -> Vec<usize> {
         let controller = &self.controller;
         let held = controller.controls.iter().map(|control| usize::from(control.hold.is_some()));
         let mut stages: Vec<usize> = vec![0; controller.first_control()];

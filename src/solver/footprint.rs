@@ -2,7 +2,7 @@
 
 use super::control::Sensors;
 use super::slabs::Slabs;
-use super::{MemoryPart, Plan};
+use super::{AuxiliaryPart, Plan};
 use crate::error::{Error, Result};
 use crate::parallel::halo::borders::borders;
 use crate::parallel::{Team, machine};
@@ -17,7 +17,7 @@ pub fn check_memory(problem: &Problem, team: &Team, own_bytes: f64) -> Result<()
     machine::check_memory(team, own_bytes).map_err(|machine::Shortage { need, remedy }| {
         let whole = problem.grid.region();
         let field = 8.0 * whole.count() as f64 * problem.model.components() as f64;
-        let lines: f64 = MemoryPart::all(problem, whole).iter().map(MemoryPart::bytes).sum();
+        let lines: f64 = AuxiliaryPart::all(problem, whole).iter().map(AuxiliaryPart::bytes).sum();
         let sensors = Sensors::bytes(problem, whole);
         Error::Input(if lines >= field.max(sensors) {
             format!(
@@ -62,7 +62,7 @@ impl Plan {
         let weights =
             problem.model.components() as f64 * (block[0] + block.iter().sum::<usize>()) as f64;
         let rest = slabs
-            + self.remembered_bytes(problem, rank)
+            + self.auxiliary_bytes(problem, rank)
             + Sensors::bytes(problem, own)
             + 8.0 * (outlets.chain(inlets).chain(linked).chain(halos).sum::<f64>() + 2.0 * weights);
         // The medium is sampled before the rest exists. In one dimension a row is the whole block.
@@ -74,13 +74,13 @@ impl Plan {
     /// coordinates along an axis.
     pub fn snapshot_bytes(&self, problem: &Problem, rank: usize) -> f64 {
         let longest = problem.grid.nodes().into_iter().max().filter(|_| rank == 0).unwrap_or(0);
-        self.remembered_bytes(problem, rank) + 8.0 * longest as f64
+        self.auxiliary_bytes(problem, rank) + 8.0 * longest as f64
     }
 
     /// Of a rank's delay lines and states.
-    pub fn remembered_bytes(&self, problem: &Problem, rank: usize) -> f64 {
-        let parts = MemoryPart::all(problem, self.decomposition.block(rank));
-        parts.iter().map(MemoryPart::own_bytes).sum()
+    pub fn auxiliary_bytes(&self, problem: &Problem, rank: usize) -> f64 {
+        let parts = AuxiliaryPart::all(problem, self.decomposition.block(rank));
+        parts.iter().map(AuxiliaryPart::own_bytes).sum()
     }
 }
 

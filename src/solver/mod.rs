@@ -1,8 +1,8 @@
 //! A distributed field that advances n steps and reports its diagnostics.
 
+mod auxiliary;
 mod control;
 mod footprint;
-mod memory;
 mod pass;
 mod plan;
 mod saved;
@@ -14,9 +14,9 @@ mod tiling;
 
 use std::time::Duration;
 
+pub use auxiliary::AuxiliaryPart;
 use control::Control;
 pub use footprint::check_memory;
-pub use memory::MemoryPart;
 pub use plan::Plan;
 pub use saved::Saved;
 use slabs::Slabs;

@@ -30,7 +30,7 @@ impl Solver {
             step: self.step,
             gradual_underflow: self.underflow == Underflow::Gradual,
             field: self.block_field().into_raw_vec_and_offset().0,
-            memory: self.memory(),
+            memory: self.auxiliary(),
             overrides: self.control.signals.overrides.clone(),
             failure: self.control.signals.failure,
         }
@@ -39,7 +39,7 @@ impl Solver {
     /// Collective.
     pub fn restore(&mut self, saved: Saved) -> Result<()> {
         if saved.field.len() != self.problem.model.components() * self.block.count()
-            || saved.memory.len() != self.memory_length()
+            || saved.memory.len() != self.auxiliary_length()
             || saved.overrides.len() != self.problem.controller.controls.len()
         {
             refuse!("the saved state does not fit its case");
@@ -47,7 +47,7 @@ impl Solver {
         self.set_values(&saved.field);
         let underflow = if saved.gradual_underflow { Underflow::Gradual } else { Underflow::Flush };
         self.resume(saved.step, underflow);
-        self.set_memory(&saved.memory);
+        self.set_auxiliary(&saved.memory);
         self.control.signals.overrides = saved.overrides;
         self.control.signals.failure = saved.failure;
         Ok(())

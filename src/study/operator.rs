@@ -1,6 +1,6 @@
 //! A case's step as a linear operator S on its whole state.
 //!
-//! A rank's part of a state vector is its block of each component, and then its share of the memory.
+//! A rank's part of a state vector is its block of each component, and then its share of the auxiliary state.
 
 use super::window::Window;
 use crate::activity::{self, Counter};
@@ -12,7 +12,7 @@ use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::delay::DelayLine;
 use crate::scramble::scramble;
-use crate::solver::{MemoryPart, Plan, Solver, check_memory};
+use crate::solver::{AuxiliaryPart, Plan, Solver, check_memory};
 
 pub struct StepOperator {
     solver: Solver,
@@ -38,7 +38,7 @@ impl StepOperator {
         let mut bytes = [Self::check_memory(&linear, &plan, team, vectors)?];
         team.sum(&mut bytes);
         let solver = Solver::new(&linear, plan, team)?;
-        let length = solver.block().count() * linear.model.components() + solver.memory_length();
+        let length = solver.block().count() * linear.model.components() + solver.auxiliary_length();
         Ok(Self {
             solver,
             period,
@@ -56,8 +56,8 @@ impl StepOperator {
     pub fn check_memory(linear: &Problem, plan: &Plan, team: &Team, vectors: usize) -> Result<f64> {
         let (rank, block) = (team.rank(), plan.decomposition.block(team.rank()));
         let vector = 8.0 * block.count() as f64 * linear.model.components() as f64
-            + plan.remembered_bytes(linear, rank);
-        let parts = MemoryPart::all(linear, block);
+            + plan.auxiliary_bytes(linear, rank);
+        let parts = AuxiliaryPart::all(linear, block);
         let windows = 8.0 * parts.iter().map(|part| part.own_stages(linear)).sum::<f64>();
         let bytes = plan.bytes(linear, rank) + vector * vectors as f64 + windows;
         check_memory(linear, team, bytes).map(|()| bytes)
@@ -91,17 +91,19 @@ impl StepOperator {
 
     /// The length of a whole vector.
     pub fn unknowns(&self) -> usize {
-        let memory: usize = self.solver.memory_parts().iter().map(|part| part.whole.count()).sum();
-        self.problem().grid.node_count() * self.problem().model.components() + memory
+        let auxiliary: usize =
+            self.solver.auxiliary_parts().iter().map(|part| part.whole.count()).sum();
+        self.problem().grid.node_count() * self.problem().model.components() + auxiliary
     }
 
     /// The place in a whole vector of each of this rank's entries.
     pub fn positions(&self) -> impl Iterator<Item = usize> + use<> {
         let (grid, block) = (self.problem().grid.region(), self.solver.block());
         let fields = vec![(grid, Some(block)); self.problem().model.components()];
-        let memory = self.solver.memory_parts().into_iter().map(|part| (part.whole, part.own));
+        let auxiliary =
+            self.solver.auxiliary_parts().into_iter().map(|part| (part.whole, part.own));
         let mut end = 0;
-        fields.into_iter().chain(memory).flat_map(move |(whole, own)| {
+        fields.into_iter().chain(auxiliary).flat_map(move |(whole, own)| {
             let first = end;
             end += whole.count();
             own.into_iter().flat_map(|own| own.nodes()).map(move |node| first + whole.offset(node))
@@ -109,7 +111,7 @@ impl StepOperator {
     }
 
     /// The weight of each of this rank's entries in a state's squared length: the quadrature's for the
-    /// field, and 1 for the memory.
+    /// field, and 1 for the auxiliary state.
     pub fn weights(&self) -> impl Iterator<Item = f64> {
         let (problem, block) = (self.problem(), self.solver.block());
         let field = (0..problem.model.components())
@@ -127,23 +129,23 @@ impl StepOperator {
     /// Collective, as are those below.
     pub fn load(&mut self, vector: &[f64]) {
         let (block, components) = (self.solver.block(), self.problem().model.components());
-        let (field, memory) = vector.split_at(components * block.count());
+        let (field, auxiliary) = vector.split_at(components * block.count());
         field
             .chunks(block.count())
             .enumerate()
             .for_each(|(k, values)| self.solver.write(k, block, values));
-        self.solver.set_memory(memory);
+        self.solver.set_auxiliary(auxiliary);
         self.handled += self.length as u64;
     }
 
     pub fn store(&mut self, vector: &mut [f64]) {
         let (block, components) = (self.solver.block(), self.problem().model.components());
-        let (field, memory) = vector.split_at_mut(components * block.count());
+        let (field, auxiliary) = vector.split_at_mut(components * block.count());
         field
             .chunks_mut(block.count())
             .enumerate()
             .for_each(|(k, values)| self.solver.read(k, block, values));
-        self.solver.read_memory(memory);
+        self.solver.read_auxiliary(auxiliary);
         self.handled += self.length as u64;
     }
 
@@ -176,20 +178,20 @@ impl StepOperator {
     /// Takes single steps, not periods, and returns the state's length after each.
     pub fn lengths(&mut self, steps: u64, vector: &mut [f64]) -> Vec<f64> {
         self.load(vector);
-        let has_memory = !self.solver.memory_parts().is_empty();
+        let has_auxiliary = !self.solver.auxiliary_parts().is_empty();
         let (clock, stages) = (self.solver.clock(), self.problem().order.stages());
         let window = |(line, reach): (&DelayLine, usize)| {
             Window::new((1..reach + 1).rev().map(|back| line.square(clock, back)).collect())
         };
         let mut windows: Vec<Window> = self.solver.own_lines().map(window).collect();
-        self.handled += self.solver.memory_length() as u64;
+        self.handled += self.solver.auxiliary_length() as u64;
         let (mut rows, mut squares) = (Vec::new(), Vec::new());
         while (rows.len() as u64) < steps {
             if activity::is_interrupted() {
                 return vec![0.0; steps as usize];
             }
             rows.extend(
-                self.solver.advance_measuring(if has_memory { 1 } else { steps }, |_| true),
+                self.solver.advance_measuring(if has_auxiliary { 1 } else { steps }, |_| true),
             );
             // A step changes only the newest stages of each line.
             let (clock, states) = (self.solver.clock(), self.solver.own_states());
@@ -204,10 +206,10 @@ impl StepOperator {
         }
         self.store(vector);
         debug_assert!(squares.last().is_none_or(|&square| {
-            let memory = &vector[self.length - self.solver.memory_length()..];
-            !square.is_normal() || (dot(memory, memory) / square - 1.0).abs() < 1e-9
+            let auxiliary = &vector[self.length - self.solver.auxiliary_length()..];
+            !square.is_normal() || (dot(auxiliary, auxiliary) / square - 1.0).abs() < 1e-9
         }));
-        if has_memory {
+        if has_auxiliary {
             self.team().sum(&mut squares);
         }
         let root = self.problem().grid.cell_volume().sqrt();

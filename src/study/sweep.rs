@@ -17,7 +17,7 @@ use crate::parallel::Team;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::resolution;
 use crate::scramble::scramble;
-use crate::solver::{MemoryPart, Plan};
+use crate::solver::{AuxiliaryPart, Plan};
 use crate::text;
 use crate::warning::{Warning, warning};
 
@@ -122,9 +122,10 @@ const SMALL_FIELD: usize = 1 << 20;
 
 pub fn is_small(case: &Case) -> bool {
     let problem = &case.problem;
-    let parts = MemoryPart::all(problem, problem.grid.region());
-    let memory: f64 = parts.iter().map(|part| part.bytes() / 8.0).sum();
-    (problem.grid.node_count() * problem.model.components()) as f64 + memory <= SMALL_FIELD as f64
+    let parts = AuxiliaryPart::all(problem, problem.grid.region());
+    let auxiliary: f64 = parts.iter().map(|part| part.bytes() / 8.0).sum();
+    (problem.grid.node_count() * problem.model.components()) as f64 + auxiliary
+        <= SMALL_FIELD as f64
 }
 
 /// Does `work` with the case's step, on as many ranks as it can use, and gives the result to all.

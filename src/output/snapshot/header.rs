@@ -10,11 +10,11 @@ use crate::scheme::order::Order;
 /// The newest format.
 pub const FORMAT_VERSION: i64 = 3;
 
-/// The oldest format whose readers go on rightly from a state. Format 2 adds the memory to the field.
+/// The oldest format whose readers go on rightly from a state. Format 2 adds the auxiliary state to the field.
 /// Format 3 has the same layout, but keeps order 3 from releases whose closure does not conserve.
-pub fn oldest_format(order: Order, has_memory: bool) -> i64 {
+pub fn oldest_format(order: Order, has_auxiliary: bool) -> i64 {
     match order {
-        Order::First => 1 + i64::from(has_memory),
+        Order::First => 1 + i64::from(has_auxiliary),
         Order::Third => 3,
     }
 }
@@ -31,7 +31,7 @@ pub struct Header {
     /// Of the field.
     pub checksum: u64,
     /// Of the rest of the state, from format 2 on.
-    pub memory_checksum: Option<u64>,
+    pub auxiliary_checksum: Option<u64>,
 }
 
 pub fn attribute<T: H5Type>(file: &File, name: &str) -> hdf5::Result<T> {
@@ -56,7 +56,7 @@ impl Header {
 
     pub(super) fn write(&self, file: &File) -> hdf5::Result<()> {
         put(file, "format_version", self.format)?;
-        self.memory_checksum.iter().try_for_each(|&sum| put(file, "memory_checksum", sum))?;
+        self.auxiliary_checksum.iter().try_for_each(|&sum| put(file, "memory_checksum", sum))?;
         put(file, "step", self.step as i64)?;
         put(file, "time", self.time)?;
         put(file, "dt", self.dt)?;
@@ -77,7 +77,7 @@ impl Header {
             case: String::from_utf8_lossy(case.as_bytes()).into_owned(),
             gradual_underflow: attribute::<i64>(file, "gradual_underflow")? != 0,
             checksum: attribute(file, "checksum")?,
-            memory_checksum: match format {
+            auxiliary_checksum: match format {
                 1 => None,
                 _ => Some(attribute(file, "memory_checksum")?),
             },

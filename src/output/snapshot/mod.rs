@@ -1,9 +1,9 @@
 //! Snapshots: one HDF5 file for the whole field, which is also the checkpoint.
 
+mod auxiliary;
 mod checksum;
 mod fault;
 mod header;
-mod memory;
 mod read;
 mod transfer;
 mod watchdog;

@@ -9,13 +9,13 @@ use hdf5::H5Type;
 use ndarray::Array4;
 
 use super::header::{FORMAT_VERSION, Header, attribute};
-use super::{Fault, INSIDE, PIECE, checksum, dataset_name, memory, pieces, transfer};
+use super::{Fault, INSIDE, PIECE, auxiliary, checksum, dataset_name, pieces, transfer};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::problem::grid::{AXIS_NAMES, Region};
-use crate::solver::{MemoryPart, Solver};
+use crate::solver::{AuxiliaryPart, Solver};
 use crate::text;
 
 pub struct Reader {
@@ -87,13 +87,13 @@ impl Reader {
         Ok(Array4::from_shape_vec(region.shape(), values).expect("one value a node"))
     }
 
-    /// A rank's share of the memory.
-    pub(super) fn read_memory(&self, parts: &[MemoryPart]) -> Result<Vec<f64>, Fault> {
+    /// A rank's share of the auxiliary state.
+    pub(super) fn read_auxiliary(&self, parts: &[AuxiliaryPart]) -> Result<Vec<f64>, Fault> {
         let shares = parts.iter().filter_map(|part| part.own);
         let mut values = Vec::with_capacity(shares.map(|own| own.count()).sum());
-        for (part, own) in parts.iter().zip(memory::own_pieces(parts)) {
+        for (part, own) in parts.iter().zip(auxiliary::own_pieces(parts)) {
             let dataset = self.file.dataset(&part.name())?;
-            if dataset.space()?.shape() != memory::shape(part) {
+            if dataset.space()?.shape() != auxiliary::shape(part) {
                 return Err(Fault::Damaged(format!(
                     "/{} has another shape than its case gives",
                     part.name()
@@ -197,17 +197,20 @@ pub fn load_checkpoint(solver: &mut Solver, path: &Path, header: &Header) -> Res
         header.step,
         if header.gradual_underflow { Underflow::Gradual } else { Underflow::Flush },
     );
-    let (parts, team) = (solver.memory_parts(), solver.team().clone());
+    let (parts, team) = (solver.auxiliary_parts(), solver.team().clone());
     if !parts.is_empty() {
-        let values =
-            Fault::agree(&team, Reader::open(path).and_then(|reader| reader.read_memory(&parts)))?;
-        if Some(team.wrapping_sum(memory::own_checksum(&parts, &values))) != header.memory_checksum
+        let values = Fault::agree(
+            &team,
+            Reader::open(path).and_then(|reader| reader.read_auxiliary(&parts)),
+        )?;
+        if Some(team.wrapping_sum(auxiliary::own_checksum(&parts, &values)))
+            != header.auxiliary_checksum
         {
             return Err(Fault::Damaged(
                 "its states and delay lines do not match their checksum".into(),
             ));
         }
-        solver.set_memory(&values);
+        solver.set_auxiliary(&values);
     }
     Ok(())
 }

@@ -14,7 +14,7 @@ use super::header::oldest_format;
 use super::read::Reader;
 use super::transfer::SharedFile;
 use super::watchdog::Watchdog;
-use super::{Header, INSIDE, PIECE, checksum, field_names, memory, pieces};
+use super::{Header, INSIDE, PIECE, auxiliary, checksum, field_names, pieces};
 use crate::activity;
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
@@ -42,8 +42,8 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
     let (team, partial) = (solver.team(), partial_path(path));
     let failed = |cause: hdf5::Error| Error::writing(path, plain_cause(&cause));
     let own_checksum = field_checksum(solver);
-    let (parts, remembered) = (solver.memory_parts(), solver.memory());
-    let memory_checksum = memory::own_checksum(&parts, &remembered);
+    let (parts, auxiliary) = (solver.auxiliary_parts(), solver.auxiliary());
+    let auxiliary_checksum = auxiliary::own_checksum(&parts, &auxiliary);
     let format = oldest_format(solver.problem().order, !parts.is_empty());
     let header = Header {
         format,
@@ -53,7 +53,7 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
         case: case.into(),
         gradual_underflow: solver.underflow() == Underflow::Gradual,
         checksum: team.wrapping_sum(own_checksum),
-        memory_checksum: (format > 1).then(|| team.wrapping_sum(memory_checksum)),
+        auxiliary_checksum: (format > 1).then(|| team.wrapping_sum(auxiliary_checksum)),
     };
     team.on_root(|| {
         lay_out(solver, &partial, &header).map_err(failed)?;
@@ -66,8 +66,8 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
     let (own_handle, (_folder, name)) =
         team.agree(open().map_err(|cause| Error::writing(path, cause)))?;
     let watchdog = team.agree(Watchdog::start(path, team.is_root()))?;
-    let collective = write_blocks(solver, &remembered, (&name, &own_handle), watchdog, failed)?;
-    drop(remembered);
+    let collective = write_blocks(solver, &auxiliary, (&name, &own_handle), watchdog, failed)?;
+    drop(auxiliary);
     let mode = if team.any(!collective) { "independent" } else { "collective" };
     log::debug!("HDF5 reports {mode} I/O for {}", path.display());
 
@@ -81,9 +81,10 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
             reader.header().map_err(|fault| Error::writing(path, fault))?;
         }
         let field = reader.read_block(solver.problem(), solver.block(), |_, _, _| {});
-        let both = |field| Ok([field, memory::own_checksum(&parts, &reader.read_memory(&parts)?)]);
+        let both =
+            |field| Ok([field, auxiliary::own_checksum(&parts, &reader.read_auxiliary(&parts)?)]);
         match field.and_then(both) {
-            Ok(found) if found == [own_checksum, memory_checksum] => Ok(()),
+            Ok(found) if found == [own_checksum, auxiliary_checksum] => Ok(()),
             Ok(_) => Err(Error::writing(
                 path,
                 format!("rank {} read back other values than it wrote", team.rank()),
@@ -134,7 +135,7 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
         let shape: Vec<usize> = nodes.iter().rev().copied().collect();
         let fields = field_names(solver.problem()).into_iter().map(|name| (name, shape.clone()));
         let parts =
-            solver.memory_parts().into_iter().map(|part| (part.name(), memory::shape(&part)));
+            solver.auxiliary_parts().into_iter().map(|part| (part.name(), auxiliary::shape(&part)));
         for (name, shape) in fields.chain(parts) {
             let builder = file.new_dataset::<f64>().no_chunk().alloc_time(Some(AllocTime::Early));
             builder.fill_time(FillTime::Never).shape(&shape).create(name.as_str())?;
@@ -204,7 +205,7 @@ fn name_for_mpi(path: &Path) -> std::io::Result<(Option<std::fs::File>, PathBuf)
 /// Returns whether every write of this rank was collective.
 fn write_blocks(
     solver: &Solver,
-    remembered: &[f64],
+    auxiliary: &[f64],
     (path, own_handle): (&Path, &std::fs::File),
     watchdog: Watchdog,
     failed: impl Fn(hdf5::Error) -> Error,
@@ -234,13 +235,13 @@ fn write_blocks(
             start_write_back(own_handle);
         }
     }
-    let parts = solver.memory_parts();
-    for (part, own) in parts.iter().zip(memory::own_pieces(&parts)) {
+    let parts = solver.auxiliary_parts();
+    for (part, own) in parts.iter().zip(auxiliary::own_pieces(&parts)) {
         let dataset = team.agree_or_abort(file.file.dataset(&part.name()).map_err(&failed))?;
         for round in 0..team.max([own.len() as f64])[0] as usize {
             watchdog.note_progress();
             let (piece, range) = own.get(round).cloned().unzip();
-            let values = &remembered[range.unwrap_or_default()];
+            let values = &auxiliary[range.unwrap_or_default()];
             collective &=
                 team.agree_or_abort(file.write(&dataset, piece, values).map_err(&failed))?;
         }

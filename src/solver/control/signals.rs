@@ -27,7 +27,7 @@ pub struct Signals {
 impl Signals {
     /// The values of the last `depth` stages can still be read after a pass.
     pub fn new(problem: &Problem, depth: usize) -> Self {
-        let (controller, reach) = (&problem.controller, problem.signal_memory());
+        let (controller, reach) = (&problem.controller, problem.signal_reach());
         let mut states = DelayLine::new(controller.states.len(), 1);
         states
             .at_mut(0, 0)
@@ -133,14 +133,14 @@ impl Signals {
     }
 
     /// All that a step needs from those before: the states, and then each signal's past, latest first.
-    pub fn memory(&self, step: u64, clock: u64) -> impl Iterator<Item = f64> {
+    pub fn auxiliary(&self, step: u64, clock: u64) -> impl Iterator<Item = f64> {
         let lines = self.lines.iter().zip(&self.reach);
         let past = lines
             .flat_map(move |(line, &reach)| (1..=reach).map(move |back| line.at(clock, back)[0]));
         self.states.at(step, 0).iter().copied().chain(past)
     }
 
-    pub fn set_memory(&mut self, step: u64, clock: u64, values: &[f64]) {
+    pub fn set_auxiliary(&mut self, step: u64, clock: u64, values: &[f64]) {
         let (states, mut past) = values.split_at(self.rates.len());
         self.states.at_mut(step, 0).copy_from_slice(states);
         for (line, &reach) in self.lines.iter_mut().zip(&self.reach) {

@@ -1,4 +1,4 @@
-//! The *memory*: all of the state that is not the field. It comes in parts, each a dense array that
+//! The *auxiliary state*: all that is not the field. It comes in parts, each a dense array that
 //! is spread over the ranks.
 
 use super::{Solver, UpToDate};
@@ -8,7 +8,7 @@ use crate::problem::delay::DelayLine;
 use crate::problem::grid::Region;
 
 #[derive(Clone, Debug)]
-pub struct MemoryPart {
+pub struct AuxiliaryPart {
     /// The feedback term whose delay line it is. Otherwise it holds the controller's states and
     /// signals, which count as the first rank's.
     term: Option<usize>,
@@ -18,10 +18,10 @@ pub struct MemoryPart {
     pub own: Option<Region>,
 }
 
-impl MemoryPart {
+impl AuxiliaryPart {
     /// Those of the rank that has `block`.
     pub fn all(problem: &Problem, block: Region) -> Vec<Self> {
-        let count = problem.controller.states.len() + problem.signal_memory().iter().sum::<usize>();
+        let count = problem.controller.states.len() + problem.signal_reach().iter().sum::<usize>();
         let whole = Region::of_extent([count, 1, 1, 1]);
         let own = (block.start == [0; 4]).then_some(whole);
         let line = |term: usize| {
@@ -61,32 +61,32 @@ fn bytes(region: Region) -> f64 {
 }
 
 impl Solver {
-    pub fn memory_parts(&self) -> Vec<MemoryPart> {
-        MemoryPart::all(&self.problem, self.block)
+    pub fn auxiliary_parts(&self) -> Vec<AuxiliaryPart> {
+        AuxiliaryPart::all(&self.problem, self.block)
     }
 
-    /// The length of [`Self::memory`].
-    pub fn memory_length(&self) -> usize {
-        self.memory_parts().iter().filter_map(|part| part.own).map(|own| own.count()).sum()
+    /// The length of [`Self::auxiliary`].
+    pub fn auxiliary_length(&self) -> usize {
+        self.auxiliary_parts().iter().filter_map(|part| part.own).map(|own| own.count()).sum()
     }
 
     /// This rank's share of all parts, one after another.
-    pub fn memory(&self) -> Vec<f64> {
-        let mut values = vec![0.0; self.memory_length()];
-        self.read_memory(&mut values);
+    pub fn auxiliary(&self) -> Vec<f64> {
+        let mut values = vec![0.0; self.auxiliary_length()];
+        self.read_auxiliary(&mut values);
         values
     }
 
-    pub fn read_memory(&self, mut values: &mut [f64]) {
+    pub fn read_auxiliary(&self, mut values: &mut [f64]) {
         let clock = self.inflow.clock;
-        for MemoryPart { term, own, .. } in self.memory_parts() {
+        for AuxiliaryPart { term, own, .. } in self.auxiliary_parts() {
             let Some(own) = own else { continue };
             let share;
             (share, values) = values.split_at_mut(own.count());
             match term.and_then(|term| self.exchange.delayed[term].as_ref()) {
                 Some(line) => line.read(clock, own, share),
                 None => {
-                    let signals = self.control.signals.memory(self.step, clock);
+                    let signals = self.control.signals.auxiliary(self.step, clock);
                     share.iter_mut().zip(signals).for_each(|(value, signal)| *value = signal);
                 }
             }
@@ -113,17 +113,17 @@ impl Solver {
         self.inflow.clock
     }
 
-    /// Takes what [`Self::memory`] gives. Collective.
-    pub fn set_memory(&mut self, mut values: &[f64]) {
+    /// Takes what [`Self::auxiliary`] gives. Collective.
+    pub fn set_auxiliary(&mut self, mut values: &[f64]) {
         self.up_to_date = UpToDate::default();
         let clock = self.inflow.clock;
-        for MemoryPart { term, own, .. } in self.memory_parts() {
+        for AuxiliaryPart { term, own, .. } in self.auxiliary_parts() {
             let share;
             (share, values) = values.split_at(own.map_or(0, |own| own.count()));
             let Some(term) = term else {
                 let shared = (self.team.size() > 1)
                     .then(|| self.team.on_root(|| Ok(share.to_vec())).unwrap_or_default());
-                self.control.signals.set_memory(
+                self.control.signals.set_auxiliary(
                     self.step,
                     clock,
                     shared.as_deref().unwrap_or(share),
