@@ -11,12 +11,10 @@ fn main() {
     for source in SOURCES.iter().filter(|source| Path::new(source).exists()) {
         println!("cargo::rerun-if-changed={source}");
     }
-    if env::var_os("CARGO_FEATURE_MPI").is_none() {
+    if env::var_os("CARGO_FEATURE_CLI").is_none() {
         return;
     }
-    if env::var_os("CARGO_FEATURE_HDF5").is_some()
-        && env::var_os("DEP_HDF5_HAVE_PARALLEL").is_none()
-    {
+    if env::var_os("DEP_HDF5_HAVE_PARALLEL").is_none() {
         println!(
             "cargo::error=dvstab needs parallel HDF5, but the HDF5 that was found has no MPI \
              support. Install libhdf5-openmpi-dev (or libhdf5-mpich-dev), or load your cluster's \

@@ -25,6 +25,7 @@ pub enum Error {
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
+    #[cfg(feature = "cli")]
     pub(crate) fn exit_status(&self) -> u8 {
         match self {
             Self::Other(_) => 1,
@@ -33,6 +34,7 @@ impl Error {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn writing(path: &Path, cause: impl Display) -> Self {
         Self::Other(format!("cannot write {}: {cause}", path.display()))
     }

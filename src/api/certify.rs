@@ -89,6 +89,7 @@ pub struct Theorem {
     /// The largest factor on all gains at which it would be.
     pub gain_factor: Option<f64>,
     #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program reads it"))]
     pub(crate) coverage: Coverage,
 }
 

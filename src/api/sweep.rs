@@ -44,6 +44,7 @@ pub struct Sweep {
     pub warnings: Vec<Warning>,
     /// Whether there is no best value because the largest rate is zero.
     #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program reads it"))]
     pub(crate) best_is_neutral: bool,
 }
 

@@ -1,5 +1,6 @@
 //! From a case file to a validated problem.
 
+#[cfg(feature = "cli")]
 mod continuation;
 mod controller;
 pub mod examples;
@@ -102,6 +103,7 @@ pub struct Case {
     pub(crate) lowered_beta: bool,
     /// The case says "implicit", which at order 3 means exponential.
     pub(crate) implicit_as_exponential: bool,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program reads it"))]
     default_alpha: bool,
     record: Record,
     pub(crate) source: Source,

@@ -5,6 +5,7 @@ use std::fmt;
 use toml::Value;
 
 use super::item::Item;
+#[cfg(feature = "cli")]
 use super::syntax::{Parameter, Scope, Variables};
 
 #[derive(Clone, Debug, Default)]
@@ -53,6 +54,7 @@ impl Record {
         self.sections.iter().find(|section| section.0 == header).map_or(&[], |section| &section.1)
     }
 
+    #[cfg(feature = "cli")]
     pub fn get(&self, header: &str, key: &str) -> Option<&Value> {
         self.section(header).iter().find(|entry| entry.key == key).map(|entry| &entry.value)
     }
@@ -96,6 +98,7 @@ impl Record {
 
     /// Takes the keys of a section from another record. An expression that has another value with
     /// this record's parameters gives way to its number.
+    #[cfg(feature = "cli")]
     pub fn copy_section(&mut self, header: &str, other: &Self) {
         let parameter = |entry: &Entry| Parameter::new(&entry.key, entry.value.as_float());
         let scope =
@@ -114,6 +117,7 @@ impl Record {
     }
 
     /// Puts `key` in the place of whichever of `old` the section has.
+    #[cfg(feature = "cli")]
     pub fn replace(&mut self, header: &str, old: [&str; 2], key: &str, value: impl Into<Value>) {
         if let Some(entry) =
             self.entries_mut(header).find(|entry| old.contains(&entry.key.as_str()))
@@ -123,6 +127,7 @@ impl Record {
     }
 }
 
+#[cfg(feature = "cli")]
 fn as_number(value: &Value) -> Option<f64> {
     value.as_float().or(value.as_integer().map(|whole| whole as f64))
 }

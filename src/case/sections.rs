@@ -154,6 +154,7 @@ pub struct Output {
     /// `history_every` follows from the number of steps.
     pub default_history: bool,
     pub snapshots: Snapshots,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program reads it"))]
     pub keep: Option<usize>,
 }
 

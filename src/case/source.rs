@@ -91,6 +91,7 @@ impl Source {
     }
 
     /// The file's name without its ending.
+    #[cfg(feature = "cli")]
     pub fn name(&self) -> String {
         self.path.file_stem().map_or("case".into(), |stem| stem.to_string_lossy().into())
     }

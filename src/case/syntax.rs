@@ -116,6 +116,7 @@ pub fn is_name_character(character: char) -> bool {
 
 impl Scope {
     /// Also marks the parameters in it as used.
+    #[cfg(feature = "cli")]
     pub fn parse(&self, typed: &str, variables: Variables) -> Result<Expression, String> {
         self.parse_with(typed, variables, Signals::default())
     }

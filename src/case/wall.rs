@@ -3,6 +3,7 @@
 use super::feedback::{read_face, read_gain};
 use super::item::Item;
 use super::limits;
+#[cfg(feature = "cli")]
 use super::node::{Node, Value};
 use super::record::Record;
 use crate::error::Result;
@@ -113,6 +114,7 @@ fn read_entry(
 }
 
 /// Drops the entries with `face = []`, which release 0.1 took, and stored.
+#[cfg(feature = "cli")]
 pub fn drop_those_without_faces(root: &mut Node) {
     let Value::Table(sections) = &mut root.value else { return };
     for (_, walls) in sections.iter_mut().filter(|section| section.0 == "wall") {

@@ -1,5 +1,6 @@
 //! Stability certificates: what can be proved about a problem without running it.
 
+#[cfg(feature = "cli")]
 pub mod beta;
 pub mod bfgs;
 pub mod coverage;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 /// An `MPI_Request`, which is a pointer in some libraries and an integer in others.
 #[derive(Default)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program reads it"))]
 pub struct Handle(pub usize);
 
 /// The collectives are those of MPI with the same names, and are only called on several ranks.

@@ -37,6 +37,7 @@ impl Caches {
 }
 
 /// The processor's name, where the system states one.
+#[cfg(feature = "cli")]
 pub fn processor() -> Option<String> {
     let information = read("/proc/cpuinfo")?;
     let field = |key: &str| {
@@ -137,6 +138,7 @@ pub fn check_memory(team: &Team, own_bytes: f64) -> Result<(), Shortage> {
 }
 
 /// Whether some node has more ranks than cores that they may run on.
+#[cfg(feature = "cli")]
 pub fn is_oversubscribed(team: &Team) -> bool {
     let node = team.node();
     let mut cores: Vec<String> = node.gather(allowed_cores()).concat();
@@ -147,6 +149,7 @@ pub fn is_oversubscribed(team: &Team) -> bool {
 }
 
 /// The cores that this process may run on, each named by its hardware threads.
+#[cfg(feature = "cli")]
 fn allowed_cores() -> Vec<String> {
     let status = read("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed:")).unwrap_or("");

@@ -105,6 +105,7 @@ impl Problem {
     }
 
     /// The largest Lyapunov weight on the closed box.
+    #[cfg(feature = "cli")]
     pub fn largest_weight(&self) -> f64 {
         let weight = |(k, velocity): (usize, &grid::Point)| {
             let against =

@@ -12,6 +12,7 @@ pub struct AuxiliaryPart {
     /// The feedback term whose delay line it is. Otherwise it holds the controller's states and
     /// signals, which count as the first rank's.
     term: Option<usize>,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the program reads it"))]
     pub dimension: usize,
     pub whole: Region,
     /// This rank's share.
@@ -36,6 +37,7 @@ impl AuxiliaryPart {
         controller.into_iter().chain((0..problem.feedback.len()).filter_map(line)).collect()
     }
 
+    #[cfg(feature = "cli")]
     pub fn name(&self) -> String {
         self.term.map_or("controller".into(), |term| format!("delay{}", term + 1))
     }

@@ -72,6 +72,7 @@ impl Plan {
 
     /// What a snapshot takes besides: a copy of the delay lines, and on the first rank the
     /// coordinates along an axis.
+    #[cfg(feature = "cli")]
     pub fn snapshot_bytes(&self, problem: &Problem, rank: usize) -> f64 {
         let longest = problem.grid.nodes().into_iter().max().filter(|_| rank == 0).unwrap_or(0);
         self.auxiliary_bytes(problem, rank) + 8.0 * longest as f64

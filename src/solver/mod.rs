@@ -177,6 +177,7 @@ impl Solver {
     }
 
     /// The messages that this rank has sent to others.
+    #[cfg(feature = "cli")]
     pub fn messages(&self) -> u64 {
         self.exchange.sent
             + self.slabs.halos().chain([&self.halos]).map(Halos::messages).sum::<u64>()

@@ -126,6 +126,7 @@ impl Solver {
         self.inner_loop.saw_negative_density()
     }
 
+    #[cfg(feature = "cli")]
     pub fn underflow(&self) -> Underflow {
         self.underflow
     }

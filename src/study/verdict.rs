@@ -34,6 +34,7 @@ impl Verdict {
         }
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Decays => "decays",

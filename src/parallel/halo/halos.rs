@@ -177,6 +177,7 @@ impl Halos {
     }
 
     /// The messages sent so far.
+    #[cfg(feature = "cli")]
     pub fn messages(&self) -> u64 {
         self.sides.iter().map(|side| side.channel.sent).sum()
     }
