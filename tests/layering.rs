@@ -143,7 +143,9 @@ fn targets(files: &BTreeMap<Name, File>, module: &Name, path: &Name) -> Vec<Name
     let imports = files.get(ancestor).filter(|_| ancestor != module).map(|file| &file.imports);
     let is_meant = |name: &String| rest.first().is_none_or(|next| next == name || next == "*");
     // A whole ancestor is named by `pub(in …)` too, which imports nothing.
-    let is_followed = !rest.is_empty() || ancestor.is_empty();
+    // A function may have a module's name, as `run` has, and the module is then what is meant.
+    let is_module = !rest.is_empty() && files.contains_key(&path[..=ancestor.len()]);
+    let is_followed = !is_module && (!rest.is_empty() || ancestor.is_empty());
     let meant = imports.into_iter().flatten().filter(|(name, _)| is_followed && is_meant(name));
     meant.map(|(_, target)| target.clone()).chain([path.clone()]).collect()
 }

@@ -192,3 +192,21 @@ impl Simulation {
         Some(values)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_callers_floating_point_mode_changes_nothing() {
+        let case = Case::example("sim2-zero").unwrap();
+        let case = case.with_overrides(["initial.value=[1e-303, '1e-303*x', 1e-303, 0]"]).unwrap();
+        let last = || {
+            let mut simulation = Simulation::new(&case).unwrap();
+            simulation.advance(300);
+            (simulation.diagnostics(), simulation.component(1).unwrap())
+        };
+        let (plain, flushing) = (last(), Underflow::Flush.apply(last));
+        assert!(plain == flushing && plain.0.l2_norm > 0.0);
+    }
+}

@@ -5,11 +5,11 @@ use std::path::Path;
 use super::folder::Folder;
 use super::growing_file::GrowingFile;
 use super::reader::StoredTable;
+pub use super::results::HISTORY_FILE as FILE;
 use crate::error::Result;
 use crate::solver::Diagnostics;
 use crate::text::exact;
 
-pub const FILE: &str = "history.csv";
 const COLUMNS: [&str; 5] = ["step", "time", "l2_norm", "lyapunov", "boundary_term"];
 
 pub struct History {

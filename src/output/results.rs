@@ -1,7 +1,8 @@
 //! What counts as a result in a folder: each name that a command may write or remove there.
 
-use super::{history, signals, snapshot, xdmf};
-
+pub const HISTORY_FILE: &str = "history.csv";
+pub const SIGNALS_FILE: &str = "signals.csv";
+pub const SERIES_FILE: &str = "snapshots.xdmf";
 pub const SUMMARY_FILE: &str = "summary.json";
 pub const CASE_FILE: &str = "case.toml";
 pub const PROVENANCE_FILE: &str = "provenance.json";
@@ -26,10 +27,10 @@ impl Results {
     pub fn include(self, file: &str) -> bool {
         match self {
             Self::Run => {
-                let small = [history::FILE, signals::FILE, SUMMARY_FILE, xdmf::FILE];
+                let small = [HISTORY_FILE, SIGNALS_FILE, SUMMARY_FILE, SERIES_FILE];
                 small.contains(&file)
                     || [CASE_FILE, PROVENANCE_FILE].contains(&file)
-                    || snapshot::step_of(file).is_some()
+                    || step_of(file).is_some()
             }
             Self::Study(name) => {
                 let mut endings =
@@ -44,6 +45,15 @@ impl Results {
     pub fn are_written_by_all(self) -> bool {
         matches!(self, Self::Run | Self::Study(MODES))
     }
+}
+
+pub fn snapshot_file(step: u64) -> String {
+    format!("snapshot_{step:08}.h5")
+}
+
+pub fn step_of(name: &str) -> Option<u64> {
+    let step = name.strip_prefix("snapshot_")?.strip_suffix(".h5")?.parse().ok()?;
+    (snapshot_file(step) == name).then_some(step)
 }
 
 /// Modes are counted from 1.

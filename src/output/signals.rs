@@ -3,11 +3,10 @@
 use std::path::Path;
 
 use super::reader::StoredTable;
+pub use super::results::SIGNALS_FILE as FILE;
 use crate::error::Result;
 use crate::solver::{Diagnostics, Solver};
 use crate::text::{self, exact};
-
-pub const FILE: &str = "signals.csv";
 
 pub fn header(names: &[String]) -> String {
     format!("step,time,{}\n", names.join(","))

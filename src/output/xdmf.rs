@@ -7,13 +7,12 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 
 use super::folder::Folder;
+use super::results::SERIES_FILE as FILE;
 use super::snapshot;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;
-
-pub const FILE: &str = "snapshots.xdmf";
 
 const HEAD: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 <Xdmf Version="2.0">

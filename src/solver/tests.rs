@@ -174,18 +174,6 @@ fn random_plants_and_controllers_give_the_reference_with_the_same_bits() {
 }
 
 #[test]
-fn the_callers_floating_point_mode_changes_nothing() {
-    let case = example("sim2-zero", &["initial.value=[1e-303, '1e-303*x', 1e-303, 0]"]);
-    let last = || {
-        let mut simulation = crate::Simulation::new(&case).unwrap();
-        simulation.advance(300);
-        (simulation.diagnostics(), simulation.component(1).unwrap())
-    };
-    let (plain, flushing) = (last(), Underflow::Flush.apply(last));
-    assert!(plain == flushing && plain.0.l2_norm > 0.0);
-}
-
-#[test]
 fn breaks_between_passes_do_not_change_a_digit_of_the_history() {
     let case = example("box-3d", &[]);
     let [whole, broken] = [u64::MAX, 1].map(|passes| {

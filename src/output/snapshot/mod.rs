@@ -17,18 +17,11 @@ pub use read::{Reader, check_readable, load_checkpoint, load_initial, read_heade
 pub use watchdog::time_limit;
 pub use write::write;
 
+pub use super::results::snapshot_file as file_name;
+use super::results::step_of;
 use crate::error::{Error, Result};
 use crate::problem::Problem;
 use crate::problem::grid::{MAX_AXES, Region};
-
-pub fn file_name(step: u64) -> String {
-    format!("snapshot_{step:08}.h5")
-}
-
-pub fn step_of(name: &str) -> Option<u64> {
-    let step = name.strip_prefix("snapshot_")?.strip_suffix(".h5")?.parse().ok()?;
-    (file_name(step) == name).then_some(step)
-}
 
 /// The steps of the snapshots in a folder, oldest first.
 pub fn steps_in(folder: &Path) -> Result<Vec<u64>> {
