@@ -106,7 +106,7 @@ fn every_example_in_the_docs_runs() {
                     scripts += 1;
                 }
                 other => assert!(
-                    ["text", "console", "python"].contains(&other),
+                    ["text", "console", "python", "rust"].contains(&other),
                     "{other} in {}",
                     page.display()
                 ),
