@@ -30,13 +30,20 @@ def _toml(value: object) -> str:
     raise TypeError(f"a case cannot hold {value!r}")
 
 
-def _changes(values: Mapping[str, object], table: str = "") -> Iterator[tuple[str, str | None]]:
-    """Each value of nested dictionaries as TOML, with its dotted key."""
+def _merges(key: str, table: Mapping[str, object]) -> bool:
+    """Whether a dictionary adds to a plain section, and does not replace what is there."""
+    section, names = str(key).strip().lower(), {str(name).strip().lower() for name in table}
+    is_new_model = section == "model" and not names.isdisjoint({"preset", "velocities"})
+    return section in (*_core.SECTIONS, "parameters") and bool(names) and not is_new_model
+
+
+def _changes(values: Mapping[str, object]) -> Iterator[tuple[str, object]]:
+    """Each dotted key, with the value that replaces its own."""
     for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from _changes(value, f"{table}{key}.")
+        if isinstance(value, Mapping) and _merges(key, value):
+            yield from ((f"{key}.{name}", part) for name, part in value.items())
         else:
-            yield f"{table}{key}", None if value is None else _toml(value)
+            yield str(key), value
 
 
 class Case:
@@ -80,10 +87,14 @@ class Case:
     def set(self, values: Mapping[str, object]) -> Case:
         """This case with some keys or parameters changed, as in `{"grid.n": 40, "k": 0.5}`.
 
-        A dictionary changes only the keys that it names, a list replaces the list, and `None`
-        removes the key.
+        A dictionary for a section such as `grid` changes only the keys that it names, unless it is
+        empty or gives a model's `preset` or `velocities`. `None` removes the key, and any other value
+        replaces it.
         """
-        return self._read(self._core.merged, list(_changes(values)))
+        if not hasattr(values, "items"):
+            raise TypeError(f'set takes a dictionary, as in {{"grid.n": 40}}, not {values!r}')
+        changes = [(key, None if new is None else _toml(new)) for key, new in _changes(values)]
+        return self._read(self._core.merged, changes)
 
     def to_toml(self) -> str:
         """The text of a case file that repeats this case, with its defaults filled in."""

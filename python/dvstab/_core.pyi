@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 __version__: str
+SECTIONS: list[str]
 
 _Array: TypeAlias = NDArray[np.float64]
 _Columns: TypeAlias = dict[str, NDArray[Any]]

@@ -11,6 +11,8 @@ use crate::problem::grid::{AXIS_NAMES, Face, Grid};
 use crate::problem::model::Model;
 use crate::text;
 
+pub const KEYS: &[&str] = &["to", "from", "gain", "axes", "delay", "limit"];
+
 pub fn read(
     root: &Item,
     model: &Model,
@@ -47,7 +49,7 @@ pub fn read_face(item: &Item, grid: &Grid) -> Result<Face> {
 }
 
 fn read_term(item: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Result<FeedbackTerm> {
-    item.allow(&["to", "from", "gain", "axes", "delay", "limit"])?;
+    item.allow(KEYS)?;
     let to = read_port(&item.require("to")?, model, grid, true)?;
     let from = read_port(&item.require("from")?, model, grid, false)?;
     let pairing = read_pairing(item, to.face, from.face, grid)?;

@@ -122,8 +122,7 @@ impl Case {
 
     /// A built-in case, by the name that `dvstab example` lists.
     pub fn example(name: &str) -> Result<Self, Error> {
-        let path = Path::new(name).with_extension("toml");
-        Self::new(&Source::from_bytes(&path, examples::text(name)?.as_bytes())?)
+        Self::new(&Source::from_bytes(Path::new(""), examples::text(name)?.as_bytes())?)
     }
 
     /// This case with some keys changed. Each is `KEY=VALUE`, as for `--set`.

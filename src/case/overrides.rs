@@ -1,9 +1,12 @@
 //! `--set KEY=VALUE`, and Python's `set`.
 
+use std::collections::BTreeSet;
+
 use toml::de::DeValue;
 
 use super::node::{Node, Origin, Value};
 use super::source::{Source, convert};
+use super::{KINDS, SECTIONS, feedback, wall};
 use crate::error::{Error, Result, refuse};
 use crate::text;
 
@@ -11,39 +14,48 @@ use crate::text;
 const ALTERNATIVES: [(&str, [&str; 2]); 3] =
     [("time", ["dt", "cfl"]), ("time", ["end", "steps"]), ("initial", ["value", "file"])];
 
-/// In [`Source::merge`], each of these keys of `[model]` drops those that cannot stand beside it.
-const MODEL_RIVALS: [(&str, &[&str]); 4] = [
-    ("preset", &["velocities", "collisions", "matrix", "symmetrizer"]),
-    ("velocities", &["preset", "speed"]),
-    ("matrix", &["collisions", "steady_state"]),
-    ("collisions", &["matrix", "symmetrizer"]),
-];
-
 impl Source {
-    /// Sets each dotted key to its TOML, or removes it for `None`. It can change the kind of model.
+    /// Sets each dotted key to its TOML, or removes it for `None`. Removals from lists come last,
+    /// so that they renumber no entry for a later change.
     pub fn merge(&mut self, changes: &[(String, Option<String>)]) -> Result<()> {
-        for (key, rivals) in MODEL_RIVALS {
-            let key = format!("model.{key}");
-            if changes.iter().any(|(own, value)| value.is_some() && own.eq_ignore_ascii_case(&key))
-            {
-                rivals.iter().for_each(|rival| _ = self.root.remove(&["model", rival]));
+        let mut entries: BTreeSet<(usize, usize, Vec<String>)> = BTreeSet::new();
+        for (key, value) in changes {
+            let parts = self.parts(key)?;
+            entries.retain(|(.., entry)| !entry.starts_with(&parts));
+            let number = parts.last().and_then(|last| last.parse().ok());
+            match (value, number) {
+                (Some(value), _) => self.assign(&format!("{key}={value}"))?,
+                (None, _) if !self.can_hold(&parts) => refuse!(
+                    "{}: the case has no such key, so it cannot be removed",
+                    text::excerpt(key)
+                ),
+                (None, Some(number)) => _ = entries.insert((parts.len(), number, parts)),
+                (None, None) => _ = self.root.remove(&parts),
             }
         }
-        changes.iter().try_for_each(|(key, value)| match value {
-            Some(value) => self.assign(&format!("{key}={value}")),
-            None => self.remove(key),
-        })
+        // The deepest first, and each list from its end.
+        entries.iter().rev().for_each(|(.., entry)| _ = self.root.remove(entry));
+        Ok(())
     }
 
-    fn remove(&mut self, key: &str) -> Result<()> {
-        let parts = self.parts(key)?;
-        if self.root.remove(&parts).is_none() {
-            refuse!(
-                "{}: the case does not give this key, so it cannot be removed",
-                text::excerpt(key)
-            );
-        }
-        Ok(())
+    /// Whether the case gives this key, or leaves it at its default.
+    fn can_hold(&self, parts: &[String]) -> bool {
+        let gives = |parts: &[String]| self.root.clone().remove(parts).is_some();
+        let lists = KINDS.map(|(header, keys)| (header.trim_matches(['[', ']']), keys));
+        let lists = [&lists[..], &[("feedback", feedback::KEYS), ("wall", wall::KEYS)]].concat();
+        let has = |tables: &[(&str, &[&str])], name: &str, key: &str| {
+            tables.iter().any(|table| table.0 == name && table.1.contains(&key))
+        };
+        gives(parts)
+            || match parts {
+                [name] => {
+                    name == "parameters"
+                        || SECTIONS.iter().chain(&lists).any(|table| table.0 == name)
+                }
+                [name, key] => has(&SECTIONS, name, key),
+                [name, _, key] => gives(&parts[..2]) && has(&lists, name, key),
+                _ => false,
+            }
     }
 
     /// Applies `KEY=VALUE`, where VALUE is TOML or else a bare string.

@@ -15,6 +15,8 @@ use crate::problem::wall::{Reflection, Wall, is_guessed};
 use crate::text;
 use crate::warning::warning;
 
+pub const KEYS: &[&str] = &["face", "kind", "gain"];
+
 /// The most nodes along an axis at which the walls' gains are added up.
 const SAMPLES: usize = 256;
 
@@ -65,7 +67,7 @@ fn read_entry(
     record: &mut Record,
     gains: &mut Vec<(Face, Wall, Expression)>,
 ) -> Result<Vec<FeedbackTerm>> {
-    item.allow(&["face", "kind", "gain"])?;
+    item.allow(KEYS)?;
     let typed_faces = item.require("face")?;
     let mut faces: Vec<Face> = Vec::new();
     for typed in typed_faces.one_or_more()? {

@@ -56,6 +56,7 @@ fn watched<T: Send>(
 #[pymodule]
 fn _core(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add("SECTIONS", crate::case::SECTIONS.map(|section| section.0))?;
     module.add_class::<case::Case>()?;
     module.add_class::<simulation::Simulation>()?;
     module.add_class::<simulation::Step>()?;

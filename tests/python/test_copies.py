@@ -54,38 +54,70 @@ def test_a_pickle_of_release_0_2_loads():
     assert pickle.loads(pickled).steps == 7
 
 
-def test_a_dictionary_changes_only_the_keys_that_it_names():
+def test_a_dictionary_for_a_section_changes_only_the_keys_that_it_names():
     case = dvstab.Case.example("channel-3d")
-    merged = case.set({"grid": {"n": 16}, "time": {"steps": 3}, "feedback": {1: {"gain": 0.25}}})
-    dotted = case.set({"grid.n": 16, "time.steps": 3, "feedback.1.gain": 0.25})
+    merged = case.set({"Grid": {"n": 16}, "time": {"steps": 3}, "model": {"sigma": 2}})
+    dotted = case.set({"grid.n": 16, "time.steps": 3, "model.sigma": 2})
     assert merged.to_toml() == dotted.to_toml() and "periodic" in merged.to_toml()
-    assert case.set({"grid": {}}).to_toml() == case.to_toml()
-    with pytest.raises(ValueError, match="feedback is a list"):
-        case.set({"feedback": {"gain": 0.25}})
+    assert dvstab.Case.example("sim2-mixed").set({"parameters": {"k1": 0.5}}).steps > 0
 
 
-def test_a_list_is_replaced_and_none_removes():
-    case = dvstab.Case.example("sim2-mixed")
-    counts = [
-        case.set(change).to_toml().count("[[feedback]]")
-        for change in ({}, {"feedback.2": None}, {"feedback": []}, {"feedback": None})
-    ]
-    assert counts == [2, 1, 0, 0]
-    for key in ("feedback.3", "grid.m"):
+TERM = {"from": {"face": "x+", "component": 1}, "to": {"face": "x-", "component": 1}, "gain": 0.5}
+SENSOR = {"name": "level", "at": [0.5, 0.5], "component": 1}
+ROD = {"velocities": [[1], [-1]], "matrix": [[-1, 1], [1, -1]]}
+
+
+@pytest.mark.parametrize(
+    ("before", "change", "after"),
+    [
+        ({}, {"scheme": {}}, {"scheme": {}}),
+        ({}, {"model": {"preset": "coplanar"}}, {"model": {"preset": "coplanar"}}),
+        ({}, {"model": ROD, "initial.value": [1, 0]}, {"model": ROD, "initial": {"value": [1, 0]}}),
+        ({"feedback": [TERM | {"delay": 0.5}]}, {"feedback.1": TERM}, {"feedback": [TERM]}),
+        ({"feedback": [TERM | {"delay": 0.5}]}, {"feedback[1]": TERM}, {"feedback": [TERM]}),
+        (
+            {"sensor": [{"name": "level", "face": "x+", "component": 1}]},
+            {"sensor.1": SENSOR},
+            {"sensor": [SENSOR]},
+        ),
+        ({"grid": {"n": 10, "length": 2}}, {"grid": None, "grid.n": 10}, {"grid": {"n": 10}}),
+    ],
+)
+def test_any_other_dictionary_replaces(before, change, after):
+    changed = dvstab.Case.from_dict(GAS | before).set(change)
+    assert changed.to_toml() == dvstab.Case.from_dict(GAS | after).to_toml()
+
+
+def test_a_table_inside_an_entry_is_replaced_and_a_dotted_key_drops_no_other():
+    case = dvstab.Case.from_dict(GAS | {"feedback": [TERM]})
+    with pytest.raises(ValueError, match="feedback.1.to.component: is missing"):
+        case.set({"feedback.1.to": {"face": "x-"}})
+    with pytest.raises(ValueError, match="together"):
+        case.set({"model.velocities": [[1, 0], [-1, 0], [0, 1], [0, -1]]})
+
+
+def test_a_removal_renumbers_nothing_for_the_other_changes():
+    def with_gains(*gains):
+        return dvstab.Case.from_dict(GAS | {"feedback": [TERM | {"gain": k} for k in gains]})
+
+    case = with_gains(0.1, 0.2, 0.3)
+    for change, gains in [
+        ({"feedback.1": None, "feedback.2": None}, [0.3]),
+        ({"feedback.3": None, "feedback.1": None, "feedback[1]": None}, [0.2]),
+        ({"feedback.1": None, "feedback.2.gain": 0.4}, [0.4, 0.3]),
+        ({"feedback.1": None, "feedback": [TERM]}, [0.5]),
+        ({"feedback": None}, []),
+    ]:
+        assert case.set(change).to_toml() == with_gains(*gains).to_toml()
+
+
+def test_none_changes_nothing_at_a_default_and_is_refused_for_an_unknown_key():
+    case = dvstab.Case.from_dict(GAS | {"feedback": [TERM]})
+    for key in ("grid.length", "medium", "medium.source", "wall", "feedback.1.delay"):
+        assert case.set({key: None}).to_toml() == case.to_toml()
+    for key in ("feedback.2", "feedback.2.delay", "feedback.1.lag", "grid.m", "kk"):
         with pytest.raises(ValueError, match=f"{key}: .* cannot be removed"):
             case.set({key: None})
-
-
-def test_a_model_of_another_kind_drops_what_cannot_stand_beside_it():
-    rod = {"velocities": [[1], [-1]], "matrix": [[-1, 1], [1, -1]]}
-    gas, start = dvstab.Case.from_dict(GAS), {"initial": {"value": [1, 0]}}
-    merged = gas.set({"model": rod} | start)
-    expected = dvstab.Case.from_dict(GAS | start | {"model": rod | {"sigma": 0.02}})
-    assert merged.to_toml() == expected.to_toml()
-    back = merged.set({"model": {"preset": "coplanar"}, "initial": GAS["initial"]})
-    assert back.to_toml() == gas.to_toml()
-    with pytest.raises(ValueError, match="together"):
-        gas.set({"model": rod | {"preset": "coplanar"}})
 
 
 def test_an_error_names_only_a_place_that_the_user_has_seen():
@@ -93,6 +125,8 @@ def test_an_error_names_only_a_place_that_the_user_has_seen():
         dvstab.Case.from_dict(GAS | {"grid": {"n": -1}})
     with pytest.raises(ValueError, match="^grid.n: "):
         dvstab.Case.from_dict(GAS).set({"grid.n": -1})
+    with pytest.raises(ValueError, match="^time.dt: "):
+        dvstab.Case.example("sim2-mixed").set({"grid.n": 200})
     with pytest.raises(ValueError, match="^model: "):
         dvstab.Case.from_dict({})
     with pytest.raises(ValueError, match="^<text>:2: grid.n: "):
