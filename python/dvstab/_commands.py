@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,13 +39,17 @@ def _optional_count(name: str, value: int | None) -> int | None:
     return None if value is None else count(name, value)
 
 
+def _numbers(key: str, values: Iterable[float]) -> list[float]:
+    if not isinstance(values, str):
+        with suppress(TypeError, ValueError):
+            return list(map(float, values))
+    raise TypeError(f"{key} needs a list of numbers, not {values!r}")
+
+
 def _numbers_by_key(name: str, given: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:
     if not isinstance(given, Mapping):
         raise TypeError(f'{name} must be a dictionary, as in {{"k": (0, 1)}}, not {given!r}')
-    for key, values in given.items():
-        if isinstance(values, str) or not isinstance(values, Iterable):
-            raise TypeError(f"{key} needs a list of numbers, not {values!r}")
-    return {key: list(map(float, values)) for key, values in given.items()}
+    return {key: _numbers(key, values) for key, values in given.items()}
 
 
 def run(case: Case, *, progress: Progress = False) -> Run:
@@ -135,5 +140,7 @@ def converge(
     With `rate`, it finds each grid's decay rate, and what is known of the equation's. The result has
     the keys of `dvstab converge --json`.
     """
+    if isinstance(n, str) or not isinstance(n, Iterable):
+        raise TypeError(f"n must list the grids, as in [10, 20, 40], not {n!r}")
     intervals = [count("n", level) for level in n]
     return _findings(_call(_core.converge, case, progress, intervals, rate))

@@ -93,5 +93,9 @@ def read(folder: str | PathLike[str]) -> Run:
         advice = f"; did you mean {inner.parent}?" if inner else ""
         raise ValueError(f"{path} holds no run, since it has no history.csv{advice}")
     run = FolderRun(path)
-    warn(run.summary["warnings"] if run.summary else [])
+    if run.summary:
+        warn(run.summary["warnings"])
+        if run.summary["status"] == "diverged":
+            text = f"the run in {path} diverged, and stopped at step {run.summary['steps']}"
+            warn([{"kind": "diverged", "text": text}])
     return run

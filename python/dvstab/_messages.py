@@ -5,9 +5,11 @@ from __future__ import annotations
 import inspect
 import operator
 import re
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from types import FrameType
 
 # The library's messages name the program's flags and commands.
 _REWORDINGS = [
@@ -43,22 +45,28 @@ def _reworded(text: str) -> str:
     return text
 
 
+def _is_own(frame: FrameType) -> bool:
+    return frame.f_globals.get("__package__") == __package__
+
+
 @contextmanager
 def reworded_errors() -> Iterator[None]:
     """To be put around each call of the library that can fail."""
     try:
         yield
     except (ValueError, FloatingPointError, OSError) as error:
-        error.args = tuple(
-            _reworded(part) if isinstance(part, str) else part for part in error.args
-        )
+        # An error that has passed through the caller's code, such as `progress`, is the caller's.
+        if all(_is_own(frame) for frame, _ in traceback.walk_tb(error.__traceback__)):
+            error.args = tuple(
+                _reworded(part) if isinstance(part, str) else part for part in error.args
+            )
         raise
 
 
 def warn(entries: Iterable[Mapping[str, str]]) -> None:
     """Gives each `{kind, text}` at the line that called this package."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
+    while frame is not None and _is_own(frame):
         frame, level = frame.f_back, level + 1
     for entry in entries:
         warnings.warn(Warning(_reworded(entry["text"]), entry["kind"]), stacklevel=level)

@@ -100,7 +100,9 @@ def test_a_run_is_the_programs(tmp_path, case, changes, status):
     settings = "".join(f" --set {key}={value}" for key, value in changes.items())
     command(tmp_path, "run --out run" + settings, 3 if status == "diverged" else 0)
     with recorded():
-        case, stored = case.set(changes), dvstab.read(tmp_path / "run")
+        case = case.set(changes)
+    with recorded() as on_reading:
+        stored = dvstab.read(tmp_path / "run")
     with recorded() as caught:
         run = dvstab.run(case)
     for name, own in [("history", run.history), ("signals", run.signals)]:
@@ -115,6 +117,7 @@ def test_a_run_is_the_programs(tmp_path, case, changes, status):
     assert run.summary.keys() == summary.keys()
     ending = ["diverged"] if status == "diverged" else []
     assert kinds(caught) == [entry["kind"] for entry in summary["warnings"]] + ending
+    assert kinds(on_reading) == kinds(caught)
     if status == "finished":
         assert run.snapshot().identical(stored.snapshot())
     timings = {"mlups": None, "seconds": None}
@@ -166,6 +169,20 @@ def test_bad_input_is_named_in_the_words_of_python(call, message):
     assert not re.search("--[a-z]|command line|dvstab [a-z]", str(error.value))
 
 
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda case: case.set([1]), "set takes a dictionary"),
+        (lambda case: dvstab.converge(case, 4), "n must list the grids"),
+        (lambda case: dvstab.sweep(case, {"ki": 1}), "ki needs a list of numbers"),
+        (lambda case: dvstab.sweep(case, {"time.collision": ["implicit"]}), "collision needs a"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call, message):
+    with pytest.raises(TypeError, match=message):
+        call(dvstab.Case.example("pi-1d"))
+
+
 # Each would take many minutes.
 LONG_CALLS = {
     "advance": lambda case, **more: dvstab.Simulation(case).advance(10**12, **more),
@@ -205,9 +222,9 @@ def test_progress_is_reported_and_its_exception_stops_the_call(name):
     def report(text, done, total):
         reports.append((text, done, total))
         if len(reports) == 3:
-            raise LookupError("enough")
+            raise ValueError("enough of --rate")
 
-    with pytest.raises(LookupError, match="enough"):
+    with pytest.raises(ValueError, match="^enough of --rate$"):
         LONG_CALLS[name](slow_case(), progress=report)
     assert len(reports) == 3
     assert all(text and (total == 0 or 0 <= done <= total) for text, done, total in reports)
