@@ -40,7 +40,11 @@ fn report(case: &Case, found: &Certificates, budget: usize) -> String {
         theorem_report(case, &found.theorem.coverage),
         sharp_report(case, &found.sharp),
     ];
-    let randomised = found.randomised.as_ref().map(|found| randomised_report(found, budget));
+    let advice = "Add --randomised to try the randomised certificate, which covers more cases.\n";
+    let randomised = match &found.randomised {
+        Some(found) => Some(randomised_report(found, budget)),
+        None => found.sharp.not_covered.map(|_| advice.to_owned()),
+    };
     let equation = [
         "ABOUT THE EQUATION, whatever the order, the grid and dt\n".into(),
         equation_report(&found.equation),

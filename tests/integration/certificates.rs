@@ -39,6 +39,17 @@ fn the_sharp_certificate_is_as_good_as_a_general_optimiser_finds() {
 }
 
 #[test]
+fn the_randomised_certificate_is_suggested_where_the_sharp_one_does_not_cover_the_case() {
+    let sandbox = Sandbox::new();
+    for (case, suggested) in
+        [("pi-1d.toml", true), ("pi-1d.toml --randomised", false), ("sim2-zero.toml", false)]
+    {
+        let words = sandbox.dvstab(&format!("certify {case} --set grid.n=10")).succeeds().out;
+        assert_eq!(words.contains("Add --randomised"), suggested, "{words}");
+    }
+}
+
+#[test]
 fn each_condition_that_fails_is_a_reason() {
     let sandbox = Sandbox::new();
     let cases = [

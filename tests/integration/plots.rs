@@ -201,7 +201,7 @@ fn limits_labels_and_a_size_apply_to_curves_and_to_slices() {
         ("--ylim 0:1", "logarithmic"),
         ("--xlim 3:2", "lower"),
         ("--size 8x6", "each side"),
-        ("--size 130x130", "no room"),
+        ("--size 130x130", "give a larger size"),
         ("--panel 2", "only one"),
     ] {
         sandbox.dvstab(&format!("plot run --out a.svg {options}")).fails(2, cause);

@@ -72,7 +72,9 @@ impl Layout {
         let height = height - if figure.size.is_some() { legend_height } else { 0 };
         let narrow = |(left, right)| width - left - right < 80;
         if height - top - BELOW < 60 || panels.iter().map(sides).any(narrow) {
-            refuse!("--size leaves no room for the picture beside its labels and its legend");
+            refuse!(
+                "--size leaves no room for the picture beside its labels and its legend; give a larger size, or draw one of several panels with --panel"
+            );
         }
         Ok(Self { width, height, legend_height, top })
     }

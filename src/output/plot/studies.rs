@@ -223,7 +223,11 @@ fn stability_map(table: &Table) -> Option<Vec<Panel>> {
     classes.extend(neutral.contains(&true).then_some(("neutral", RGBColor(200, 130, 0))));
     Some(vec![
         panel("Stability regions", &class, Colouring::Classes(classes)),
-        panel("True decay rate", &|row| rates[row], Colouring::Continuous("decay rate".into())),
+        panel(
+            "Decay rate of the scheme",
+            &|row| rates[row],
+            Colouring::Continuous("decay rate".into()),
+        ),
     ])
 }
 
