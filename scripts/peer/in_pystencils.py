@@ -2,19 +2,28 @@
 
 import os
 import sys
+import time
 
 import numpy as np
 import pystencils
 import sympy
 from pystencils.alignedarray import aligned_zeros
 
-from peer.collision import Vector, collision_form, first_order_step
+from peer.collision import FORMS, Vector, collision_form, first_order_terms
 from peer.problem import Problem, Solver
 
 
-def solver(problem: Problem, form: str) -> Solver:
+def forms(_problem: Problem) -> list[str]:
+    return list(FORMS)
+
+
+def solvers(problem: Problem, form: str) -> dict[str, Solver]:
+    if form not in FORMS:
+        sys.exit(f"the pystencils peer has no form {form}")
     if problem.order != 1:
         sys.exit("the pystencils peer has only order 1")
+    if problem.has_medium or any(gain != 0 for gain in problem.source):
+        sys.exit("the pystencils peer has no medium")
     components = range(len(problem.velocities))
     shape = tuple(count + 2 for count in problem.shape)
     # pystencils fails to align the rows of an array that has only one.
@@ -42,7 +51,7 @@ def solver(problem: Problem, form: str) -> Solver:
         )
         for values, row in zip(source, problem.courant)
     ]
-    terms = [(first_order_step(problem.collision), keep(moved))]
+    terms = first_order_terms(problem.collision, keep(moved), problem.source)
     result = collision_form(problem, form).apply(terms, keep)
     rule += [pystencils.Assignment(values.center, value) for values, value in zip(target, result)]
     narrow = os.environ.get("DVSTAB_SIMD") == "avx2"
@@ -55,7 +64,11 @@ def solver(problem: Problem, form: str) -> Solver:
     names = [values.name for values in source + target]
     bound = [dict(zip(names, arrays[parity] + arrays[1 - parity])) for parity in range(2)]
     interior = (slice(1, -1),) * len(shape)
-    return Solver(
-        advance=lambda steps: [kernel(**bound[step % 2]) for step in range(steps)],
-        field=lambda steps: [array[interior] for array in arrays[steps % 2]],
-    )
+
+    def advance(steps: int) -> float:
+        start = time.perf_counter()
+        for step in range(steps):
+            kernel(**bound[step % 2])
+        return time.perf_counter() - start
+
+    return {form: Solver(advance, lambda steps: [array[interior] for array in arrays[steps % 2]])}

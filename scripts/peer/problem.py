@@ -22,8 +22,10 @@ SOLVED_KEYS = {
     "scheme": "order",
     "time": "end steps cfl dt collision",
     "initial": "value",
+    "medium": "strength absorption source",
 }
 OTHER_TABLES = ("parameters", "exact", "lyapunov", "output")
+COORDINATES = sympy.symbols("x y z w")
 ALTERNATIVES = {"end": "steps", "steps": "end", "cfl": "dt", "dt": "cfl"}
 
 
@@ -56,6 +58,9 @@ class Problem:
     order: int
     collision: str
     initial: list[sympy.Expr]
+    strength: sympy.Expr
+    absorption: sympy.Expr
+    source: list[sympy.Expr]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,24 +71,40 @@ class Problem:
         """For each component and axis, with the sign of the velocity."""
         return np.asarray(self.dt * self.velocities / self.spacing)
 
-    def initial_values(self, component: int) -> np.ndarray:
-        """Point values at order 3, and cell averages by the 2-point Gauss rule at order 1."""
+    @property
+    def has_medium(self) -> bool:
+        """Whether a strength or an absorption changes the collision matrix."""
+        return bool(self.strength != 1 or self.absorption != 0)
+
+    def mean(self, expression: sympy.Expr, offsets: Sequence[float]) -> np.ndarray:
+        """Over points around each node, in cells. It has length 1 along axes that it ignores."""
         dimensions = len(self.shape)
-        function = sympy.lambdify(sympy.symbols("x y z w")[:dimensions], self.initial[component])
+        function = sympy.lambdify(COORDINATES[:dimensions], expression)
         nodes = np.ix_(*(np.arange(1, count) for count in self.intervals))
-        offsets = [0.0] if self.order == 3 else [-(12**-0.5), 12**-0.5]
         total = sum(
             function(*((j + shift) * dx for j, shift, dx in zip(nodes, point, self.spacing)))
             for point in itertools.product(offsets, repeat=dimensions)
         )
-        return np.broadcast_to(total / len(offsets) ** dimensions, self.shape)
+        return np.array(total / len(offsets) ** dimensions, ndmin=dimensions)
+
+    def initial_values(self, component: int) -> np.ndarray:
+        """Point values at order 3, and cell averages by the 2-point Gauss rule at order 1."""
+        offsets = [0.0] if self.order == 3 else [-(12**-0.5), 12**-0.5]
+        return self.mean(self.initial[component], offsets)
+
+    def coefficient(self, expression: sympy.Expr) -> np.ndarray:
+        """Point values, but the mean of both sides where a jump lies on a node."""
+        return self.mean(expression, [-1e-6, 1e-6] if expression.has(sympy.Heaviside) else [0.0])
 
 
 @dataclass
 class Solver:
-    """`field` gives writable views of the interior nodes, after so many steps of `advance`."""
+    """`advance` takes so many steps, and returns the seconds that they took.
 
-    advance: Callable[[int], object]
+    `field` gives writable views of the interior nodes, after so many steps.
+    """
+
+    advance: Callable[[int], float]
     field: Callable[[int], list[np.ndarray]]
 
 
@@ -172,6 +193,13 @@ def read_problem(path: Path, settings: Sequence[str]) -> Problem:
     order = int(numbers(case.get("scheme", {}).get("order", 1)))
     if order not in (1, 3):
         sys.exit("scheme.order must be 1 or 3")
-    collision = time.get("collision", "implicit")
+    collision = time.get("collision", "implicit" if order == 1 else "exponential")
     initial = [expression(value) for value in case["initial"]["value"]]
-    return Problem(velocities, matrix, intervals, spacing, dt, steps, order, collision, initial)
+    medium = case.get("medium", {})
+    strength = expression(medium.get("strength", 1))
+    absorption = expression(medium.get("absorption", 0))
+    source = [expression(value) for value in medium.get("source", [0] * len(velocities))]
+    if any(term.free_symbols - {*COORDINATES} for term in (strength, absorption, *source)):
+        sys.exit("the peers solve only a medium that is a function of position")
+    scheme = (intervals, spacing, dt, steps, order, collision)
+    return Problem(velocities, matrix, *scheme, initial, strength, absorption, source)
