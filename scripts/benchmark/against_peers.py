@@ -3,11 +3,10 @@
 from pathlib import Path
 
 from benchmark.group import Group, Samples, Target, check_norms, speeds
-from benchmark.jobs import Job, dvstab, peer, with_environment
+from benchmark.jobs import AVX2, Job, dvstab, peer, with_environment
 
 PEERS = ("devito", "pystencils")
 HAS_AVX512 = "avx512f" in Path("/proc/cpuinfo").read_text()
-AVX2 = {"DVSTAB_SIMD": "avx2", "DEVITO_ARCH": "custom", "CC": "gcc", "CFLAGS": "-mno-avx512f"}
 # The environment and the target of each.
 SETS = {"AVX-512": ({}, 4), "AVX2": (AVX2, 3)} if HAS_AVX512 else {"native": ({}, 3)}
 

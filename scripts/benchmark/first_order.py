@@ -49,6 +49,7 @@ def jobs(steps: int) -> dict[str, Job]:
         "typed out": dvstab(steps, TYPED_OUT),
         "subnormal": dvstab(steps, values([1e-310] * 6)),
         "nonlinear": dvstab(steps, *nonlinear),
+        "nonlinear, implicit": dvstab(steps, "model.nonlinear=true", "time.collision=implicit"),
         "broadwell-8": dvstab(steps, *corners),
         "broadwell-8, nonlinear": dvstab(steps, *corners, *nonlinear),
         "set-up": dvstab(1, values(SMOOTH)),
@@ -66,6 +67,7 @@ def targets(samples: Samples) -> list[Target]:
     peak = medians(samples, lambda sample: sample.peak_bytes)["memory"]
     halves = speed["two halves, no exchange"]
     corners = speed["broadwell-8, nonlinear"] / speed["broadwell-8"]
+    implicit = speed["nonlinear, implicit"] / speed["nonlinear"]
     return [
         Target("with feedback over without, 2 ranks", speed["feedback, 2"] / two, at_least=0.85),
         Target("`history_every = 1` over no history", speed["history"] / one, at_least=0.75),
@@ -98,6 +100,7 @@ def targets(samples: Samples) -> list[Target]:
         Target("a subnormal field over a normal one", speed["subnormal"] / one, at_least=0.8),
         Target("explicit nonlinear over linear", speed["nonlinear"] / one, at_least=0.6),
         Target("the same for `broadwell-8`", corners, at_least=0.6),
+        Target("the nonlinear gas, implicit over explicit", implicit, at_least=0.25),
     ]
 
 

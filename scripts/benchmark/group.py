@@ -43,7 +43,7 @@ def measure(jobs: dict[str, Job], rounds: int) -> Samples:
         # Every other round runs backward, so that a drift in speed favours no job.
         for name in list(jobs)[:: -1 if number % 2 else 1]:
             samples[name].append(jobs[name]())
-            print(f"round {number + 1}: {name}: {samples[name][-1].mlups:.0f}", file=sys.stderr)
+            print(f"round {number + 1}: {name}: {samples[name][-1].mlups:.4g}", file=sys.stderr)
     return samples
 
 
@@ -69,7 +69,7 @@ def report(group: Group, samples: Samples) -> None:
     print("| job | million node updates a second: median | range |\n| --- | --- | --- |")
     for name, median in speeds(samples).items():
         runs = [sample.mlups for sample in samples[name]]
-        print(f"| {name} | {median:.0f} | {min(runs):.0f} to {max(runs):.0f} |")
+        print(f"| {name} | {median:.1f} | {min(runs):.1f} to {max(runs):.1f} |")
     print()
-    rows = [target.row() for target in group.targets(samples)]
-    print("| what | ratio of medians | target | |\n| --- | --- | --- | --- |", *rows, sep="\n")
+    if rows := [target.row() for target in group.targets(samples)]:
+        print("| what | ratio of medians | target | |\n| --- | --- | --- | --- |", *rows, sep="\n")

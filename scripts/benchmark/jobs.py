@@ -1,5 +1,6 @@
 """A job is one timed run of dvstab or of a peer."""
 
+import functools
 import json
 import os
 import subprocess
@@ -13,9 +14,9 @@ from unittest import mock
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = os.environ.get("DVSTAB") or "dvstab"
-# An earlier build, which some groups time beside the present one.
-BASELINE = os.environ.get("DVSTAB_BASELINE")
 DEFAULT_CASE = "bench-broadwell-3d"
+# Holds dvstab and the peers to AVX2.
+AVX2 = {"DVSTAB_SIMD": "avx2", "DEVITO_ARCH": "custom", "CC": "gcc", "CFLAGS": "-mno-avx512f"}
 
 
 @dataclass
@@ -76,26 +77,45 @@ def dvstab(
     return job
 
 
+def start_peer(
+    name: str, settings: Sequence[str], threads: int, case: str
+) -> subprocess.Popen[str]:
+    """It ends when its input does."""
+    command = [sys.executable, str(ROOT / "scripts" / "peers.py"), name, "--repeat"]
+    command += ["--case", case_file(case), *overrides(settings)]
+    environment = {**os.environ, "OMP_NUM_THREADS": str(threads), "OMP_PROC_BIND": "true"}
+    pipe = subprocess.PIPE
+    return subprocess.Popen(command, env=environment, stdin=pipe, stdout=pipe, text=True)
+
+
+def run_peer(process: subprocess.Popen[str]) -> Sample:
+    assert process.stdin and process.stdout
+    print(file=process.stdin, flush=True)
+    for line in process.stdout:
+        if line.startswith("{"):
+            result = json.loads(line)
+            return Sample(result["mlups"], result["l2_norm"], result["seconds"])
+    sys.exit(f"{process.args!r} failed")
+
+
 def peer(
     name: str,
     steps: int | None,
     *settings: str,
     threads: int = 1,
     case: str = DEFAULT_CASE,
-    form: str | None = None,
 ) -> Job:
-    """Without a `form` of the collision, the peer builds each and keeps the faster."""
-
     def job() -> Sample:
-        command = [sys.executable, str(ROOT / "scripts" / "peers.py"), name]
-        command += ["--case", case_file(case), *overrides(with_steps(steps, settings))]
-        command += ["--form", form] if form else []
-        environment = {**os.environ, "OMP_NUM_THREADS": str(threads), "OMP_PROC_BIND": "true"}
-        output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE).stdout
-        result = json.loads(output.splitlines()[-1])
-        return Sample(result["mlups"], result["l2_norm"], result["seconds"])
+        with start_peer(name, with_steps(steps, settings), threads, case) as process:
+            return run_peer(process)
 
     return job
+
+
+def resident_peer(name: str, steps: int, *settings: str, case: str) -> Job:
+    """It is built once, on one core, and keeps its memory until the benchmark ends."""
+    process = functools.cache(lambda: start_peer(name, with_steps(steps, settings), 1, case))
+    return lambda: run_peer(process())
 
 
 def with_environment(variables: dict[str, str], single: Job) -> Job:

@@ -12,8 +12,7 @@ def jobs(steps: int) -> dict[str, Job]:
     named: dict[str, Job] = {}
     for cores in (1, 2):
         named[f"dvstab, {cores}"] = dvstab(steps, *settings, ranks=str(cores))
-        # The dense form is much slower at this order, and slow to build.
-        named[f"devito, {cores}"] = peer("devito", steps, *settings, threads=cores, form="factored")
+        named[f"devito, {cores}"] = peer("devito", steps, *settings, threads=cores)
     named["memory"] = dvstab(20, *SCHEME, f"grid.n={MEMORY_N}", "output.snapshots=final")
     return named
 
