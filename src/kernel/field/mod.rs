@@ -31,10 +31,10 @@ use std::ops::Range;
 use memmap2::MmapMut;
 
 use crate::error::{Error, Result};
-use crate::kernel::collision::inner_loop::InnerLoop;
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
 use crate::kernel::diagnostics::measure::{Meter, StoredRows};
 use crate::kernel::diagnostics::scaled_sums::ScaledSums;
+use crate::kernel::loops::inner_loop::InnerLoop;
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::InstructionSet;
 use crate::kernel::skewing::{Span, Upcoming};

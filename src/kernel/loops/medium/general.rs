@@ -5,7 +5,7 @@ use pulp::Simd;
 
 use super::series::{INVERSE_FACTORIALS, Series};
 use super::{Functions, Sum};
-use crate::kernel::collision::newton::eliminate;
+use crate::kernel::loops::newton::eliminate;
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::problem::Problem;
 use crate::problem::medium::{Coefficient, Extremes};
