@@ -50,6 +50,7 @@ mod linalg;
 mod output;
 mod parallel;
 mod problem;
+mod program;
 #[cfg(feature = "python")]
 mod python;
 mod run;

@@ -13,6 +13,7 @@ const LAYERS: [&[&str]; 14] = [
     &["solver"],
     &["parallel"],
     &["kernel"],
+    &["program"],
     &["case"],
     &["certificate"],
     &["problem"],

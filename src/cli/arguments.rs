@@ -100,7 +100,7 @@ pub struct Run {
     /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
     #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
     pub ranks: Option<RankGrid>,
-    /// Print the grid, the time step, the rank grid, the memory and the disk space, and stop
+    /// Print the grid, the time step, the rank grid, the inner loop, the memory and the disk space, and stop
     #[arg(long)]
     pub dry_run: bool,
     /// Make the dry run for this many ranks

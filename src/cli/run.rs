@@ -8,6 +8,7 @@ use crate::api::dry_run::{self, PlannedRun};
 use crate::api::run::divergence;
 use crate::case::{Case, Snapshots};
 use crate::error::Result;
+use crate::kernel::InnerLoop;
 use crate::output::folder::Existing;
 use crate::parallel::Team;
 use crate::run::stored::stop::Stop;
@@ -129,6 +130,7 @@ fn plan_report(case: &Case, planned: &PlannedRun) -> String {
         ("steps", format!("{steps}, to t = {}", number(case.time_at(steps)))),
         ("rank grid", format!("{ranks}, blocks of up to {block} nodes")),
         ("pass", format!("{}, up to {depth} at once", plan.instructions.name())),
+        ("loop", InnerLoop::name(problem)),
         ("memory", memory),
         ("disk", format!("{disk}, with up to {snapshots} of {snapshot}")),
     ])

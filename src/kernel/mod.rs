@@ -3,8 +3,6 @@
 //! Every node gets the same fused operations in the same order, whatever its lane, tile, block or
 //! instruction set, so all of those give the same bits.
 
-#[path = "loops/paired/chunk.rs"]
-mod chunk;
 mod diagnostics;
 mod field;
 mod loops;
@@ -19,8 +17,7 @@ pub use diagnostics::binned_sum::BinnedSum;
 pub use diagnostics::measure::Meter;
 pub use diagnostics::scaled_sums::ScaledSums;
 pub use field::Field;
-pub use loops::gas::raised_density;
-pub use loops::inner_loop::InnerLoop;
+pub use loops::{InnerLoop, raised_density};
 pub use simd::instruction_set::InstructionSet;
 pub use skewing::{Tiling, plane_spans, skewed_spans};
 pub use storage::frame::Frame;

@@ -1,8 +1,6 @@
-//! The addresses and the stencil's weights of one component, for one span of rows.
+//! The addresses that the stencil reads and writes in one component, for one span of rows.
 
 use crate::problem::grid::MAX_AXES;
-use crate::scheme::order::Order;
-use crate::scheme::transport::INTERIOR;
 
 /// One term of (3.1).
 #[derive(Clone, Copy, Debug)]
@@ -17,12 +15,6 @@ pub struct Upwind {
     pub ghost_planes: [usize; 3],
     /// At order 3, the start of the closure's substitutes.
     pub substitutes: usize,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Neighbour {
-    pub address: usize,
-    pub weight: f64,
 }
 
 /// A part of a span along x or y. Beside a face, the stencil reads the closure's substitutes.
@@ -59,7 +51,6 @@ impl Zones {
 #[derive(Clone, Copy)]
 pub struct SecondNeighbour {
     pub addresses: [usize; 3],
-    pub weight: f64,
     /// Whether those are the zones along x, and not along y.
     pub along_row: bool,
 }
@@ -77,40 +68,30 @@ pub struct Stream {
     /// What the stencil reads at this stage, and at the next.
     pub source: usize,
     pub target: usize,
-    /// The weight of the node itself, and the number of axes along which the component moves.
-    pub staying: f64,
+    /// The number of axes along which the component moves, and the Courant number of the first.
     pub terms: usize,
+    pub courant: f64,
     /// One for each of those axes.
-    pub upwind: [Neighbour; MAX_AXES],
+    pub upwind: [usize; MAX_AXES],
     /// Only at order 3: the second neighbour upwind and the one downwind, and the remaining array.
     pub second: [SecondNeighbour; MAX_AXES],
-    pub downwind: [Neighbour; MAX_AXES],
+    pub downwind: [usize; MAX_AXES],
     pub spare: usize,
 }
 
 impl Stream {
-    pub fn new(terms: &[Upwind], order: Order) -> Self {
-        let neighbour = |term: usize, weight: f64| Neighbour {
-            address: 0,
-            weight: terms.get(term).map_or(0.0, |term| weight * term.courant),
-        };
-        let [second, upwind, own, downwind] = match order {
-            Order::First => [0.0, 1.0, -1.0, 0.0],
-            Order::Third => INTERIOR.weights(),
-        };
-        let courant: f64 = terms.iter().map(|term| term.courant).sum();
+    pub fn new(terms: &[Upwind]) -> Self {
         Self {
             source: 0,
             target: 0,
-            staying: f64::from(order.is_single_stage()) + own * courant,
             terms: terms.len(),
-            upwind: std::array::from_fn(|term| neighbour(term, upwind)),
+            courant: terms.first().map_or(0.0, |term| term.courant),
+            upwind: [0; MAX_AXES],
             second: std::array::from_fn(|term| SecondNeighbour {
                 addresses: [0; 3],
-                weight: neighbour(term, second).weight,
                 along_row: terms.get(term).is_some_and(|term| term.axis == 0),
             }),
-            downwind: std::array::from_fn(|term| neighbour(term, downwind)),
+            downwind: [0; MAX_AXES],
             spare: 0,
         }
     }
@@ -118,6 +99,6 @@ impl Stream {
     /// The highest of its addresses, but for those of the second neighbours.
     pub(super) fn furthest(&self) -> usize {
         let neighbours = self.upwind.iter().chain(&self.downwind[..self.terms]);
-        neighbours.fold(self.source.max(self.target).max(self.spare), |a, b| a.max(b.address))
+        neighbours.fold(self.source.max(self.target).max(self.spare), |a, b| a.max(*b))
     }
 }

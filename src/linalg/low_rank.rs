@@ -24,6 +24,11 @@ impl Factors {
         self.spread.ncols()
     }
 
+    pub fn scaled(&self, factor: f64) -> Self {
+        let moments = super::dense::scaled(&self.moments, factor);
+        Self { shift: factor * self.shift, spread: self.spread.clone(), moments }
+    }
+
     /// The matrix times a vector.
     pub fn apply(&self, vector: &[f64]) -> Vec<f64> {
         let column = Matrix::from_fn(vector.len(), 1, |k, _| vector[k]);

@@ -1,5 +1,6 @@
 //! The coefficients of the numerical methods, as data.
 
+pub mod functions;
 pub mod lagrange;
 pub mod order;
 pub mod stages;

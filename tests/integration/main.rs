@@ -12,6 +12,7 @@ mod failures;
 mod gas;
 mod harness;
 mod job_scripts;
+mod loops;
 mod media;
 mod paper;
 mod plants;

@@ -1,4 +1,4 @@
-//! The third-order closure, in a form that leaves the inner loop one stencil for all nodes.
+//! The third-order closure, in a form that leaves the paired loop one stencil for all nodes.
 //!
 //! Each node beside a face gets a *substitute* for its second upwind value, chosen so that the
 //! interior stencil gives that node's own row of the scheme. The substitutes are written just before
@@ -6,9 +6,10 @@
 //! around them are copied too.
 
 use crate::kernel::simd::instruction_set::{InstructionSet, WIDEST};
-use crate::kernel::storage::layout::{CLOSURE_NODES as NODES, Layout};
+use crate::kernel::storage::faces::{CLOSURE_NODES as NODES, Faces};
+use crate::kernel::storage::layout::Layout;
 use crate::kernel::stream::{Upwind, Zone, Zones};
-use crate::problem::grid::{Index, MAX_AXES, Region};
+use crate::problem::grid::{MAX_AXES, Region};
 use crate::scheme::transport::{ENTRY, EXIT, INTERIOR, Row};
 
 /// A substitute's factors on the stencil's four values and on g. Beyond a face, the stencil finds g
@@ -50,10 +51,8 @@ fn substitute<const NODE: usize>([second, upwind, own, downwind, g]: [f64; 5]) -
 
 /// Where a field's faces are.
 pub struct Closure {
-    extent: Index,
     stride: usize,
-    /// For each storage axis, whether its lower and its upper end lie at a face of the box.
-    faces: [[bool; 2]; MAX_AXES],
+    pub faces: Faces,
     /// The address from which on the memory holds substitutes.
     start: usize,
 }
@@ -69,9 +68,8 @@ pub struct Stencil<'a> {
 impl Closure {
     pub fn new(layout: &Layout, faces: [[bool; 2]; MAX_AXES]) -> Self {
         Self {
-            extent: layout.frame.extent,
             stride: layout.row_stride,
-            faces,
+            faces: Faces { extent: layout.frame.extent, ends: faces },
             start: layout.substitutes,
         }
     }
@@ -79,7 +77,7 @@ impl Closure {
     /// The zones of a span along x and y, for an inner loop whose chunks divide so many nodes.
     #[inline]
     pub fn zones(&self, first_row: usize, chunk: usize) -> [Zones; 2] {
-        let ([nx, ny, ..], [along_x, along_y, ..]) = (self.extent, self.faces);
+        let ([nx, ny, ..], [along_x, along_y, ..]) = (self.faces.extent, self.faces.ends);
         let mut zones = [Zones::NONE; 2];
         if along_x[1] {
             zones[0].upper = (nx - NODES) / chunk * chunk;
@@ -96,24 +94,6 @@ impl Closure {
         zones
     }
 
-    /// Whether a term enters through a face of the box.
-    #[inline]
-    pub fn is_fed(&self, term: &Upwind) -> bool {
-        self.faces[term.axis][usize::from(!term.behind)]
-    }
-
-    /// The place in [`FACTORS`] of the node with this index along a term's axis, if it is beside a face.
-    #[inline]
-    fn node(&self, term: &Upwind, index: usize) -> Option<usize> {
-        let count = self.extent[term.axis];
-        let position = if term.behind { index } else { count - 1 - index };
-        if position < NODES && self.is_fed(term) {
-            return Some(position);
-        }
-        let leaves = self.faces[term.axis][usize::from(term.behind)];
-        (leaves && position + NODES >= count).then(|| position + 2 * NODES - count)
-    }
-
     /// Writes a term's substitutes, and returns where each zone reads its second upwind value.
     #[inline]
     pub fn write(
@@ -126,7 +106,7 @@ impl Closure {
         let axis = stencil.term.axis;
         let is_beside_face = match axis {
             0 | 1 => zones[axis].lower > 0 || zones[axis].upper < stencil.span.extent[axis],
-            _ => self.node(stencil.term, stencil.span.start[axis]).is_some(),
+            _ => self.faces.node(stencil.term, stencil.span.start[axis]).is_some(),
         };
         if !is_beside_face {
             return [stencil.addresses[0]; 3];
@@ -146,7 +126,7 @@ impl Closure {
         match term.axis {
             0 => {
                 second[lower] = term.substitutes;
-                if self.faces[0][1] {
+                if self.faces.ends[0][1] {
                     second[upper] = term.substitutes + zones[0].lower - zones[0].upper;
                 }
                 match term.behind {
@@ -160,8 +140,8 @@ impl Closure {
                     second[lower] = term.substitutes + first * stride;
                 }
                 if zones[1].upper < rows {
-                    second[upper] =
-                        term.substitutes + (2 * NODES + first) * stride - self.extent[1] * stride;
+                    second[upper] = term.substitutes + (2 * NODES + first) * stride
+                        - self.faces.extent[1] * stride;
                 }
                 whole_rows = [0..zones[1].lower.min(rows), zones[1].upper..rows];
             }
@@ -173,7 +153,7 @@ impl Closure {
         for row in whole_rows.into_iter().flatten() {
             let index = span.start[term.axis] + if term.axis == 1 { row } else { 0 };
             let target = second[zones[1].of(row) as usize];
-            match self.node(term, index).expect("the row is beside a face") {
+            match self.faces.node(term, index).expect("the row is beside a face") {
                 0 => self.write_row::<0>(values, stencil, row, target),
                 1 => self.write_row::<1>(values, stencil, row, target),
                 2 => self.write_row::<2>(values, stencil, row, target),
@@ -195,7 +175,7 @@ impl Closure {
         target: usize,
     ) {
         let (field, substitutes) = values.split_at_mut(self.start);
-        let (length, offset) = (self.extent[0].next_multiple_of(WIDEST), row * self.stride);
+        let (length, offset) = (self.faces.extent[0].next_multiple_of(WIDEST), row * self.stride);
         let lines = |first: usize| field[first..][..length].as_chunks::<WIDEST>().0;
         let [second, upwind, own, downwind] = *addresses;
         let (second, upwind) = (lines(second + offset), lines(upwind + offset));
@@ -223,7 +203,7 @@ impl Closure {
         targets: [usize; 3],
     ) {
         let (field, substitutes) = values.split_at_mut(self.start);
-        let (length, [has_lower, has_upper]) = (self.extent[0], self.faces[0]);
+        let (length, [has_lower, has_upper]) = (self.faces.extent[0], self.faces.ends[0]);
         let [lower, upper] = [0, length - NODES].map(|x| targets[zones.of(x) as usize] + x);
         let copied = [0..zones.lower.min(length), zones.upper.min(length)..length];
         for offset in (0..span.extent[1]).map(|row| row * self.stride) {

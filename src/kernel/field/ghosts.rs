@@ -4,8 +4,8 @@
 
 use super::Field;
 use crate::kernel::skewing::Span;
+use crate::kernel::storage::faces::CLOSURE_NODES;
 use crate::kernel::storage::inflow::{Ghost, Inflow};
-use crate::kernel::storage::layout::CLOSURE_NODES;
 
 /// The size of a span's part of a layer: `rows` rows of `length` values.
 #[derive(Clone, Copy)]
@@ -130,7 +130,7 @@ impl Field {
         // The closure's last row reads g from beyond its stencil. In a ring, the ghost row may hold
         // another plane's values by then, so along y g has a row of its own.
         let is_missing = axis == 1 || lowest > 1;
-        if lowest < CLOSURE_NODES as isize && is_missing && self.closure.is_fed(&term) {
+        if lowest < CLOSURE_NODES as isize && is_missing && self.closure.faces.is_fed(&term) {
             self.copy_ghosts((component, axis, Ghost::Upwind), term.ghost_planes[0], inflow, span);
         }
         [at(self, ends[0] - 2), at(self, ends[0] - 1), source, at(self, ends[0] + 1)]

@@ -34,14 +34,14 @@ use crate::error::{Error, Result};
 use crate::kernel::diagnostics::lane_sums::{FusedSums, LaneSums};
 use crate::kernel::diagnostics::measure::{Meter, StoredRows};
 use crate::kernel::diagnostics::scaled_sums::ScaledSums;
-use crate::kernel::loops::inner_loop::InnerLoop;
+use crate::kernel::loops::InnerLoop;
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::InstructionSet;
 use crate::kernel::skewing::{Span, Upcoming};
 use crate::kernel::storage::frame::Frame;
 use crate::kernel::storage::inflow::Inflow;
 use crate::kernel::storage::layout::{Component, Layout, MOST_ROWS};
-use crate::kernel::stream::{Neighbour, Stream, Zones};
+use crate::kernel::stream::{Stream, Zones};
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::problem::medium::Extremes;
@@ -65,7 +65,6 @@ pub struct Field {
     closure: Closure,
     streams: Vec<Stream>,
     /// For the [`Rows`] under way.
-    uncached: Vec<usize>,
     upcoming: Vec<usize>,
     lagging: Vec<usize>,
     coefficients: Vec<usize>,
@@ -91,14 +90,13 @@ impl Field {
         // The system finds the pages now, so that the first pass takes no longer than the others.
         buffer.iter_mut().step_by(PAGE).for_each(|byte| *byte = 0);
         let components = layout.components.iter();
-        let streams = components.map(|part| Stream::new(&part.upwind, layout.order)).collect();
+        let streams = components.map(|part| Stream::new(&part.upwind)).collect();
         let list = || Vec::with_capacity(3 * layout.components.len() + layout.coefficients.len());
         let most_lagging = |part: &Component| -> usize {
             part.rings.iter().map(|ring| ring.as_ref().map_or(2, |ring| 2 * ring.kept)).sum()
         };
         let mut field = Self {
             closure: Closure::new(&layout, layout.frame.faces(&problem.grid, block)),
-            uncached: list(),
             upcoming: list(),
             lagging: Vec::with_capacity(layout.components.iter().map(most_lagging).sum()),
             coefficients: list(),
@@ -200,9 +198,10 @@ impl Field {
         span: &Span,
         mut measure: Option<(&Meter, &mut ScaledSums)>,
     ) {
-        if !self.layout.order.has_closure() {
-            return self.update_rows(inner_loop, inflow, span, [Zones::NONE; 2], measure);
-        }
+        let Some(chunk) = inner_loop.substitutes().filter(|_| self.layout.order.has_closure())
+        else {
+            return self.update_rows(inner_loop, inflow, span, None, measure);
+        };
         for start in span.rows.clone().step_by(MOST_ROWS) {
             let upcoming = span.upcoming.map(|mut upcoming| {
                 upcoming.node[1] += start - span.rows.start;
@@ -210,9 +209,9 @@ impl Field {
             });
             let part =
                 Span { rows: start..span.rows.end.min(start + MOST_ROWS), upcoming, ..*span };
-            let zones = self.closure.zones(start, inner_loop.chunk);
+            let zones = self.closure.zones(start, chunk);
             let measure = measure.as_mut().map(|(meter, totals)| (*meter, &mut **totals));
-            self.update_rows(inner_loop, inflow, &part, zones, measure);
+            self.update_rows(inner_loop, inflow, &part, Some(zones), measure);
         }
     }
 
@@ -221,15 +220,12 @@ impl Field {
         inner_loop: &mut InnerLoop,
         inflow: &Inflow,
         span: &Span,
-        zones: [Zones; 2],
+        zones: Option<[Zones; 2]>,
         measure: Option<(&Meter, &mut ScaledSums)>,
     ) {
         let first = [0, span.rows.start, span.z, span.w];
         for component in 0..self.streams.len() {
             self.aim_stream(component, inflow, span, zones, inner_loop.instructions);
-        }
-        if inner_loop.needs_uncached_addresses {
-            self.list_uncached_addresses();
         }
         self.list_upcoming_addresses(span.upcoming);
         self.list_lagging_rows(span);
@@ -238,9 +234,9 @@ impl Field {
         self.coefficients.extend(self.layout.coefficients.iter().map(|array| array.address(first)));
         let (coefficients, outside) = (&self.coefficients[..], &self.outside);
         let obstructed = !outside.runs(first, span.rows.len()).is_empty();
-        let (stage, measures) = (self.stage(span.level), inner_loop.measures && !obstructed);
+        let (stage, measures) = (self.stage(span.level), inner_loop.measures() && !obstructed);
         let (length, stride) = (self.extent()[0], self.layout.row_stride);
-        let (uncached, upcoming) = (&self.uncached[..], &self.upcoming[..]);
+        let upcoming = &self.upcoming[..];
         let values: &mut [f64] = bytemuck::cast_slice_mut(&mut self.buffer);
         let (streams, count) = (&self.streams[..], span.rows.len());
         let lagging = (&self.lagging[..], self.lagging.len().div_ceil(count.max(1)));
@@ -248,12 +244,14 @@ impl Field {
             let mut work = Rows {
                 values,
                 streams,
-                zones,
+                zones: zones.unwrap_or([Zones::NONE; 2]),
+                components: &self.layout.components,
+                faces: &self.closure.faces,
+                span: span.region(self.layout.frame.extent),
                 rows,
                 length,
                 stride,
                 coefficients,
-                uncached,
                 upcoming,
                 lagging,
                 fused_sums,
@@ -301,7 +299,7 @@ impl Field {
         component: usize,
         inflow: &Inflow,
         span: &Span,
-        zones: [Zones; 2],
+        zones: Option<[Zones; 2]>,
         instructions: InstructionSet,
     ) {
         let first = [0, span.rows.start, span.z, span.w];
@@ -315,7 +313,7 @@ impl Field {
         }
         for index in 0..self.streams[component].terms {
             if self.layout.order.reach() == 1 {
-                self.streams[component].upwind[index].address =
+                self.streams[component].upwind[index] =
                     self.prepare_neighbour(component, index, source, inflow, span);
             } else {
                 let addresses = self.prepare_neighbours(component, index, source, inflow, span);
@@ -323,10 +321,11 @@ impl Field {
                 let stencil = Stencil { term, addresses, span: span.region(self.extent()) };
                 let (values, stream) =
                     (bytemuck::cast_slice_mut(&mut self.buffer), &mut self.streams[component]);
-                stream.second[index].addresses =
-                    self.closure.write(instructions, values, &stencil, zones);
-                stream.upwind[index].address = addresses[1];
-                stream.downwind[index].address = addresses[3];
+                stream.second[index].addresses = zones.map_or([addresses[0]; 3], |zones| {
+                    self.closure.write(instructions, values, &stencil, zones)
+                });
+                stream.upwind[index] = addresses[1];
+                stream.downwind[index] = addresses[3];
             }
         }
     }
@@ -367,24 +366,6 @@ impl Field {
                 let first = self.address(component, node, span.level + 1) - kept * stride;
                 self.lagging.extend((0..kept + ring.kept).map(|row| first + row * stride));
             }
-        }
-    }
-
-    /// Each stream's leading row in its own plane, and its rows in other planes.
-    fn list_uncached_addresses(&mut self) {
-        self.uncached.clear();
-        for (stream, component) in self.streams.iter().zip(&self.layout.components) {
-            let mut leading = stream.source;
-            for (term, &Neighbour { address: neighbour, .. }) in
-                component.upwind.iter().zip(&stream.upwind)
-            {
-                match term.axis {
-                    1 if !term.behind => leading = neighbour,
-                    2 | 3 => self.uncached.push(neighbour),
-                    _ => {}
-                }
-            }
-            self.uncached.push(leading);
         }
     }
 

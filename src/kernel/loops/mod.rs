@@ -1,21 +1,65 @@
-//! The collision step on a few vectors of nodes, in a form for each kind of model.
+//! The inner loops, which take rows through transport and collisions, and the choice between them.
+//!
+//! [`general`] serves every model in every medium, and each new feature goes there. [`paired`] is
+//! faster for a bare gas along the axes, and declines all else.
 
-#[path = "paired/collide.rs"]
-pub mod collide;
-pub mod gas;
-pub mod inner_loop;
-pub mod linear;
-mod local_terms;
-mod medium;
-pub mod newton;
-pub mod paired;
-#[path = "paired/newton.rs"]
-mod paired_newton;
-#[path = "paired/rows.rs"]
-mod paired_rows;
-#[path = "paired/stage.rs"]
-mod paired_stage;
-#[path = "paired/sums.rs"]
-mod paired_sums;
-pub mod reversible;
-mod stage;
+mod gas;
+mod general;
+mod newton;
+mod paired;
+
+pub use gas::raised_density;
+
+use super::rows::{Apply, Rows};
+use super::simd::instruction_set::InstructionSet;
+use super::storage::plane_ring::Lifetime;
+use crate::problem::Problem;
+use crate::problem::medium::Extremes;
+
+pub struct InnerLoop {
+    stages: Box<dyn Apply>,
+    pub(in crate::kernel) instructions: InstructionSet,
+    negative_density: bool,
+}
+
+impl InnerLoop {
+    pub fn new(problem: &Problem, extremes: &Extremes, instructions: InstructionSet) -> Self {
+        let stages = paired::new(problem)
+            .unwrap_or_else(|| Box::new(general::General::new(problem, extremes)));
+        Self { stages, instructions, negative_density: false }
+    }
+
+    /// The loop that a problem gets, and the form of its collisions there.
+    #[cfg(feature = "cli")]
+    pub fn name(problem: &Problem) -> String {
+        if paired::gas_in_pairs(problem).is_some() {
+            return "paired".into();
+        }
+        let (_, form) = crate::program::stage::programs(problem, &Extremes::default());
+        format!("general, with {}", form.name())
+    }
+
+    /// How long the loop for a problem needs the two intermediate arrays of a third-order step.
+    pub fn lifetimes(problem: &Problem) -> [Lifetime; 2] {
+        paired::gas_in_pairs(problem).map_or(general::LIFETIMES, |_| paired::LIFETIMES)
+    }
+
+    /// Whether it feeds the fused sums of its rows.
+    pub(in crate::kernel) fn measures(&self) -> bool {
+        self.stages.measures()
+    }
+
+    /// If it needs the closure's substitutes, a number of nodes that its chunks divide.
+    pub(in crate::kernel) fn substitutes(&self) -> Option<usize> {
+        self.stages.substitutes(self.instructions)
+    }
+
+    pub(in crate::kernel) fn apply(&mut self, stage: usize, rows: &mut Rows) {
+        self.negative_density |= self.stages.apply(self.instructions, stage, rows) < 0.0;
+    }
+
+    /// Whether any step so far has made a density of the nonlinear gas negative.
+    pub fn saw_negative_density(&self) -> bool {
+        self.negative_density
+    }
+}

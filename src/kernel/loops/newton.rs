@@ -6,9 +6,7 @@
 
 use pulp::Simd;
 
-use super::collide::Collide;
-use super::gas::{Flux, note_density};
-use crate::kernel::chunk::Chunk;
+use super::gas::Flux;
 use crate::kernel::simd::instruction_set::vectorized;
 use crate::kernel::simd::lanes::{Lanes, Values};
 use crate::linalg::dense::{self, product};
@@ -45,6 +43,11 @@ impl ImplicitGas {
             basis: (0..size).map(|k| basis.row(k).iter().copied().collect()).collect(),
             fluxes: (0..collisions.len()).map(flux).collect(),
         }
+    }
+
+    /// The chunks of values that [`Self::solve`] needs, with f.
+    pub fn work_size(&self) -> usize {
+        2 * self.steady.len() + self.rank * (self.rank + 2)
     }
 
     /// Fills the rows [I − ∂R/∂ξ | R − ξ], where R = strength · Σ s A Δt J / σ.
@@ -191,30 +194,6 @@ pub fn eliminate<S: Simd, const W: usize>(
                 let (factor, entry) = (system[row + pivot], system[top + column]);
                 system[row + column] = lanes.negate_mul_add(factor, entry, system[row + column]);
             }
-        }
-    }
-}
-
-impl Collide for ImplicitGas {
-    fn work_size(&self) -> usize {
-        2 * self.steady.len() + self.rank * (self.rank + 2)
-    }
-
-    #[inline(always)]
-    fn collide<S: Simd, const W: usize>(
-        &self,
-        chunk: Chunk<S, W>,
-        work: &mut [Values<S, W>],
-        lowest: &mut S::f64s,
-    ) {
-        let (f, work) = work.split_at_mut(self.steady.len());
-        for (component, values) in chunk.components().zip(&mut *f) {
-            *values = chunk.masked(component.transport());
-        }
-        self.solve(chunk.lanes, chunk.lanes.splat(1.0), f, work);
-        for ((component, &values), &steady) in chunk.components().zip(&*f).zip(&self.steady) {
-            note_density(chunk.lanes, lowest, steady, values);
-            component.store(values);
         }
     }
 }

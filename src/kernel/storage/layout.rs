@@ -9,6 +9,7 @@
 //! At order 3 nothing slides. Each component has three arrays, which the stages read in turn.
 //! The first holds the field. The other two may be a [`PlaneRing`] each.
 
+use super::faces::CLOSURE_NODES;
 use super::frame::Frame;
 use super::inflow::Ghost;
 use super::plane_ring::{Lifetime, PlaneRing};
@@ -18,7 +19,6 @@ use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES};
 use crate::problem::medium::Array;
 use crate::scheme::order::Order;
-use crate::scheme::transport::ENTRY;
 
 #[derive(Clone, Debug)]
 pub struct Component {
@@ -71,8 +71,6 @@ pub struct Layout {
 /// Values in 4 KiB, the period of the first-level cache's sets.
 const SET_PERIOD: usize = 512;
 
-/// The nodes at each face that get a substitute from the closure.
-pub const CLOSURE_NODES: usize = ENTRY.len();
 /// The most rows that take a stage of order 3 together, which bounds the room for substitutes.
 pub const MOST_ROWS: usize = 256;
 /// The most nodes in a chunk of the inner loop.

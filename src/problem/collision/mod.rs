@@ -16,11 +16,12 @@ use std::sync::OnceLock;
 pub use dissipation::Dissipation;
 pub use gas::{BinaryCollision, Gas};
 use modes::Eigenspace;
-pub use step::{CollisionStep, Scheme};
+pub use step::CollisionStep;
 
 use crate::linalg::dense::{self, Matrix};
 use crate::linalg::low_rank::Factors;
 use crate::linalg::underflow::Underflow;
+pub use crate::scheme::functions::Scheme;
 
 /// The highest rank that is looked for beside a shift. A rank r costs r² K² operations to find.
 const HIGHEST_RANK: usize = 8;

@@ -2,44 +2,7 @@
 
 use crate::linalg::dense::{self, Matrix, identity, product, scaled};
 use crate::linalg::low_rank::Factors;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Scheme {
-    /// C = I + ΔtQ (3.2).
-    Explicit,
-    /// C = (I − ΔtQ)⁻¹ (3.8).
-    Implicit,
-    /// C = exp(ΔtQ).
-    Exponential,
-}
-
-impl Scheme {
-    pub const ALL: [Self; 3] = [Self::Explicit, Self::Implicit, Self::Exponential];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Explicit => "explicit",
-            Self::Implicit => "implicit",
-            Self::Exponential => "exponential",
-        }
-    }
-
-    /// C(A) and (C(A) − I) / A.
-    fn functions(self, matrix: &Matrix) -> (Matrix, Matrix) {
-        let unit = identity(matrix.nrows());
-        match self {
-            Self::Explicit => (&unit + matrix, unit),
-            Self::Implicit => {
-                let inverse = dense::solve(&(&unit - matrix), &unit);
-                (inverse.clone(), inverse)
-            }
-            Self::Exponential => {
-                let (exponential, [phi, ..]) = dense::exponential(matrix);
-                (exponential, phi)
-            }
-        }
-    }
-}
+use crate::scheme::functions::Scheme;
 
 /// The matrix C, which equals I + `spread` · `moments`.
 #[derive(Clone, Debug)]
@@ -54,11 +17,10 @@ pub struct CollisionStep {
 impl CollisionStep {
     /// With ΔtQ = U V, C = I + U ψ(V U) V where ψ(A) = (C(A) − I) / A.
     pub(super) fn new(whole: &Matrix, range: &Factors, dt: f64, scheme: Scheme) -> Self {
-        let (size, spread, rates) =
-            (whole.nrows(), range.spread.clone(), scaled(&range.moments, dt));
-        let moments = product(&scheme.functions(&product(&rates, &spread)).1, &rates);
+        let (size, spread) = (whole.nrows(), range.spread.clone());
+        let [moments, ..] = scheme.moments(&range.scaled(dt));
         let matrix = if spread.ncols() == size {
-            scheme.functions(&scaled(whole, dt)).0
+            scheme.functions(&scaled(whole, dt))[0].clone()
         } else {
             identity(size) + product(&spread, &moments)
         };
@@ -73,17 +35,6 @@ impl CollisionStep {
     /// C − I, with the digits that C itself loses in a short step.
     pub fn change(&self) -> Matrix {
         product(&self.spread, &self.moments)
-    }
-
-    /// C as a shift plus a rank of at most `most`, or else of the rank of Q. A stiff step, which is
-    /// nearly a projector, can have such a form although Q has none.
-    pub fn factors(&self, most: usize) -> Factors {
-        match Factors::shifted(&self.change(), self.spread.ncols().saturating_sub(1).min(most)) {
-            Some(change) => Factors { shift: 1.0 + change.shift, ..change },
-            None => {
-                Factors { shift: 1.0, spread: self.spread.clone(), moments: self.moments.clone() }
-            }
-        }
     }
 }
 

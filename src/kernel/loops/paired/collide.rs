@@ -1,9 +1,10 @@
-//! What the inner loop asks of a collision step.
+//! What a paired loop asks of a collision step.
 
 use pulp::Simd;
 
-use crate::kernel::chunk::Chunk;
-use crate::kernel::rows::{CHUNK, Rows, Visit};
+use super::chunk::Chunk;
+use super::traversal::Visit;
+use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;
 
@@ -28,18 +29,8 @@ pub trait Collide: Sized {
         false
     }
 
-    /// Whether it prefetches the uncached addresses of its rows.
-    fn needs_uncached_addresses(&self) -> bool {
-        true
-    }
-
     /// Applies the step to all the chunks of some rows, and returns the lowest density noted.
-    #[inline(always)]
-    fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s {
-        let (streams, mut visitor) = (rows.streams, Colliding::new(simd, self, work));
-        rows.for_each_chunk::<S, CHUNK>(simd, streams, &mut visitor);
-        visitor.lowest
-    }
+    fn update<S: Simd>(&self, simd: S, rows: &mut Rows, work: &mut [Line]) -> S::f64s;
 }
 
 pub struct Colliding<'a, S: Simd, C> {

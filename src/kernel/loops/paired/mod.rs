@@ -1,167 +1,129 @@
-//! Gases whose particles move along the axes and collide in fixed pairs, as in the coplanar and
-//! Broadwell models, in whatever order and with whatever speeds and rates they are given.
-//!
-//! Both partners of a pair change by the same amount, which depends on one product for each pair,
-//! and the changes sum to zero. That is few enough numbers to stay in registers. The linear step
-//! and the explicit nonlinear step differ only in the product.
-//!
-//! A strength s that varies in space keeps that form. If W is Δt Q on the changes of all pairs but
-//! the last, and y the explicit change at s = 1, the implicit change is s (I − s W)⁻¹ y.
+//! The loops for a bare gas whose particles move along the axes and collide in two or three fixed
+//! pairs. All its collisions fit in registers, so these fuse them with transport.
 
-use pulp::Simd;
+mod chunk;
+mod collide;
+mod newton;
+mod rows;
+mod stage;
+mod step;
+mod sums;
+mod traversal;
 
-use super::gas::{note_density, sorted};
-use crate::kernel::chunk::Chunk;
-use crate::kernel::simd::lanes::Values;
-use crate::linalg::dense::Matrix;
+use collide::Collide;
+use newton::PairedNewton;
+use pulp::{Simd, WithSimd};
+pub use stage::LIFETIMES;
+use stage::PairedStage;
+use step::Paired;
+
+use crate::kernel::loops::gas::sorted;
+use crate::kernel::rows::{Apply, Rows};
+use crate::kernel::simd::instruction_set::{InstructionSet, Line, WIDEST};
+use crate::kernel::storage::layout::WIDEST_CHUNK;
 use crate::problem::Problem;
-use crate::problem::collision::Gas;
-use crate::problem::collision::Scheme;
-use crate::problem::medium::Coefficient;
+use crate::problem::collision::{Gas, Scheme};
+use crate::scheme::stages::without_first_change;
 
-/// The pairs, those that move along x first, if the problem is of this kind.
-pub fn pairs(problem: &Problem, gas: &Gas) -> Option<Vec<[usize; 2]>> {
+/// Up to this Δt Q, the rounding of the third-order matrices stays out of sight.
+const STIFFEST: f64 = 100.0;
+
+/// The gas and its pairs, those that move along x first, if the problem is of this kind.
+pub fn gas_in_pairs(problem: &Problem) -> Option<(&Gas, Vec<[usize; 2]>)> {
+    let (model, medium) = (&problem.model, &problem.medium);
+    let gas = model.collision.gas()?;
     let mut pairs: Vec<[usize; 2]> =
         gas.collisions.iter().flat_map(|c| [sorted(c.before), sorted(c.after)]).collect();
     pairs.sort_unstable();
     pairs.dedup();
-    pairs.sort_by_key(|pair| pair.iter().all(|&k| problem.model.velocities[k][0] == 0.0));
+    pairs.sort_by_key(|pair| pair.iter().all(|&k| model.velocities[k][0] == 0.0));
     let mut members = pairs.concat();
     members.sort_unstable();
-    let along_axes =
-        problem.model.velocities.iter().all(|v| v.iter().filter(|&&part| part != 0.0).count() == 1);
-    (along_axes && members.into_iter().eq(0..problem.model.components())).then_some(pairs)
+    let is_paired = matches!(pairs.len(), 2 | 3)
+        && members.into_iter().eq(0..model.components())
+        && model.velocities.iter().all(|v| v.iter().filter(|&&part| part != 0.0).count() == 1);
+    let has_stages = problem.scheme == Scheme::Exponential
+        && !model.nonlinear
+        && problem.dt * model.collision.dense().norm_max() <= STIFFEST;
+    let is_bare = !medium.changes_collisions() && !medium.has_source();
+    (is_paired && is_bare && (problem.order.is_single_stage() || has_stages))
+        .then_some((gas, pairs))
 }
 
-/// The kinds of step.
-pub const LINEAR: u8 = 0;
-pub const NONLINEAR: u8 = 1;
-/// Linear, explicit or implicit, with a strength that is the medium's first array.
-pub const VARYING: u8 = 2;
-
-#[derive(Clone, Copy)]
-pub struct Paired<const PAIRS: usize, const KIND: u8> {
-    pub(super) pairs: [[usize; 2]; PAIRS],
-    pub(super) steady: [[f64; 2]; PAIRS],
-    /// fᵉ_j / fᵉ_i for each pair (i, j).
-    ratios: [f64; PAIRS],
-    /// The change of each pair for a unit of each pair's product.
-    pub(super) response: [[f64; PAIRS]; PAIRS],
-    /// (I − s W)⁻¹ = (I − s `adjugate`) / (1 − s `trace` + s² `determinant`), for a varying strength.
-    adjugate: [[f64; 2]; 2],
-    trace: f64,
-    determinant: f64,
-    /// The first pair moves along x, and no other component does.
-    pub(super) can_fuse_sums: bool,
+pub fn new(problem: &Problem) -> Option<Box<dyn Apply>> {
+    let (gas, pairs) = gas_in_pairs(problem)?;
+    Some(Box::new(Stages(match pairs[..] {
+        [a, b] => stages(problem, gas, [a, b]),
+        _ => stages(problem, gas, [pairs[0], pairs[1], pairs[2]]),
+    })))
 }
 
-impl<const PAIRS: usize, const KIND: u8> Paired<PAIRS, KIND> {
-    pub fn new(problem: &Problem, gas: &Gas, pairs: [[usize; 2]; PAIRS]) -> Self {
-        let response = if KIND == NONLINEAR {
-            let mut response = Matrix::zeros(PAIRS, PAIRS);
-            for collision in &gas.collisions {
-                let [a, b] = [collision.before, collision.after]
-                    .map(|pair| pairs.iter().take_while(|&&other| other != sorted(pair)).count());
-                for (row, column, sign) in [(a, a, -1.0), (a, b, 1.0), (b, a, 1.0), (b, b, -1.0)] {
-                    response[(row, column)] += sign * collision.rate * problem.dt / gas.sigma;
-                }
-            }
-            response
-        } else {
-            let scheme = if KIND == VARYING { Scheme::Explicit } else { problem.scheme };
-            let change = problem.model.collision.step(problem.dt, scheme).change();
-            Matrix::from_fn(PAIRS, PAIRS, |a, b| change[(pairs[a][0], pairs[b][1])])
-        };
-        let steady = pairs.map(|pair| pair.map(|k| gas.steady_state[k]));
-        let along_x = pairs.map(|pair| pair.map(|k| problem.model.velocities[k][0] != 0.0));
-        let ratios = steady.map(|[first, second]| second / first);
-        // A pair's change moves its product by 1 + ratio, and the last pair's is minus the others'.
-        let rate = |row: usize, column: usize| {
-            let of = |pair: usize| response[(row, pair)] * (1.0 + ratios[pair]);
-            let counts = problem.scheme == Scheme::Implicit && row.max(column) < PAIRS - 1;
-            if counts { of(column) - of(PAIRS - 1) } else { 0.0 }
-        };
+fn stages<const PAIRS: usize>(
+    problem: &Problem,
+    gas: &Gas,
+    pairs: [[usize; 2]; PAIRS],
+) -> Vec<Stage> {
+    if !problem.order.is_single_stage() {
+        let changes = &without_first_change(problem.model.collision.range(), problem.dt);
+        return vec![
+            Stage::new(PairedStage::<0, PAIRS>::new(gas, changes, pairs)),
+            Stage::new(PairedStage::<1, PAIRS>::new(gas, changes, pairs)),
+            Stage::new(PairedStage::<2, PAIRS>::new(gas, changes, pairs)),
+        ];
+    }
+    vec![match (problem.model.nonlinear, problem.scheme) {
+        (false, _) => Stage::new(Paired::<PAIRS, false>::new(problem, gas, pairs)),
+        (true, Scheme::Explicit) => Stage::new(Paired::<PAIRS, true>::new(problem, gas, pairs)),
+        (true, _) => Stage::new(PairedNewton::new(problem, gas, pairs)),
+    }]
+}
+
+type Update = dyn FnMut(InstructionSet, &mut Rows) -> f64 + Send + Sync;
+
+struct Stage {
+    update: Box<Update>,
+    measures: bool,
+}
+
+impl Stage {
+    fn new(collision: impl Collide + Send + Sync + 'static) -> Self {
+        let mut work = vec![Line::default(); 2 * collision.work_size()];
         Self {
-            adjugate: [[rate(1, 1), -rate(0, 1)], [-rate(1, 0), rate(0, 0)]],
-            trace: rate(0, 0) + rate(1, 1),
-            determinant: rate(0, 0) * rate(1, 1) - rate(0, 1) * rate(1, 0),
-            can_fuse_sums: along_x == std::array::from_fn(|pair| [pair == 0; 2]),
-            pairs,
-            steady,
-            ratios,
-            response: std::array::from_fn(|a| std::array::from_fn(|b| response[(a, b)])),
+            measures: collision.measures(),
+            update: Box::new(move |instructions, rows| {
+                instructions.dispatch(Dispatched { collision: &collision, rows, work: &mut work })
+            }),
         }
     }
+}
 
-    /// Takes y to s (I − s W)⁻¹ y.
-    #[inline(always)]
-    fn scale<S: Simd, const W: usize>(&self, chunk: Chunk<S, W>, changes: &mut [Values<S, W>]) {
-        let (lanes, strength) = (chunk.lanes, chunk.coefficient(Coefficient::Varying(0)));
-        let slope = lanes.add_multiple(lanes.splat(-self.trace), self.determinant, strength);
-        let factor = lanes.div(strength, lanes.mul_add(slope, strength, lanes.splat(1.0)));
-        let explicit = [changes[0], changes[PAIRS - 2]];
-        for (change, [first, second]) in changes.iter_mut().zip(self.adjugate) {
-            if PAIRS > 2 {
-                let image = lanes.mul(lanes.splat(first), explicit[0]);
-                let image = lanes.add_multiple(image, second, explicit[1]);
-                *change = lanes.negate_mul_add(strength, image, *change);
-            }
-            *change = lanes.mul(factor, *change);
-        }
+struct Stages(Vec<Stage>);
+
+impl Apply for Stages {
+    fn measures(&self) -> bool {
+        self.0[0].measures
     }
 
-    /// Stores the new values, and returns them. The chunk's components come pair by pair.
+    fn substitutes(&self, instructions: InstructionSet) -> Option<usize> {
+        Some(if instructions.lanes() == WIDEST { WIDEST_CHUNK } else { WIDEST })
+    }
+
+    fn apply(&mut self, instructions: InstructionSet, stage: usize, rows: &mut Rows) -> f64 {
+        (self.0[stage].update)(instructions, rows)
+    }
+}
+
+struct Dispatched<'a, 'b, C> {
+    collision: &'a C,
+    rows: &'a mut Rows<'b>,
+    work: &'a mut [Line],
+}
+
+impl<C: Collide> WithSimd for Dispatched<'_, '_, C> {
+    type Output = f64;
+
     #[inline(always)]
-    pub(super) fn step<S: Simd, const W: usize>(
-        &self,
-        chunk: Chunk<S, W>,
-        lowest: &mut S::f64s,
-    ) -> [[Values<S, W>; 2]; PAIRS] {
-        let (lanes, last) = (chunk.lanes, PAIRS - 1);
-        let zero = lanes.splat(0.0);
-        let (mut moved, mut changes) = ([[zero; 2]; PAIRS], [zero; PAIRS]);
-        for (pair, moved) in moved.iter_mut().enumerate() {
-            let first = chunk.component(2 * pair).transport_along_one_axis();
-            let second = chunk.component(2 * pair + 1).transport_along_one_axis();
-            *moved = [first, second];
-            let product = if KIND == NONLINEAR {
-                // F_i F_j − fᵉ_i fᵉ_j
-                let [own, partner] = self.steady[pair];
-                let density = lanes.add(lanes.splat(partner), second);
-                lanes.mul_add(first, density, lanes.mul(lanes.splat(own), second))
-            } else {
-                lanes.add_multiple(second, self.ratios[pair], first)
-            };
-            for (change, response) in changes[..last].iter_mut().zip(&self.response) {
-                *change = match pair {
-                    0 => lanes.mul(lanes.splat(response[pair]), product),
-                    _ => lanes.add_multiple(*change, response[pair], product),
-                };
-            }
-        }
-        if KIND == VARYING {
-            self.scale(chunk, &mut changes[..last]);
-        }
-        // The last pair loses what the others gain.
-        changes[last] = changes[0];
-        for pair in 1..last {
-            changes[last] = lanes.add(changes[last], changes[pair]);
-        }
-        for (pair, moved) in moved.iter_mut().enumerate() {
-            for (member, moved) in moved.iter_mut().enumerate() {
-                let change = changes[pair];
-                let values = if pair == last {
-                    lanes.sub(*moved, change)
-                } else {
-                    lanes.add(*moved, change)
-                };
-                *moved = chunk.masked(values);
-                if KIND == NONLINEAR {
-                    note_density(lanes, lowest, self.steady[pair][member], *moved);
-                }
-                chunk.component(2 * pair + member).store(values);
-            }
-        }
-        moved
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        simd.reduce_min_f64s(self.collision.update(simd, self.rows, self.work))
     }
 }

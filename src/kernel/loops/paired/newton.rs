@@ -6,11 +6,11 @@
 
 use pulp::Simd;
 
+use super::chunk::Chunk;
 use super::collide::{Collide, Colliding};
-use super::gas::note_density;
-use super::newton::{ImplicitGas, TOLERANCE};
-use super::paired::{NONLINEAR, Paired};
-use crate::kernel::chunk::Chunk;
+use super::step::Paired;
+use crate::kernel::loops::gas::note_density;
+use crate::kernel::loops::newton::{ImplicitGas, TOLERANCE};
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::{Line, vectorized};
 use crate::kernel::simd::lanes::{Lanes, Values};
@@ -20,7 +20,7 @@ use crate::problem::collision::Gas;
 const MOST_ITERATIONS: usize = 8;
 
 pub struct PairedNewton<const PAIRS: usize> {
-    paired: Paired<PAIRS, NONLINEAR>,
+    paired: Paired<PAIRS, true>,
     /// R δ² is below the rounding of f if δ² is below this times |f|.
     negligible: f64,
     damped: ImplicitGas,
@@ -87,10 +87,6 @@ impl<const PAIRS: usize> Collide for PairedNewton<PAIRS> {
         self.damped.work_size()
     }
 
-    fn needs_uncached_addresses(&self) -> bool {
-        false
-    }
-
     #[inline(always)]
     fn collide<S: Simd, const W: usize>(
         &self,
@@ -105,8 +101,8 @@ impl<const PAIRS: usize> Collide for PairedNewton<PAIRS> {
         for pair in 0..PAIRS {
             for (member, moved) in moved[pair].iter_mut().enumerate() {
                 let component = chunk.component(2 * pair + member);
-                component.prefetch_along_one_axis(pair > 0);
-                *moved = chunk.masked(component.transport_along_one_axis());
+                component.prefetch(pair > 0);
+                *moved = chunk.masked(component.transport());
                 size = lanes.max(size, lanes.abs(*moved));
             }
             let ([first, second], [own, partner]) = (moved[pair], steady[pair]);

@@ -3,11 +3,12 @@
 
 use pulp::Simd;
 
+use super::chunk::Chunk;
 use super::collide::{Collide, Colliding};
-use super::paired::Paired;
-use super::paired_sums::{PairSums, Sum};
-use crate::kernel::chunk::Chunk;
-use crate::kernel::rows::{Rows, Visit};
+use super::step::Paired;
+use super::sums::{PairSums, Sum};
+use super::traversal::Visit;
+use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::Line;
 use crate::kernel::simd::lanes::Values;
 use crate::kernel::stream::Stream;
@@ -17,11 +18,7 @@ const VECTORS: usize = 1;
 /// The bytes of a field up to which prefetching costs more than it saves.
 const STAYS_IN_CACHE: usize = 8 << 20;
 
-impl<const PAIRS: usize, const KIND: u8> Collide for Paired<PAIRS, KIND> {
-    fn needs_uncached_addresses(&self) -> bool {
-        false
-    }
-
+impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
     fn measures(&self) -> bool {
         self.can_fuse_sums
     }
@@ -54,14 +51,14 @@ impl<const PAIRS: usize, const KIND: u8> Collide for Paired<PAIRS, KIND> {
 }
 
 /// The step for a large field, or one that is being measured.
-struct Prefetching<S: Simd, Sums, const PAIRS: usize, const KIND: u8> {
-    step: Paired<PAIRS, KIND>,
+struct Prefetching<S: Simd, Sums, const PAIRS: usize, const NONLINEAR: bool> {
+    step: Paired<PAIRS, NONLINEAR>,
     sums: Sums,
     lowest: S::f64s,
 }
 
-impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const KIND: u8>
-    Prefetching<S, Sums, PAIRS, KIND>
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool>
+    Prefetching<S, Sums, PAIRS, NONLINEAR>
 {
     #[inline(always)]
     fn run(mut self, simd: S, rows: &mut Rows, streams: &[Stream]) -> S::f64s {
@@ -70,14 +67,14 @@ impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const KIND: u8>
     }
 }
 
-impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const KIND: u8> Visit<S>
-    for Prefetching<S, Sums, PAIRS, KIND>
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool> Visit<S>
+    for Prefetching<S, Sums, PAIRS, NONLINEAR>
 {
     #[inline(always)]
     fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize) {
         for component in 0..2 * PAIRS {
             // The first pair moves along x, so its neighbours are in the same row.
-            chunk.component(component).prefetch_along_one_axis(component >= 2);
+            chunk.component(component).prefetch(component >= 2);
         }
         self.sums.add(self.step.step(chunk, &mut self.lowest), first);
     }

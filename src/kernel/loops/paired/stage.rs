@@ -1,47 +1,30 @@
 //! A stage of the third-order step for a linear gas of fixed pairs.
 //!
 //! Such a stage waits for the cache, so it stores one array and not two: the arrays hold f, a and b,
-//! and n₀ is implied by f and a. See `Stages::without_first_change`. The moments are the products of
-//! [`paired`].
+//! and n₀ is implied by f and a. See `stages::without_first_change`. The moments are the products of
+//! [`super::step`].
 //!
 //! With enough registers, one loop takes all the pairs. Otherwise they take turns, each in a loop
 //! whose addresses and constants fit. The arithmetic is the same.
 
 use pulp::Simd;
 
+use super::chunk::Chunk;
 use super::collide::{Collide, Colliding};
-use super::paired;
-use crate::kernel::chunk::Chunk;
 use crate::kernel::rows::Rows;
 use crate::kernel::simd::instruction_set::{Line, WIDEST, has_spare_registers};
 use crate::kernel::simd::lanes::Values;
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::linalg::dense::Matrix;
-use crate::problem::Problem;
 use crate::problem::collision::Gas;
-use crate::problem::collision::Scheme;
 use crate::scheme::order::HEUN;
 
 /// Which of f, a and n each stage uses. Skipping a in a loop instead would keep it from unrolling.
 const TERMS: [&[usize]; 3] = [&[0, 2], &[0, 1, 2], &[0, 1, 2]];
 
-/// Up to this Δt Q, the rounding of the matrices stays out of sight.
-const STIFFEST: f64 = 100.0;
-
 /// The lifetimes of the array a, which the last stage still reads, and of b.
 pub const LIFETIMES: [Lifetime; 2] =
     [Lifetime { to_stencil: 1, to_last_read: 2 }, Lifetime { to_stencil: 1, to_last_read: 1 }];
-
-/// The gas and its two or three pairs, if the problem is of this kind.
-pub fn gas_in_pairs(problem: &Problem) -> Option<(&Gas, Vec<[usize; 2]>)> {
-    let (model, medium) = (&problem.model, &problem.medium);
-    let suits = problem.scheme != Scheme::Explicit
-        && !(model.nonlinear || medium.changes_collisions() || medium.has_source())
-        && problem.dt * model.collision.dense().norm_max() <= STIFFEST;
-    let gas = model.collision.gas().filter(|_| suits)?;
-    let pairs = paired::pairs(problem, gas).filter(|pairs| matches!(pairs.len(), 2 | 3))?;
-    Some((gas, pairs))
-}
 
 #[derive(Clone, Copy)]
 pub struct PairedStage<const STAGE: usize, const PAIRS: usize> {
@@ -71,7 +54,7 @@ impl<const STAGE: usize, const PAIRS: usize> PairedStage<STAGE, PAIRS> {
         let (mut terms, mut sums) = ([[zero; 3]; 2], [zero; 2]);
         for member in 0..2 {
             let component = chunk.component(2 * pair + member);
-            let [n, source] = component.third_order_change_along_one_axis();
+            let [n, source] = component.third_order_change();
             let [f, a] = match STAGE {
                 0 => [source, zero],
                 1 => [component.spare(), source],
@@ -147,10 +130,6 @@ impl<const STAGE: usize, const PAIRS: usize> PairedStage<STAGE, PAIRS> {
 }
 
 impl<const STAGE: usize, const PAIRS: usize> Collide for PairedStage<STAGE, PAIRS> {
-    fn needs_uncached_addresses(&self) -> bool {
-        false
-    }
-
     #[inline(always)]
     fn collide<S: Simd, const W: usize>(
         &self,

@@ -3,58 +3,62 @@
 
 use pulp::Simd;
 
-use super::series::{INVERSE_FACTORIALS, Series};
-use super::{Functions, Sum};
+use super::segment::{Chunk, Visit};
 use crate::kernel::loops::newton::eliminate;
 use crate::kernel::simd::lanes::{Lanes, Values};
-use crate::problem::Problem;
-use crate::problem::medium::{Coefficient, Extremes};
+use crate::program::operation::MatrixFunctions;
+use crate::program::series::INVERSE_FACTORIALS;
+use crate::scheme::functions::Scheme;
 
-pub struct General {
-    size: usize,
-    /// Q, row by row.
-    entries: Vec<Coefficient>,
-    series: Series,
+impl<S: Simd> Visit<S> for (&MatrixFunctions, &mut [S::f64s]) {
+    #[inline(always)]
+    fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>) {
+        let (MatrixFunctions { size, arguments, results, .. }, work) =
+            (self.0, self.1.as_chunks_mut().0);
+        let (loaded, work) = work.split_at_mut(3 * size);
+        for (values, rows) in loaded.chunks_mut(*size).zip(arguments) {
+            for (values, &row) in values.iter_mut().zip(rows) {
+                *values = chunk.load(row);
+            }
+        }
+        let terms = [0, 1, 2].map(|term| &loaded[term * size..][..arguments[term].len()]);
+        let (result, work) = work.split_at_mut(*size);
+        self.0.evaluate(chunk, terms, result, work);
+        for (&row, &values) in results.iter().zip(&*result) {
+            chunk.store(row, values);
+        }
+    }
 }
 
-impl General {
-    pub fn new(problem: &Problem, extremes: &Extremes) -> Self {
-        let (matrix, size) = (problem.model.collision.dense(), problem.model.components());
-        let uniform = |index: usize| Coefficient::Uniform(matrix[(index / size, index % size)]);
-        let mut entries: Vec<_> = (0..size * size).map(uniform).collect();
-        for entry in &problem.medium.entries {
-            entries[entry.row * size + entry.column] = entry.value;
-        }
-        // Without doublings the series acts on one vector, which is worth many more terms.
-        let norm = extremes.norm(problem);
-        Self { size, entries, series: Series::new(norm, if norm <= 2.0 { 2.0 } else { 0.25 }) }
-    }
-
+impl MatrixFunctions {
     pub fn work_size(&self) -> usize {
-        self.size * (3 * self.size + 7)
+        self.size * (3 * self.size + 11)
     }
 
     #[inline(always)]
-    pub fn evaluate<S: Simd, const W: usize>(
+    fn evaluate<S: Simd, const W: usize>(
         &self,
-        sum: Sum<S, W>,
+        chunk: Chunk<S, W>,
+        terms: [&[Values<S, W>]; 3],
         result: &mut [Values<S, W>],
         work: &mut [Values<S, W>],
     ) {
-        let (lanes, size, [state, forcing, _]) = (sum.chunk.lanes, self.size, sum.terms);
+        let (lanes, size, [state, forcing, _]) = (chunk.lanes, self.size, terms);
+        let strength = lanes.mul(lanes.splat(self.time), chunk.weight(self.strength));
+        let absorption = lanes.mul(lanes.splat(self.time), chunk.weight(self.absorption));
         let (matrix, work) = work.split_at_mut(size * size);
         for (entry, &rate) in matrix.iter_mut().zip(&self.entries) {
-            *entry = lanes.mul(sum.strength, sum.chunk.coefficient(rate));
+            *entry = lanes.mul(strength, chunk.weight(rate));
         }
         for entry in matrix.iter_mut().step_by(size + 1) {
-            *entry = lanes.sub(*entry, sum.absorption);
+            *entry = lanes.sub(*entry, absorption);
         }
-        if sum.functions == Functions::Exponential {
-            return self.exponential(lanes, matrix, sum.terms, result, work);
+        if self.scheme == Scheme::Exponential {
+            return self.exponential(lanes, matrix, terms, result, work);
         }
         result.fill(lanes.splat(0.0));
         result[..forcing.len()].copy_from_slice(forcing);
-        if sum.functions == Functions::Explicit {
+        if self.scheme == Scheme::Explicit {
             return add_product(lanes, matrix, state, result);
         }
         for (k, (row, rates)) in
