@@ -28,7 +28,6 @@ fn each_kind_of_case_gets_its_loop_at_both_orders() {
         ),
         (format!("{GAS} --set medium.absorption=2"), "general, with a shift plus a rank of 2"),
         (format!("{GAS} {MEDIUM}"), "general, with a shift plus 2 modes"),
-        (preset("broadwell-8", 8), "general, with a dense matrix"),
         (preset("cabannes-14", 14), "general, with a dense matrix"),
         ("ordinates-3d.toml".into(), "general, with a shift plus a rank of 1"),
         ("ordinates-3d.toml --set model.sigma=1e-6".into(), "general, with a shift plus 1 mode"),
@@ -40,6 +39,14 @@ fn each_kind_of_case_gets_its_loop_at_both_orders() {
             assert_eq!(name(&sandbox, &case), expected, "{case}");
         }
     }
+}
+
+#[test]
+fn a_middling_rank_is_multiplied_out_only_at_order_one() {
+    let (sandbox, gas) = (Sandbox::new(), preset("broadwell-8", 8));
+    assert_eq!(name(&sandbox, &gas), "general, with a dense matrix");
+    let third = name(&sandbox, &format!("{gas} --set scheme.order=3"));
+    assert_eq!(third, "general, with a shift plus a rank of 4");
 }
 
 #[test]
