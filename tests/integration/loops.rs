@@ -42,6 +42,13 @@ fn each_kind_of_case_gets_its_loop_at_both_orders() {
 }
 
 #[test]
+fn the_paired_loops_take_a_strength_alone_at_order_one() {
+    let (sandbox, gas) = (Sandbox::new(), format!("{GAS} --set medium.strength=1+x*y"));
+    assert_eq!(name(&sandbox, &gas), "paired");
+    assert!(name(&sandbox, &format!("{gas} --set scheme.order=3")).starts_with("general"));
+}
+
+#[test]
 fn a_middling_rank_is_multiplied_out_only_at_order_one() {
     let (sandbox, gas) = (Sandbox::new(), preset("broadwell-8", 8));
     assert_eq!(name(&sandbox, &gas), "general, with a dense matrix");

@@ -17,6 +17,8 @@ const AHEAD: usize = 48;
 pub struct Chunk<'a, S: Simd, const W: usize> {
     pub lanes: Lanes<S, W>,
     pub(super) streams: &'a [Stream],
+    /// The address of the medium's first array, or else 0.
+    pub(super) strength: usize,
     pub(super) base: *mut f64,
     /// From the streams' places.
     pub(super) offset: usize,
@@ -45,6 +47,12 @@ impl<'a, S: Simd, const W: usize> Chunk<'a, S, W> {
     }
 
     #[inline(always)]
+    pub fn strength(self) -> Values<S, W> {
+        self.component(0).fetch(self.strength);
+        self.component(0).load(self.strength)
+    }
+
+    #[inline(always)]
     pub fn masked(self, mut values: Values<S, W>) -> Values<S, W> {
         if let Some(mask) = self.mask {
             values[W - 1] = self.lanes.0.and_f64s(values[W - 1], mask);
@@ -61,7 +69,7 @@ impl<S: Simd, const W: usize> ComponentChunk<'_, S, W> {
 
     #[inline(always)]
     fn load(self, address: usize) -> Values<S, W> {
-        // SAFETY: `address` comes from a stream, `check_bounds` checked that all the rows from
+        // SAFETY: `address` comes from a stream or an array, `check_bounds` checked that all the rows from
         // there lie in the field, and the chunk lies in those rows.
         unsafe { self.pointer(address).read_unaligned() }
     }

@@ -15,7 +15,7 @@ use newton::PairedNewton;
 use pulp::{Simd, WithSimd};
 pub use stage::LIFETIMES;
 use stage::PairedStage;
-use step::Paired;
+use step::{LINEAR, NONLINEAR, Paired, VARYING};
 
 use crate::kernel::loops::gas::sorted;
 use crate::kernel::rows::{Apply, Rows};
@@ -23,6 +23,7 @@ use crate::kernel::simd::instruction_set::{InstructionSet, Line, WIDEST};
 use crate::kernel::storage::layout::WIDEST_CHUNK;
 use crate::problem::Problem;
 use crate::problem::collision::{Gas, Scheme};
+use crate::problem::medium::Coefficient;
 use crate::scheme::stages::without_first_change;
 
 /// Up to this Δt Q, the rounding of the third-order matrices stays out of sight.
@@ -45,7 +46,12 @@ pub fn gas_in_pairs(problem: &Problem) -> Option<(&Gas, Vec<[usize; 2]>)> {
     let has_stages = problem.scheme == Scheme::Exponential
         && !model.nonlinear
         && problem.dt * model.collision.dense().norm_max() <= STIFFEST;
-    let is_bare = !medium.changes_collisions() && !medium.has_source();
+    // The explicit and implicit steps are rational in a strength that varies.
+    let has_strength =
+        medium.collision_coefficients().eq([Coefficient::Varying(0), Coefficient::Uniform(0.0)])
+            && problem.scheme != Scheme::Exponential
+            && !model.nonlinear;
+    let is_bare = (has_strength || !medium.changes_collisions()) && !medium.has_source();
     (is_paired && is_bare && (problem.order.is_single_stage() || has_stages))
         .then_some((gas, pairs))
 }
@@ -72,8 +78,13 @@ fn stages<const PAIRS: usize>(
         ];
     }
     vec![match (problem.model.nonlinear, problem.scheme) {
-        (false, _) => Stage::new(Paired::<PAIRS, false>::new(problem, gas, pairs)),
-        (true, Scheme::Explicit) => Stage::new(Paired::<PAIRS, true>::new(problem, gas, pairs)),
+        _ if problem.medium.changes_collisions() => {
+            Stage::new(Paired::<PAIRS, VARYING>::new(problem, gas, pairs))
+        }
+        (false, _) => Stage::new(Paired::<PAIRS, LINEAR>::new(problem, gas, pairs)),
+        (true, Scheme::Explicit) => {
+            Stage::new(Paired::<PAIRS, NONLINEAR>::new(problem, gas, pairs))
+        }
         (true, _) => Stage::new(PairedNewton::new(problem, gas, pairs)),
     }]
 }

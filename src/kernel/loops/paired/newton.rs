@@ -8,7 +8,7 @@ use pulp::Simd;
 
 use super::chunk::Chunk;
 use super::collide::{Collide, Colliding};
-use super::step::Paired;
+use super::step::{NONLINEAR, Paired};
 use crate::kernel::loops::gas::note_density;
 use crate::kernel::loops::newton::{ImplicitGas, TOLERANCE};
 use crate::kernel::rows::Rows;
@@ -20,7 +20,7 @@ use crate::problem::collision::Gas;
 const MOST_ITERATIONS: usize = 8;
 
 pub struct PairedNewton<const PAIRS: usize> {
-    paired: Paired<PAIRS, true>,
+    paired: Paired<PAIRS, NONLINEAR>,
     /// R δ² is below the rounding of f if δ² is below this times |f|.
     negligible: f64,
     damped: ImplicitGas,

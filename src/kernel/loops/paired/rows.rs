@@ -18,7 +18,7 @@ const VECTORS: usize = 1;
 /// The bytes of a field up to which prefetching costs more than it saves.
 const STAYS_IN_CACHE: usize = 8 << 20;
 
-impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLINEAR> {
+impl<const PAIRS: usize, const KIND: u8> Collide for Paired<PAIRS, KIND> {
     fn measures(&self) -> bool {
         self.can_fuse_sums
     }
@@ -51,14 +51,14 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Collide for Paired<PAIRS, NONLIN
 }
 
 /// The step for a large field, or one that is being measured.
-struct Prefetching<S: Simd, Sums, const PAIRS: usize, const NONLINEAR: bool> {
-    step: Paired<PAIRS, NONLINEAR>,
+struct Prefetching<S: Simd, Sums, const PAIRS: usize, const KIND: u8> {
+    step: Paired<PAIRS, KIND>,
     sums: Sums,
     lowest: S::f64s,
 }
 
-impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool>
-    Prefetching<S, Sums, PAIRS, NONLINEAR>
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const KIND: u8>
+    Prefetching<S, Sums, PAIRS, KIND>
 {
     #[inline(always)]
     fn run(mut self, simd: S, rows: &mut Rows, streams: &[Stream]) -> S::f64s {
@@ -67,8 +67,8 @@ impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool>
     }
 }
 
-impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const NONLINEAR: bool> Visit<S>
-    for Prefetching<S, Sums, PAIRS, NONLINEAR>
+impl<S: Simd, Sums: Sum<S, PAIRS>, const PAIRS: usize, const KIND: u8> Visit<S>
+    for Prefetching<S, Sums, PAIRS, KIND>
 {
     #[inline(always)]
     fn chunk<const W: usize>(&mut self, chunk: Chunk<S, W>, first: usize) {

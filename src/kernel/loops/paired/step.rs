@@ -4,6 +4,9 @@
 //! Both partners of a pair change by the same amount, which depends on one product for each pair,
 //! and the changes sum to zero. That is few enough numbers to stay in registers. The linear step
 //! and the explicit nonlinear step differ only in the product.
+//!
+//! A strength s that varies in space keeps that form. If W is Δt Q on the changes of all pairs but
+//! the last, and y the explicit change at s = 1, the implicit change is s (I − s W)⁻¹ y.
 
 use pulp::Simd;
 
@@ -12,23 +15,33 @@ use crate::kernel::loops::gas::{note_density, sorted};
 use crate::kernel::simd::lanes::Values;
 use crate::linalg::dense::Matrix;
 use crate::problem::Problem;
-use crate::problem::collision::Gas;
+use crate::problem::collision::{Gas, Scheme};
+
+/// The kinds of step.
+pub const LINEAR: u8 = 0;
+pub const NONLINEAR: u8 = 1;
+/// Linear, explicit or implicit, with a strength that is the medium's first array.
+pub const VARYING: u8 = 2;
 
 #[derive(Clone, Copy)]
-pub struct Paired<const PAIRS: usize, const NONLINEAR: bool> {
+pub struct Paired<const PAIRS: usize, const KIND: u8> {
     pub(super) pairs: [[usize; 2]; PAIRS],
     pub(super) steady: [[f64; 2]; PAIRS],
     /// fᵉ_j / fᵉ_i for each pair (i, j).
     ratios: [f64; PAIRS],
     /// The change of each pair for a unit of each pair's product.
     pub(super) response: [[f64; PAIRS]; PAIRS],
+    /// (I − s W)⁻¹ = (I − s `adjugate`) / (1 − s `trace` + s² `determinant`), for a varying strength.
+    adjugate: [[f64; 2]; 2],
+    trace: f64,
+    determinant: f64,
     /// The first pair moves along x, and no other component does.
     pub(super) can_fuse_sums: bool,
 }
 
-impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
+impl<const PAIRS: usize, const KIND: u8> Paired<PAIRS, KIND> {
     pub fn new(problem: &Problem, gas: &Gas, pairs: [[usize; 2]; PAIRS]) -> Self {
-        let response = if NONLINEAR {
+        let response = if KIND == NONLINEAR {
             let mut response = Matrix::zeros(PAIRS, PAIRS);
             for collision in &gas.collisions {
                 let [a, b] = [collision.before, collision.after]
@@ -39,18 +52,45 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
             }
             response
         } else {
-            let change = problem.model.collision.step(problem.dt, problem.scheme).change();
+            let scheme = if KIND == VARYING { Scheme::Explicit } else { problem.scheme };
+            let change = problem.model.collision.step(problem.dt, scheme).change();
             Matrix::from_fn(PAIRS, PAIRS, |a, b| change[(pairs[a][0], pairs[b][1])])
         };
         let steady = pairs.map(|pair| pair.map(|k| gas.steady_state[k]));
         let along_x = pairs.map(|pair| pair.map(|k| problem.model.velocities[k][0] != 0.0));
         let ratios = steady.map(|[first, second]| second / first);
+        // A pair's change moves its product by 1 + ratio, and the last pair's is minus the others'.
+        let rate = |row: usize, column: usize| {
+            let of = |pair: usize| response[(row, pair)] * (1.0 + ratios[pair]);
+            let counts = problem.scheme == Scheme::Implicit && row.max(column) < PAIRS - 1;
+            if counts { of(column) - of(PAIRS - 1) } else { 0.0 }
+        };
         Self {
+            adjugate: [[rate(1, 1), -rate(0, 1)], [-rate(1, 0), rate(0, 0)]],
+            trace: rate(0, 0) + rate(1, 1),
+            determinant: rate(0, 0) * rate(1, 1) - rate(0, 1) * rate(1, 0),
             can_fuse_sums: along_x == std::array::from_fn(|pair| [pair == 0; 2]),
             pairs,
             steady,
             ratios,
             response: std::array::from_fn(|a| std::array::from_fn(|b| response[(a, b)])),
+        }
+    }
+
+    /// Takes y to s (I − s W)⁻¹ y.
+    #[inline(always)]
+    fn scale<S: Simd, const W: usize>(&self, chunk: Chunk<S, W>, changes: &mut [Values<S, W>]) {
+        let (lanes, strength) = (chunk.lanes, chunk.strength());
+        let slope = lanes.add_multiple(lanes.splat(-self.trace), self.determinant, strength);
+        let factor = lanes.div(strength, lanes.mul_add(slope, strength, lanes.splat(1.0)));
+        let explicit = [changes[0], changes[PAIRS - 2]];
+        for (change, [first, second]) in changes.iter_mut().zip(self.adjugate) {
+            if PAIRS > 2 {
+                let image = lanes.mul(lanes.splat(first), explicit[0]);
+                let image = lanes.add_multiple(image, second, explicit[1]);
+                *change = lanes.negate_mul_add(strength, image, *change);
+            }
+            *change = lanes.mul(factor, *change);
         }
     }
 
@@ -68,7 +108,7 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
             let first = chunk.component(2 * pair).transport();
             let second = chunk.component(2 * pair + 1).transport();
             *moved = [first, second];
-            let product = if NONLINEAR {
+            let product = if KIND == NONLINEAR {
                 // F_i F_j − fᵉ_i fᵉ_j
                 let [own, partner] = self.steady[pair];
                 let density = lanes.add(lanes.splat(partner), second);
@@ -82,6 +122,9 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
                     _ => lanes.add_multiple(*change, response[pair], product),
                 };
             }
+        }
+        if KIND == VARYING {
+            self.scale(chunk, &mut changes[..last]);
         }
         // The last pair loses what the others gain.
         changes[last] = changes[0];
@@ -97,7 +140,7 @@ impl<const PAIRS: usize, const NONLINEAR: bool> Paired<PAIRS, NONLINEAR> {
                     lanes.add(*moved, change)
                 };
                 *moved = chunk.masked(values);
-                if NONLINEAR {
+                if KIND == NONLINEAR {
                     note_density(lanes, lowest, self.steady[pair][member], *moved);
                 }
                 chunk.component(2 * pair + member).store(values);

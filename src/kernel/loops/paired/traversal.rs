@@ -70,6 +70,7 @@ impl Rows<'_> {
                     let chunk = Chunk {
                         lanes: Lanes(simd),
                         streams: streams.as_flattened(),
+                        strength: 0,
                         base: $base,
                         offset: 0,
                         mask: $mask,
@@ -132,6 +133,7 @@ impl Rows<'_> {
         // A single vector is too little work to share the cost of a loop over prefetches.
         let fetches_all = WIDTH > 1;
         self.check_bounds(WIDTH * S::F64_LANES);
+        let strength = self.coefficients.first().copied().unwrap_or(0);
         let (base, stride) = (self.values.as_mut_ptr(), self.stride);
         let (vectors, tail) = (self.length.div_ceil(S::F64_LANES), tail_mask::<S>(self.length));
         let last = (vectors - 1) % WIDTH + 1;
@@ -145,6 +147,7 @@ impl Rows<'_> {
                 let chunk = Chunk::<S, { $width }> {
                     lanes: Lanes(simd),
                     streams,
+                    strength,
                     base,
                     offset: $offset,
                     mask: $mask,
