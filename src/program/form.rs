@@ -33,8 +33,8 @@ impl<'a> Form<'a> {
     /// Each form that gives a problem's step to rounding.
     pub fn all(problem: &'a Problem) -> Vec<Self> {
         let (collision, medium) = (&problem.model.collision, &problem.medium);
-        if problem.model.nonlinear && problem.scheme == Scheme::Implicit {
-            // Newton's method takes all of the collisions.
+        if problem.model.nonlinear && problem.scheme != Scheme::Exponential {
+            // Only the exponential step takes a nonlinear gas's linearisation into A.
             return vec![Self::Modes(&NO_COLLISIONS)];
         }
         let modes =

@@ -113,8 +113,9 @@ impl Writer<'_> {
         }
     }
 
-    /// Adds what A leaves of a nonlinear gas with the fluctuations `f`: the fluxes f_k f_l − f_i f_j.
-    fn add_quadratic_terms(&mut self, sums: &mut [Sum], f: &[Row]) {
+    /// Adds what A leaves of a nonlinear gas with the fluctuations `f`. Each flux is a difference of
+    /// two pairs' products F_i F_j − fᵉ_i fᵉ_j, of which the exponential step leaves only f_i f_j.
+    fn add_gas(&mut self, sums: &mut [Sum], f: &[Row]) {
         let Some(gas) = self.problem.model.nonlinear_gas() else { return };
         let strength = self.program.weight(self.problem.medium.strength);
         let mut products = BTreeMap::new();
@@ -122,7 +123,14 @@ impl Writer<'_> {
             for (pair, sign) in [(collision.before, -1.0), (collision.after, 1.0)] {
                 let [i, j] = [pair[0].min(pair[1]), pair[0].max(pair[1])];
                 let product = *products.entry([i, j]).or_insert_with(|| {
-                    let product = self.program.evaluate([vec![(f[i], Weight::Row(f[j]))]])[0];
+                    let mut product = vec![(f[i], Weight::Row(f[j]))];
+                    if self.problem.scheme == Scheme::Explicit {
+                        let linear = |own: usize, other: usize| {
+                            (f[own], Weight::Number(gas.steady_state[other]))
+                        };
+                        product.extend([linear(i, j), linear(j, i)]);
+                    }
+                    let product = self.program.evaluate([product])[0];
                     if let Weight::Row(_) = strength {
                         self.program.store(&[(product, vec![(product, strength)])]);
                     }
@@ -155,13 +163,15 @@ impl Writer<'_> {
             }
         };
         if !is_implicit {
-            self.add_quadratic_terms(&mut forcing, &moved);
+            self.add_gas(&mut forcing, &moved);
         }
-        let forcing =
-            Some(term(&mut self.program, forcing)).filter(|rows| rows.iter().any(Option::is_some));
-        let terms: Vec<Term> = [whole(&moved)].into_iter().chain(forcing).collect();
-        let sums =
-            functions.apply(&mut self.program, &terms, &[Outcome::of_single_stage()]).remove(0);
+        // The explicit step has g₁ = I, so its forcing needs no rows.
+        let (mut terms, outcome) = (vec![whole(&moved)], [Outcome::of_single_stage()]);
+        if problem.scheme == Scheme::Exponential && problem.medium.has_source() {
+            terms.push(term(&mut self.program, std::mem::take(&mut forcing)));
+        }
+        let mut sums = functions.apply(&mut self.program, &terms, &outcome).remove(0);
+        sums.iter_mut().zip(forcing).for_each(|(sum, forcing)| sum.extend(forcing));
         self.program.store(&with_rows(&targets, sums));
         if problem.model.nonlinear && is_implicit {
             let [strength, absorption] = [problem.medium.strength, problem.medium.absorption]
@@ -176,7 +186,7 @@ impl Writer<'_> {
         let [sources, targets] = [Place::Source, Place::Target].map(|place| self.rows(place));
         let mut sums: Vec<Sum> = (0..sources.len()).map(|k| self.transport(k)).collect();
         self.add_source(&mut sums);
-        self.add_quadratic_terms(&mut sums, &sources);
+        self.add_gas(&mut sums, &sources);
         let spares = if stage < 2 { self.rows(Place::Spare) } else { Vec::new() };
         let changes: Vec<Row> = match stage {
             0 => spares.clone(),
