@@ -63,4 +63,10 @@ fn the_paired_loops_take_the_nonlinear_gas_only_at_order_one() {
         |setting| name(&sandbox, &format!("{GAS} --set model.nonlinear=true --set {setting}"));
     assert_eq!([gas("time.collision=implicit"), gas("time.collision=explicit")], ["paired"; 2]);
     assert!(gas("scheme.order=3").starts_with("general"));
+    let oblique = |scheme| {
+        let settings = format!("--set model.nonlinear=true --set time.collision={scheme}");
+        name(&sandbox, &format!("{} {settings}", preset("broadwell-8", 8)))
+    };
+    assert_eq!(oblique("explicit"), "general, with the gas's own fluxes");
+    assert_eq!(oblique("implicit"), "general, with Newton's method at each node");
 }

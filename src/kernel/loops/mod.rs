@@ -32,8 +32,14 @@ impl InnerLoop {
     /// The loop that a problem gets, and the form of its collisions there.
     #[cfg(feature = "cli")]
     pub fn name(problem: &Problem) -> String {
+        use crate::problem::collision::Scheme;
         if paired::gas_in_pairs(problem).is_some() {
             return "paired".into();
+        }
+        match (problem.model.nonlinear, problem.scheme) {
+            (true, Scheme::Explicit) => return "general, with the gas's own fluxes".into(),
+            (true, Scheme::Implicit) => return "general, with Newton's method at each node".into(),
+            _ => {}
         }
         let (_, form) = crate::program::stage::programs(problem, &Extremes::default());
         format!("general, with {}", form.name())
