@@ -36,6 +36,11 @@ impl Case {
             keys.iter().find_map(|key| differs(name, key))
         };
         in_section("model")
+            .or_else(|| {
+                let [now, before] =
+                    [self, earlier].map(|case| case.problem.model.collision.relaxation());
+                (now != before).then(|| "model.conserved, or a parameter in it".into())
+            })
             .or_else(|| in_section("grid"))
             .or_else(|| {
                 let [now, before] = [self, earlier].map(|case| case.problem.order.number());
@@ -55,7 +60,10 @@ impl Case {
             ("medium.strength", now.strength != before.strength),
             ("medium.absorption", now.absorption != before.absorption),
             ("model.matrix", now.entries != before.entries),
-            ("medium.source", now.source != before.source),
+            (
+                "medium.source",
+                (&now.source, &now.source_factors) != (&before.source, &before.source_factors),
+            ),
             ("medium.inside", now.inside != before.inside),
         ];
         let arrays = now.arrays.iter().zip(&before.arrays);

@@ -3,14 +3,15 @@
 use super::KINDS;
 use super::feedback::{read_face, read_port};
 use super::item::Item;
-use super::limits;
 use super::node::{Node, Value};
 use super::record::Record;
 use super::syntax::{Signals, Variables, is_name_character};
+use super::{limits, velocity};
 use crate::error::{Result, refuse};
 use crate::problem::Problem;
 use crate::problem::controller::{Actuator, Control, Controller, Place, Sensor, State};
-use crate::problem::expression::Expression;
+use crate::problem::expression::{Binary, Expression};
+use crate::problem::feedback::Port;
 use crate::problem::grid::{Grid, Point};
 use crate::problem::model::Model;
 use crate::text;
@@ -39,32 +40,53 @@ pub fn read(root: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Res
         )?);
     }
     let names: Vec<String> = controller.names.iter().map(|name| name.to_lowercase()).collect();
-    let expression = |item: Item, axes: usize, known: usize| {
-        item.expression_with(Variables { axes, time: true }, Signals { names: &names, known })
+    let template = |item: Item, axes: usize, known: usize, parts: usize| {
+        item.template(Variables { axes, time: true }, Signals { names: &names, known }, parts)
     };
+    let expression =
+        |item: Item, known: usize| template(item, 0, known, 0).map(|own| own.expression);
     let [sensors, states, controls, inflows] = entries;
     for item in sensors {
         controller.sensors.push(read_sensor(&item, model, grid)?);
     }
     for item in states {
         controller.states.push(State {
-            derivative: expression(item.require("derivative")?, 0, names.len())?,
+            derivative: expression(item.require("derivative")?, names.len())?,
             initial: item.get("initial").map_or(Ok(0.0), |initial| initial.number())?,
         });
     }
     for (item, known) in controls.into_iter().zip(controller.first_control()..) {
         controller.controls.push(Control {
-            value: expression(item.require("value")?, 0, known)?,
+            value: expression(item.require("value")?, known)?,
             hold: item.get("hold").map(|hold| hold.positive()).transpose()?,
         });
     }
-    for item in inflows {
-        controller.inflows.push(Actuator {
-            to: read_port(&item.require("to")?, model, grid, true)?,
-            value: expression(item.require("value")?, model.dimension, names.len())?,
-        });
+    for (entry, item) in inflows.into_iter().enumerate() {
+        let ports = read_targets(&item.require("to")?, model, grid)?;
+        let value = template(item.require("value")?, model.dimension, names.len(), model.parts)?;
+        let actuator = |to: Port| Actuator {
+            entry,
+            to,
+            value: value.at(model.whole_velocities[to.component]),
+        };
+        controller.inflows.extend(ports.into_iter().map(actuator));
     }
     Ok(controller)
+}
+
+/// The component that is named, or else all that enter through the face.
+fn read_targets(item: &Item, model: &Model, grid: &Grid) -> Result<Vec<Port>> {
+    if item.allow(&["face", "component"])?.get("component").is_some() {
+        return Ok(vec![read_port(item, model, grid, true)?]);
+    }
+    let face = read_face(&item.require("face")?, grid)?;
+    let entering =
+        (0..model.components()).filter(|&k| model.inflow_face(k, face.axis) == Some(face));
+    let ports: Vec<Port> = entering.map(|component| Port { face, component }).collect();
+    if ports.is_empty() {
+        return item.fail(format!("no component enters through face {face}"));
+    }
+    Ok(ports)
 }
 
 fn as_typed(node: &Node) -> toml::Value {
@@ -103,25 +125,40 @@ fn read_name(item: &Item, earlier: &[String], axes: usize) -> Result<String> {
 fn read_sensor(item: &Item, model: &Model, grid: &Grid) -> Result<Sensor> {
     item.exclude("face", &["at"])?;
     item.exclude("weights", &["component", "weight"])?;
+    item.exclude("moment", &["component", "weight", "weights"])?;
     let place = match (item.get("face"), item.get("at")) {
         (Some(face), _) => Place::Face(read_face(&face, grid)?),
         (_, Some(point)) => Place::Point(read_point(&point, grid)?),
         _ => Place::Domain,
     };
-    let weight = |item: &Item| item.expression(Variables { axes: model.dimension, time: false });
-    let mut weights = Vec::new();
-    if let Some(list) = item.get("weights") {
-        for (component, entry) in list.list_of(model.components(), "component")?.iter().enumerate()
-        {
-            weights.push((component, weight(entry)?));
+    let all = match (item.get("moment"), item.get("weights")) {
+        (Some(moment), _) => read_moment(&moment, model)?,
+        (_, Some(list)) => velocity::for_each_component(&list, model, false)?,
+        _ => {
+            let component =
+                item.require("component")?.whole(1..=model.components() as u64)? as usize - 1;
+            let weight = match item.get("weight") {
+                Some(given) => {
+                    velocity::template(&given, model, false)?.at(model.whole_velocities[component])
+                }
+                None => Expression::constant(1.0),
+            };
+            return Ok(Sensor { place, weights: vec![(component, weight)] });
         }
-        weights.retain(|(_, weight)| *weight != Expression::constant(0.0));
-    } else {
-        let component = item.require("component")?.whole(1..=model.components() as u64)?;
-        let given = item.get("weight").as_ref().map_or(Ok(Expression::constant(1.0)), weight)?;
-        weights.push((component as usize - 1, given));
+    };
+    let weights = all.into_iter().enumerate().filter(|own| own.1 != Expression::constant(0.0));
+    Ok(Sensor { place, weights: weights.collect() })
+}
+
+/// w_k m(x, v_k) for each component.
+fn read_moment(item: &Item, model: &Model) -> Result<Vec<Expression>> {
+    let moment = velocity::template(item, model, false)?;
+    if moment.expression.variables() == 0 {
+        let weights = velocity::moment_weights(item, model)?;
+        return Ok(weights.into_iter().map(Expression::constant).collect());
     }
-    Ok(Sensor { place, weights })
+    let weighted = |(k, &velocity)| moment.at(velocity).combined(Binary::Multiply, model.weight(k));
+    Ok(model.whole_velocities.iter().enumerate().map(weighted).collect())
 }
 
 fn read_point(item: &Item, grid: &Grid) -> Result<Point> {

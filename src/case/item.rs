@@ -7,6 +7,7 @@ use super::node::{Node, Origin, Value};
 use super::slips::{DECIMAL_COMMA, has_decimal_comma};
 use super::source::Source;
 use super::syntax::{Parameter, Scope, Signals, Variables};
+use super::velocity::Template;
 use crate::error::{Error, Result};
 use crate::problem::expression::Expression;
 use crate::text;
@@ -167,20 +168,28 @@ impl<'a> Item<'a> {
     }
 
     pub fn expression(&self, variables: Variables) -> Result<Expression> {
-        self.expression_with(variables, Signals::default())
+        self.template(variables, Signals::default(), 0).map(|template| template.expression)
     }
 
     pub fn has_parameter(&self, name: &str) -> bool {
         self.scope.parameters.iter().any(|parameter| parameter.name == name)
     }
 
-    pub fn expression_with(&self, variables: Variables, signals: Signals) -> Result<Expression> {
+    /// An expression that may also use signals, and so many `parts` of a velocity.
+    pub fn template(
+        &self,
+        variables: Variables,
+        signals: Signals,
+        parts: usize,
+    ) -> Result<Template> {
         match &self.node.value {
-            Value::Number(number) if number.is_finite() => Ok(Expression::constant(*number)),
+            Value::Number(number) if number.is_finite() => {
+                Ok(Template { expression: Expression::constant(*number), slots: Vec::new() })
+            }
             Value::Number(_) => self.expected("a finite number"),
             Value::Text(text) => self
                 .scope
-                .parse_with(text, variables, signals)
+                .parse_with(text, variables, signals, parts)
                 .map_err(|cause| self.error(format!("in \"{}\": {cause}", text::excerpt(text)))),
             _ => self.expected("a number"),
         }
@@ -262,10 +271,17 @@ impl<'a> Item<'a> {
         }
     }
 
-    /// An expression as it was typed, for the record.
+    /// An expression, or a list of them, as it was typed, for the record.
     pub fn as_typed(&self) -> toml::Value {
         match &self.node.value {
             Value::Number(number) => (*number).into(),
+            Value::List(_) => self
+                .list(usize::MAX)
+                .iter()
+                .flatten()
+                .map(Self::as_typed)
+                .collect::<Vec<_>>()
+                .into(),
             _ => self.text().unwrap_or_default().into(),
         }
     }

@@ -1,10 +1,17 @@
 //! The largest inputs that are taken. Each is far above real use.
 
+use crate::problem::collision::DENSE_COMPONENTS;
+
 pub const FILE_BYTES: usize = 4 << 20;
 pub const EXPRESSION_LENGTH: usize = 10_000;
 pub const EXPRESSION_DEPTH: usize = 100;
 pub const PARAMETERS: usize = 1000;
-pub const COMPONENTS: usize = 64;
+/// Of a gas or a matrix, and of a model that gives what it conserves.
+pub const COMPONENTS: usize = DENSE_COMPONENTS;
+pub const STRUCTURED_COMPONENTS: usize = 4096;
+pub const CONSERVED: usize = 16;
+/// Along one axis. The outermost weights are then about 1e-100.
+pub const HERMITE_POINTS: usize = 128;
 pub const COLLISIONS: usize = 20_000;
 pub const FEEDBACK_TERMS: usize = 1024;
 pub const WALLS: usize = 32;

@@ -1,9 +1,12 @@
 //! Reads `[medium]`: variable coefficients, sources and obstacles.
 
+use std::collections::HashMap;
+
 use super::item::Item;
 use super::model::VaryingEntry;
 use super::record::Record;
 use super::syntax::Variables;
+use super::velocity;
 use crate::error::Result;
 use crate::problem::expression::Expression;
 use crate::problem::medium::{Array, Coefficient, Entry, Medium};
@@ -48,21 +51,52 @@ pub fn read(
     };
     let entries = entries.into_iter().map(entry).collect::<Result<_>>()?;
 
-    let mut source = Vec::new();
-    if let Some(list) = section.get("source") {
-        let items = list.list_of(model.components(), "component")?;
-        record.put("source", items.iter().map(Item::as_typed).collect::<Vec<_>>());
-        for item in &items {
-            source.push(coefficient(&mut arrays, item, item.expression(variables(true))?)?);
-        }
+    let (mut source, mut source_factors) = (Vec::new(), Vec::new());
+    if let Some(item) = section.get("source") {
+        record.put("source", item.as_typed());
+        (source, source_factors) = read_source(&item, model, &mut arrays)?.into_iter().unzip();
     }
     if source.iter().all(|&source| source == Coefficient::Uniform(0.0)) {
-        source.clear();
+        (source, source_factors) = Default::default();
     }
     let read_inside = |item: Item| {
         record.put("inside", item.as_typed());
         item.expression(variables(false))
     };
     let inside = section.get("inside").map(read_inside).transpose()?;
-    Ok(Medium { arrays, strength, absorption, entries, source, inside })
+    Ok(Medium { arrays, strength, absorption, entries, source, source_factors, inside })
+}
+
+/// Each component's source, as a coefficient and its factor.
+fn read_source(
+    item: &Item,
+    model: &Model,
+    arrays: &mut Vec<Array>,
+) -> Result<Vec<(Coefficient, f64)>> {
+    let entries = match item.is_list() {
+        true => item.list_of(model.components(), "component")?,
+        false => vec![item.clone(); model.components()],
+    };
+    let velocities = &model.whole_velocities;
+    // The arrays that depend on the velocity, which may be too many to search in turn.
+    let mut known: HashMap<String, usize> = HashMap::new();
+    let read_entry = |(k, item): (usize, &Item)| {
+        let whole = velocity::template(item, model, true)?;
+        if whole.slots.is_empty() {
+            return Ok((coefficient(arrays, item, whole.expression)?, 1.0));
+        } else if whole.expression.variables() == 0 {
+            return Ok((Coefficient::Uniform(whole.number(item, velocities, k)?), 1.0));
+        }
+        let [factor, rest] = whole.separated();
+        let (factor, expression) = (factor.number(item, velocities, k)?, rest.at(velocities[k]));
+        if factor == 0.0 {
+            return Ok((Coefficient::Uniform(0.0), 1.0));
+        }
+        let position = *known.entry(format!("{expression:?}")).or_insert_with(|| {
+            arrays.push(Array { key: item.key.clone(), expression });
+            arrays.len() - 1
+        });
+        Ok((Coefficient::Varying(position), factor))
+    };
+    entries.iter().enumerate().map(read_entry).collect()
 }

@@ -6,6 +6,7 @@ mod controller;
 pub mod examples;
 mod feedback;
 mod item;
+mod kinetic;
 mod limits;
 mod medium;
 mod model;
@@ -20,6 +21,7 @@ mod syntax;
 #[cfg(test)]
 pub mod tests;
 mod time;
+mod velocity;
 mod wall;
 
 use std::path::Path;
@@ -45,6 +47,8 @@ pub const SECTIONS: [(&str, &[&str]); 9] = [
         "model",
         &[
             "preset",
+            "dimension",
+            "points",
             "speed",
             "steady_state",
             "sigma",
@@ -53,6 +57,8 @@ pub const SECTIONS: [(&str, &[&str]); 9] = [
             "collisions",
             "matrix",
             "symmetrizer",
+            "weights",
+            "conserved",
         ],
     ),
     ("grid", &["n", "length", "periodic"]),
@@ -67,7 +73,7 @@ pub const SECTIONS: [(&str, &[&str]); 9] = [
 
 /// The header and the keys of each kind of a controller's entries.
 const KINDS: [(&str, &[&str]); 4] = [
-    ("[[sensor]]", &["name", "face", "at", "component", "weight", "weights"]),
+    ("[[sensor]]", &["name", "face", "at", "component", "weight", "weights", "moment"]),
     ("[[state]]", &["name", "derivative", "initial"]),
     ("[[control]]", &["name", "value", "hold"]),
     ("[[inflow]]", &["to", "value"]),
@@ -231,7 +237,7 @@ impl Case {
         }
         if checks != Checks::ButOwnStep
             && !medium.changes_collisions()
-            && !model.collision.step(dt, scheme).matrix.is_all_finite()
+            && !model.collision.has_finite_step(dt, scheme)
         {
             return time.fail(format!(
                 "the {} collision step is singular or overflows at this dt",
@@ -258,6 +264,7 @@ impl Case {
         // The theorem's α gives L the same weight in cases that the theorem is not about.
         let alpha = match lyapunov.get("alpha") {
             Some(alpha) => alpha.non_negative()?,
+            None if model.weights().is_some() => 1.0,
             None => theorem().map_or(1.0, |constants| constants.alpha),
         };
         record.open("[lyapunov]");

@@ -1,13 +1,13 @@
 //! Reads `[model]`: the velocities and the collision operator.
 
 use super::item::Item;
-use super::limits;
 use super::record::{Record, table};
 use super::syntax::Variables;
+use super::{kinetic, limits};
 use crate::error::Result;
 use crate::linalg::dense::Matrix;
 use crate::problem::collision::symmetrizer::{find_symmetrizer, symmetrizes};
-use crate::problem::collision::{BinaryCollision, Collision, Gas};
+use crate::problem::collision::{BinaryCollision, Collision, Gas, Relaxation};
 use crate::problem::expression::{Binary, Expression};
 use crate::problem::grid::{MAX_AXES, Point};
 use crate::problem::model::Model;
@@ -24,78 +24,159 @@ pub struct VaryingEntry<'a> {
 }
 
 pub fn read<'a>(section: &Item<'a>, record: &mut Record) -> Result<(Model, Vec<VaryingEntry<'a>>)> {
-    section.exclude("preset", &["velocities", "collisions", "matrix", "symmetrizer"])?;
-    section.exclude("velocities", &["speed"])?;
-    section.exclude("matrix", &["collisions", "steady_state"])?;
+    let own = ["velocities", "collisions", "matrix", "symmetrizer", "weights", "conserved"];
+    section.exclude("preset", &own)?;
+    section.exclude("velocities", &["speed", "points"])?;
+    section.exclude("matrix", &["collisions", "steady_state", "conserved"])?;
+    section.exclude("weights", &["collisions", "steady_state", "symmetrizer"])?;
     if let (Some(symmetrizer), None) = (section.get("symmetrizer"), section.get("matrix")) {
         return symmetrizer.fail("goes with model.matrix; with collisions, it is 1 / steady_state");
     }
     record.open("[model]");
-    let Preset { dimension, velocities, collisions } =
-        match (section.get("preset"), section.get("velocities")) {
-            (Some(name), _) => read_preset(section, &name, record)?,
-            (_, Some(velocities)) => read_own(section, &velocities, record)?,
-            _ => return section.fail("needs a preset or velocities"),
-        };
     let sigma = section.get("sigma").map_or(Ok(1.0), |sigma| sigma.positive())?;
-    let nonlinear = section.get("nonlinear").map_or(Ok(false), |flag| flag.flag())?;
-    if nonlinear && collisions.is_empty() {
-        return section.require("nonlinear")?.fail("needs a preset or a list of collisions");
-    }
-    let mut varying = Vec::new();
-    let collision = match section.get("matrix") {
-        Some(rows) => {
-            let matrix;
-            (matrix, varying) = read_matrix(&rows, velocities.len(), dimension, sigma, record)?;
-            let symmetrizer = read_symmetrizer(section, &matrix, varying.is_empty(), record)?;
-            Collision::of_matrix(&matrix, sigma, symmetrizer)
-        }
-        None => {
-            let steady_state = read_steady_state(section, velocities.len(), &collisions)?;
-            record.put("steady_state", steady_state.clone());
-            Collision::of_gas(Gas { steady_state, collisions, sigma })
-        }
+    let (mut model, varying) = match (section.get("preset"), section.get("velocities")) {
+        (Some(name), _) => (read_preset(section, &name, sigma, record)?, Vec::new()),
+        (_, Some(velocities)) => read_own(section, &velocities, sigma, record)?,
+        _ => return section.fail("needs a preset or velocities"),
     };
-    if !collision.dense().is_all_finite() {
+    model.nonlinear = section.get("nonlinear").map_or(Ok(false), |flag| flag.flag())?;
+    if model.nonlinear && model.collision.gas().is_none_or(|gas| gas.collisions.is_empty()) {
+        return section.require("nonlinear")?.fail(match model.weights() {
+            Some(_) => "a model with weights is linear",
+            None => "needs a preset or a list of collisions",
+        });
+    }
+    if !model.collision.is_finite() {
         return section.fail("the collision matrix overflows; check sigma and the rates");
     }
     record.put("sigma", sigma);
-    record.put("nonlinear", nonlinear);
-    Ok((Model { dimension, velocities, collision, nonlinear }, varying))
+    record.put("nonlinear", model.nonlinear);
+    Ok((model, varying))
 }
 
-fn read_preset(section: &Item, name: &Item, record: &mut Record) -> Result<Preset> {
-    let name = presets::NAMES[name.choice(&presets::NAMES)?];
-    let speed = section.get("speed").map_or(Ok(1.0), |speed| speed.positive())?;
-    let mut preset = presets::preset(name).expect("every listed preset exists");
-    preset.velocities.as_flattened_mut().iter_mut().for_each(|part| *part *= speed);
+fn read_preset(section: &Item, name: &Item, sigma: f64, record: &mut Record) -> Result<Model> {
+    let names = [&presets::NAMES[..], &kinetic::PRESETS].concat();
+    let name = names[name.choice(&names)?];
+    let Some(Preset { dimension, mut velocities, collisions }) = presets::preset(name) else {
+        return kinetic::read_preset(section, name, sigma, record);
+    };
+    if let Some(item) = section.get("points").or(section.get("dimension")) {
+        return item
+            .fail(format!("does not go with the preset {name}, whose velocities are fixed"));
+    }
     record.put("preset", name);
+    read_speed(section, &mut velocities, record)?;
+    let collision = read_gas(section, velocities.len(), collisions, sigma, record)?;
+    Ok(Model::new([dimension; 2], velocities, None, collision))
+}
+
+/// Scales a preset's velocities.
+pub fn read_speed(section: &Item, velocities: &mut [Point], record: &mut Record) -> Result<()> {
+    let speed = section.get("speed").map_or(Ok(1.0), |speed| speed.positive())?;
+    velocities.as_flattened_mut().iter_mut().for_each(|part| *part *= speed);
     record.put("speed", speed);
-    Ok(preset)
+    Ok(())
 }
 
 fn numbers(list: &Item, length: usize, each: &str) -> Result<Vec<f64>> {
     list.list_of(length, each)?.iter().map(Item::number).collect()
 }
 
-fn read_own(section: &Item, velocities: &Item, record: &mut Record) -> Result<Preset> {
-    let items = velocities.list(limits::COMPONENTS)?;
-    let dimension =
-        items.first().map_or(Ok(0), |first| first.list(MAX_AXES).map(|parts| parts.len()))?;
-    if dimension == 0 {
-        return velocities.fail("needs at least one velocity, with one part for each axis");
+fn positive_numbers(list: &Item, components: usize) -> Result<Vec<f64>> {
+    list.list_of(components, "component")?.iter().map(Item::positive).collect()
+}
+
+fn read_own<'a>(
+    section: &Item<'a>,
+    list: &Item,
+    sigma: f64,
+    record: &mut Record,
+) -> Result<(Model, Vec<VaryingEntry<'a>>)> {
+    let (shape, velocities) = read_velocities(section, list, record)?;
+    let size = velocities.len();
+    let weights = section.get("weights").map(|list| positive_numbers(&list, size)).transpose()?;
+    weights.iter().for_each(|weights| record.put("weights", weights.clone()));
+    let mut varying = Vec::new();
+    let collision = match (section.get("conserved"), section.get("matrix"), &weights) {
+        (Some(conserved), _, None) => return conserved.fail("needs model.weights"),
+        (Some(conserved), _, Some(weights)) => {
+            let relaxation = Relaxation::new(weights.clone(), sigma);
+            let model = kinetic::read_conserved(&conserved, shape, velocities, relaxation, record)?;
+            return Ok((model, varying));
+        }
+        (None, Some(rows), _) => {
+            let matrix;
+            (matrix, varying) = read_matrix(&rows, size, shape[0], sigma, record)?;
+            let symmetrizer = match weights.clone() {
+                Some(own) => {
+                    Some(own).filter(|own| varying.is_empty() && symmetrizes(&matrix, own))
+                }
+                None => read_symmetrizer(section, &matrix, varying.is_empty(), record)?,
+            };
+            Collision::of_matrix(&matrix, sigma, symmetrizer)
+        }
+        (None, None, Some(_)) => {
+            return section.require("weights")?.fail("needs model.conserved or model.matrix");
+        }
+        (None, None, None) => {
+            read_gas(section, size, read_collisions(section, size, record)?, sigma, record)?
+        }
+    };
+    Ok((Model::new(shape, velocities, weights, collision), varying))
+}
+
+/// The number of the box's axes and of a velocity's parts, and the velocities.
+fn read_velocities(
+    section: &Item,
+    list: &Item,
+    record: &mut Record,
+) -> Result<([usize; 2], Vec<Point>)> {
+    let items = list.list(limits::STRUCTURED_COMPONENTS)?;
+    if items.len() > limits::COMPONENTS && section.get("conserved").is_none() {
+        return list.fail(format!(
+            "has {} entries; the limit is {}, or {} with model.weights and model.conserved",
+            items.len(),
+            limits::COMPONENTS,
+            limits::STRUCTURED_COMPONENTS
+        ));
+    }
+    let parts = items.first().map_or(Ok(0), |first| first.list(MAX_AXES).map(|own| own.len()))?;
+    if parts == 0 {
+        return list.fail("needs at least one velocity, with one part for each axis");
     }
     let rows: Vec<Vec<f64>> =
-        items.iter().map(|item| numbers(item, dimension, "axis")).collect::<Result<_>>()?;
+        items.iter().map(|item| numbers(item, parts, "axis")).collect::<Result<_>>()?;
     let point = |row: &Vec<f64>| -> Point {
         std::array::from_fn(|axis| row.get(axis).copied().unwrap_or(0.0))
     };
-    let velocities: Vec<Point> = rows.iter().map(point).collect();
+    let velocities = rows.iter().map(point).collect();
     record.put("velocities", rows);
+    let given = section.get("dimension").map(|item| item.whole(1..=parts as u64)).transpose()?;
+    given.inspect(|&dimension| record.put("dimension", dimension as i64));
+    Ok(([given.map_or(parts, |dimension| dimension as usize), parts], velocities))
+}
+
+fn read_gas(
+    section: &Item,
+    components: usize,
+    collisions: Vec<BinaryCollision>,
+    sigma: f64,
+    record: &mut Record,
+) -> Result<Collision> {
+    let steady_state = read_steady_state(section, components, &collisions)?;
+    record.put("steady_state", steady_state.clone());
+    Ok(Collision::of_gas(Gas { steady_state, collisions, sigma }))
+}
+
+fn read_collisions(
+    section: &Item,
+    components: usize,
+    record: &mut Record,
+) -> Result<Vec<BinaryCollision>> {
     let listed =
         section.get("collisions").map_or(Ok(Vec::new()), |list| list.list(limits::COLLISIONS))?;
     let collisions: Vec<_> =
-        listed.iter().map(|item| read_collision(item, velocities.len())).collect::<Result<_>>()?;
+        listed.iter().map(|item| read_collision(item, components)).collect::<Result<_>>()?;
     if !collisions.is_empty() {
         let pair = |pair: [usize; 2]| pair.map(|k| k as i64 + 1).to_vec().into();
         let entry = |c: &BinaryCollision| {
@@ -103,7 +184,7 @@ fn read_own(section: &Item, velocities: &Item, record: &mut Record) -> Result<Pr
         };
         record.put("collisions", collisions.iter().map(entry).collect::<Vec<_>>());
     }
-    Ok(Preset { dimension, velocities, collisions })
+    Ok(collisions)
 }
 
 fn read_collision(item: &Item, components: usize) -> Result<BinaryCollision> {
@@ -125,8 +206,7 @@ fn read_steady_state(
     let Some(list) = section.get("steady_state") else {
         return Ok(vec![1.0; components]);
     };
-    let steady: Vec<f64> =
-        list.list_of(components, "component")?.iter().map(Item::positive).collect::<Result<_>>()?;
+    let steady = positive_numbers(&list, components)?;
     for &BinaryCollision { before: [i, j], after: [k, l], .. } in collisions {
         let (loss, gain) = (steady[i] * steady[j], steady[k] * steady[l]);
         if (loss - gain).abs() > 1e-9 * loss.max(gain) {
@@ -176,8 +256,7 @@ fn read_symmetrizer(
     let Some(given) = section.get("symmetrizer") else {
         return Ok(find_symmetrizer(matrix).filter(|_| is_uniform));
     };
-    let items = given.list_of(matrix.nrows(), "component")?;
-    let diagonal: Vec<f64> = items.iter().map(Item::positive).collect::<Result<_>>()?;
+    let diagonal = positive_numbers(&given, matrix.nrows())?;
     if is_uniform && !symmetrizes(matrix, &diagonal) {
         return given.fail("does not make the matrix symmetric and negative semi-definite; leave it out to have one found");
     }

@@ -87,7 +87,9 @@ impl Record {
             .map(|entry| entry.key.as_str())
             .collect();
         let alpha_varies = !varying.is_empty();
-        let beta_varies = varying.iter().any(|key| ["speed", "velocities", "length"].contains(key));
+        let beta_varies = varying
+            .iter()
+            .any(|key| ["speed", "velocities", "points", "dimension", "length"].contains(key));
         for entry in self.entries_mut("[lyapunov]") {
             let varies = if entry.key == "beta" { beta_varies } else { alpha_varies };
             if varies && root.section("lyapunov").get(&entry.key).is_none() {

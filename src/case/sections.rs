@@ -6,7 +6,7 @@ use super::item::Item;
 use super::limits;
 use super::node::Origin;
 use super::record::Record;
-use super::syntax::Variables;
+use super::velocity;
 use crate::error::Result;
 use crate::problem::expression::Expression;
 use crate::problem::grid::{AXIS_NAMES, Grid, MAX_AXES};
@@ -97,9 +97,8 @@ pub fn read_values(
     time: bool,
     record: &mut Record,
 ) -> Result<Vec<Expression>> {
-    let items = list.list_of(model.components(), "component")?;
-    record.put("value", items.iter().map(Item::as_typed).collect::<Vec<_>>());
-    items.iter().map(|item| item.expression(Variables { axes: model.dimension, time })).collect()
+    record.put("value", list.as_typed());
+    velocity::for_each_component(list, model, time)
 }
 
 pub fn read_initial(

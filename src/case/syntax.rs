@@ -13,6 +13,7 @@ use std::cell::Cell;
 
 use super::limits;
 use super::slips::{DASH, DECIMAL_COMMA};
+use super::velocity::Template;
 use crate::problem::expression::{Binary, Expression, Operation, TIME, Tap, Unary};
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;
@@ -47,6 +48,7 @@ const FUNCTIONS: [(&str, Unary); 25] = [
 const BINARY_FUNCTIONS: [(&str, Binary); 3] =
     [("min", Binary::Min), ("max", Binary::Max), ("atan2", Binary::Atan2)];
 const CONSTANTS: [(&str, f64); 2] = [("pi", std::f64::consts::PI), ("e", std::f64::consts::E)];
+const VELOCITY_NAMES: [&str; 4] = ["vx", "vy", "vz", "vw"];
 /// `<=` comes before `<`, which would match its start.
 const COMPARISONS: [(&str, Binary); 6] = [
     ("<=", Binary::LessOrEqual),
@@ -118,23 +120,25 @@ impl Scope {
     /// Also marks the parameters in it as used.
     #[cfg(feature = "cli")]
     pub fn parse(&self, typed: &str, variables: Variables) -> Result<Expression, String> {
-        self.parse_with(typed, variables, Signals::default())
+        self.parse_with(typed, variables, Signals::default(), 0).map(|parsed| parsed.expression)
     }
 
+    /// The expression may use so many `parts` of a velocity.
     pub fn parse_with(
         &self,
         typed: &str,
         variables: Variables,
         signals: Signals,
-    ) -> Result<Expression, String> {
-        let (expression, parameters) = self.analyse(typed, variables, signals)?;
+        parts: usize,
+    ) -> Result<Template, String> {
+        let (template, parameters) = self.analyse(typed, variables, signals, parts)?;
         parameters.into_iter().for_each(|parameter| parameter.used.set(true));
-        Ok(expression)
+        Ok(template)
     }
 
     /// The parameters in the expression of a number.
     pub fn parameters_in(&self, typed: &str) -> Vec<&Parameter> {
-        self.analyse(typed, Variables::NONE, Signals::default())
+        self.analyse(typed, Variables::NONE, Signals::default(), 0)
             .map_or(Vec::new(), |(_, parameters)| parameters)
     }
 
@@ -143,7 +147,8 @@ impl Scope {
         typed: &str,
         variables: Variables,
         signals: Signals,
-    ) -> Result<(Expression, Vec<&Parameter>), String> {
+        parts: usize,
+    ) -> Result<(Template, Vec<&Parameter>), String> {
         if typed.chars().count() > limits::EXPRESSION_LENGTH {
             return Err(format!(
                 "longer than the limit of {} characters",
@@ -161,6 +166,8 @@ impl Scope {
             scope: self,
             variables,
             signals,
+            velocity_names: &VELOCITY_NAMES[..parts],
+            slots: Vec::new(),
             operations: Vec::new(),
             parameters: Vec::new(),
             depth: 0,
@@ -169,7 +176,8 @@ impl Scope {
         if !parser.rest.trim().is_empty() {
             return Err(parser.unexpected("an operator such as *"));
         }
-        Ok((Expression { operations: parser.operations }, parser.parameters))
+        let expression = Expression { operations: parser.operations };
+        Ok((Template { expression, slots: parser.slots }, parser.parameters))
     }
 }
 
@@ -178,6 +186,8 @@ struct Parser<'text, 'scope> {
     scope: &'scope Scope,
     variables: Variables,
     signals: Signals<'text>,
+    velocity_names: &'static [&'static str],
+    slots: Vec<(usize, usize)>,
     operations: Vec<Operation>,
     parameters: Vec<&'scope Parameter>,
     depth: usize,
@@ -337,11 +347,11 @@ impl Parser<'_, '_> {
             ));
         };
         self.rest = rest;
-        let outer = std::mem::take(&mut self.operations);
+        let (outer, slots) = (std::mem::take(&mut self.operations), self.slots.len());
         self.comparison()?;
         let time = Expression { operations: std::mem::replace(&mut self.operations, outer) };
         let delay = time.evaluate(Default::default(), 0.0);
-        if time.variables() != 0 || !delay.is_finite() {
+        if time.variables() != 0 || self.slots.len() > slots || !delay.is_finite() {
             return Err("a delay must be a finite constant".into());
         } else if delay < 0.0 {
             return Err(format!(
@@ -394,6 +404,9 @@ impl Parser<'_, '_> {
             };
             self.parameters.push(parameter);
             Operation::Constant(parameter.value.ok_or_else(unread)?)
+        } else if let Some(axis) = self.velocity_names.iter().position(|&own| own == name) {
+            self.slots.push((self.operations.len(), axis));
+            Operation::Constant(f64::NAN)
         } else if let Some(&(_, value)) = CONSTANTS.iter().find(|constant| constant.0 == name) {
             Operation::Constant(value)
         } else if function_names().any(|function| function == name) {
@@ -403,6 +416,7 @@ impl Parser<'_, '_> {
             let mut known: Vec<&str> = self.variables.named().map(|v| v.0).collect();
             known.extend(self.signals.names.iter().map(String::as_str));
             known.extend(CONSTANTS.map(|constant| constant.0));
+            known.extend(self.velocity_names);
             known.extend(read.take(20).map(|parameter| parameter.name.as_str()));
             return Err(format!(
                 "unknown name `{}`; the names here are: {}",

@@ -47,6 +47,8 @@ impl Control {
 /// What is added to an incoming value.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Actuator {
+    /// The position of its `[[inflow]]`, which may feed many components.
+    pub entry: usize,
     pub to: Port,
     pub value: Expression,
 }
@@ -129,7 +131,7 @@ impl Problem {
     /// Refuses an inflow that has no value at the start, on a `layer` of its face, through no fault
     /// of the signals.
     pub fn check_inflow(&self, index: usize, layer: Region) -> Result<()> {
-        let Actuator { to, value } = &self.controller.inflows[index];
+        let Actuator { entry, to, value } = &self.controller.inflows[index];
         let (signalled, mut parts) = (value.signalled(), Vec::new());
         let is_inside = |node| {
             let point = self.grid.point(node);
@@ -142,7 +144,7 @@ impl Problem {
                 && is_inside(node)
             {
                 let place = self.grid.describe(point);
-                refuse!("inflow.{}.value is not finite at {place} and t = 0", index + 1);
+                refuse!("inflow.{}.value is not finite at {place} and t = 0", entry + 1);
             }
         }
         Ok(())

@@ -51,8 +51,8 @@ impl Problem {
             replace(&mut state.derivative, "state", index)?;
             state.initial = 0.0;
         }
-        for (index, inflow) in controller.inflows.iter_mut().enumerate() {
-            replace(&mut inflow.value, "inflow", index)?;
+        for inflow in &mut controller.inflows {
+            replace(&mut inflow.value, "inflow", inflow.entry)?;
         }
         if let (Some(bent), Some(moved)) = (bent, moved) {
             refuse!(

@@ -59,6 +59,8 @@ pub struct Medium {
     pub entries: Vec<Entry>,
     /// One for each component, or none.
     pub source: Vec<Coefficient>,
+    /// A factor on each of those that varies, so that a source g(x, t) m(v) takes one array.
+    pub source_factors: Vec<f64>,
     /// The domain is where this is positive.
     pub inside: Option<Expression>,
 }
@@ -81,6 +83,7 @@ impl Medium {
     /// The medium that the difference of two solutions sees.
     pub fn drop_source(&mut self) {
         self.source.clear();
+        self.source_factors.clear();
         let is_used = |position: &usize| {
             self.collision_coefficients().any(|used| used == Coefficient::Varying(*position))
         };
@@ -114,12 +117,12 @@ pub struct Extremes {
 impl Extremes {
     /// A bound on the ∞-norm of Δt (strength · Q − absorption).
     pub fn norm(&self, problem: &Problem) -> f64 {
-        let (matrix, entries) = (problem.model.collision.dense(), &problem.medium.entries);
+        let (sums, entries) = (problem.model.collision.row_sums(), &problem.medium.entries);
         let row_sum = |row: usize| {
             let varying = entries.iter().filter(|entry| entry.row == row).count();
-            matrix.row(row).iter().map(|rate| rate.abs()).sum::<f64>() + varying as f64 * self.entry
+            sums[row] + varying as f64 * self.entry
         };
-        let largest = (0..matrix.nrows()).map(row_sum).fold(0.0, f64::max);
+        let largest = (0..sums.len()).map(row_sum).fold(0.0, f64::max);
         problem.dt * (self.strength * largest + self.absorption)
     }
 

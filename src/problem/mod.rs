@@ -6,6 +6,7 @@ pub mod delay;
 mod elementary;
 pub mod expression;
 pub mod feedback;
+mod gauss;
 pub mod grid;
 pub mod holds;
 pub mod interval;
@@ -19,6 +20,7 @@ pub mod sampling;
 mod slope;
 mod snapping;
 mod tangent;
+pub mod velocity_sets;
 pub mod wall;
 
 use collision::Scheme;
@@ -74,9 +76,7 @@ impl Problem {
     /// across the box.
     pub fn loses_a_rate(&self) -> bool {
         let (model, crossing) = (&self.model, self.model.crossing_time(&self.grid));
-        model.collision.lost_rate()
-            * crossing
-            * (1.0 + model.collision.dense().norm_max() * crossing)
+        model.collision.lost_rate() * crossing * (1.0 + model.collision.largest_rate() * crossing)
             > 1e-9
     }
 
@@ -104,14 +104,15 @@ impl Problem {
         (step as f64 + share) * self.dt
     }
 
-    /// The largest Lyapunov weight on the closed box.
+    /// The largest Lyapunov weight on the closed box, over the norm's. L is at most this times ‖f‖².
     #[cfg(feature = "cli")]
     pub fn largest_weight(&self) -> f64 {
         let weight = |(k, velocity): (usize, &grid::Point)| {
             let against =
                 self.grid.length.iter().zip(velocity).map(|(length, v)| (-v * length).max(0.0));
-            self.weight.alpha * self.model.symmetrizer_entry(k)
-                + (self.weight.beta * against.sum::<f64>()).exp()
+            let exponential = (self.weight.beta * against.sum::<f64>()).exp();
+            (self.weight.alpha * self.model.symmetrizer_entry(k) + exponential)
+                / self.model.weight(k)
         };
         self.model.velocities.iter().enumerate().map(weight).fold(0.0, f64::max)
     }

@@ -2,7 +2,7 @@
 
 use super::collision::symmetrizer::detailed_balance;
 use super::feedback::Port;
-use super::grid::{Face, Point};
+use super::grid::Face;
 use super::model::Model;
 use crate::text;
 
@@ -61,14 +61,9 @@ impl Wall {
         mut incoming: Vec<usize>,
         outgoing: &[usize],
     ) -> Result<Vec<(usize, usize, f64)>, String> {
-        let image = |k: usize| -> Point {
-            let reversed = |axis: usize| self == Self::BounceBack || axis == face.axis;
-            std::array::from_fn(|axis| {
-                model.velocities[k][axis] * if reversed(axis) { -1.0 } else { 1.0 }
-            })
-        };
+        let image = model.reflection((self == Self::Specular).then_some(face.axis));
         let lacking = |k: usize| {
-            let parts = image(k).into_iter().take(model.dimension).map(|v| text::number(v + 0.0));
+            let parts = image(k).into_iter().take(model.parts).map(|v| text::number(v + 0.0));
             format!(
                 "the velocity ({}), the reflection of component {}",
                 text::join(parts, ", "),
@@ -79,7 +74,7 @@ impl Wall {
         for &from in outgoing {
             let size = image(from).iter().fold(0.0, |size, v| v.abs().max(size));
             let is_image = |&to: &usize| {
-                model.velocities[to]
+                model.whole_velocities[to]
                     .iter()
                     .zip(image(from))
                     .all(|(a, b)| (a - b).abs() <= TYPED * size)
@@ -106,6 +101,9 @@ struct Reading {
 impl Reading {
     /// The one that is taken and, if the model does not settle it, the other.
     fn of(model: &Model) -> (Self, Option<Self>) {
+        if let Some(weights) = model.weights() {
+            return (Self { intensities: true, weights: weights.to_vec() }, None);
+        }
         let (matrix, count) = (model.collision.dense(), model.components());
         let cancels = |entry: &dyn Fn(usize, usize) -> f64| {
             (0..count).all(|k| {

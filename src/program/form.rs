@@ -47,6 +47,9 @@ impl<'a> Form<'a> {
         // A large shift cancels against U V on what Q conserves, and would leave its rounding there.
         // Eigenvalues of exactly zero, or factors with no shift, do not.
         let is_stiff = (problem.dt * strength * collision.factors().shift).abs() > 1.0;
+        if is_stiff && collision.relaxation().is_some() {
+            return modes().into_iter().collect();
+        }
         let factors = if is_stiff { collision.range() } else { collision.factors() };
         let mut rates = factors.scaled(problem.dt * strength);
         rates.shift -= problem.dt * absorption;

@@ -103,12 +103,14 @@ impl Writer<'_> {
 
     /// Adds Δt times the source to the sums.
     fn add_source(&mut self, sums: &mut [Sum]) {
-        let dt = self.problem.dt;
-        for (sum, &source) in sums.iter_mut().zip(&self.problem.medium.source) {
+        let (dt, medium) = (self.problem.dt, &self.problem.medium);
+        for ((sum, &source), factor) in
+            sums.iter_mut().zip(&medium.source).zip(&medium.source_factors)
+        {
             sum.extend(match self.program.weight(source) {
                 Weight::Number(0.0) => None,
                 Weight::Number(value) => Some((Program::ONES, Weight::Number(dt * value))),
-                Weight::Row(row) => Some((row, Weight::Number(dt))),
+                Weight::Row(row) => Some((row, Weight::Number(dt * factor))),
             });
         }
     }

@@ -110,12 +110,13 @@ impl StepOperator {
         })
     }
 
-    /// The weight of each of this rank's entries in a state's squared length: the quadrature's for the
+    /// The weight of each of this rank's entries in a state's squared length: the norm's for the
     /// field, and 1 for the auxiliary state.
     pub fn weights(&self) -> impl Iterator<Item = f64> {
         let (problem, block) = (self.problem(), self.solver.block());
         let field = (0..problem.model.components())
-            .flat_map(move |_| block.nodes().map(|node| problem.node_weight(node)));
+            .map(|k| problem.model.weight(k))
+            .flat_map(move |own| block.nodes().map(move |node| own * problem.node_weight(node)));
         field.chain(std::iter::repeat(1.0)).take(self.length)
     }
 

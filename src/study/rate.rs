@@ -161,7 +161,7 @@ pub(super) fn tolerance(problem: &Problem, rate: f64) -> f64 {
 /// Whether each component only leaves the box, with nothing to turn it into another.
 fn is_pure_transport(problem: &Problem) -> bool {
     let uncoupled =
-        problem.model.collision.dense().norm_max() == 0.0 && problem.medium.entries.is_empty();
+        problem.model.collision.largest_rate() == 0.0 && problem.medium.entries.is_empty();
     let open = problem.feedback.is_empty() && problem.controller.is_empty();
     uncoupled && open && !problem.grid.has_periodic_axis()
 }

@@ -19,7 +19,7 @@ pub struct Solution {
     pub solver: Option<Solver>,
 }
 
-/// Σ h (d / largest)², for the quadrature's weights h, and the largest |d|. These cannot overflow.
+/// Σ h (d / largest)², for the norm's weights h, and the largest |d|. These cannot overflow.
 #[derive(Default)]
 struct Differences {
     squares: f64,
@@ -31,6 +31,7 @@ impl Differences {
     fn add(&mut self, solver: &Solver, component: usize, node: Index, theirs: &[f64]) {
         let problem = solver.problem();
         let across: f64 = (1..MAX_AXES).map(|axis| problem.quadrature(axis, node[axis])).product();
+        let across = across * problem.model.weight(component);
         for ((ours, theirs), x) in solver.row(component, node).iter().zip(theirs).zip(node[0]..) {
             let (difference, weight) = ((ours - theirs).abs(), across * problem.quadrature(0, x));
             if difference > self.largest {

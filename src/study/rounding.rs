@@ -17,6 +17,12 @@ pub fn per_step(problem: &Problem) -> f64 {
 /// By how much C magnifies a rounding of the entries of Q, when a slow rate is what is left over
 /// from fast ones. Spectral radii stand in for norms, so that the components' units do not matter.
 fn collision_condition(problem: &Problem) -> f64 {
+    if let Some(relaxation) = problem.model.collision.relaxation() {
+        // It has one rate. Under the weights, the magnitudes of each term of P have a norm of 1.
+        let rate = problem.dt * relaxation.rate;
+        let felt = if problem.scheme == Scheme::Explicit { rate } else { 2.0 * rate.min(1.0) };
+        return (1 + relaxation.rank()) as f64 * felt;
+    }
     let rates = scaled(problem.model.collision.dense(), problem.dt);
     let fastest = spectral_radius(&magnitudes(&rates));
     if problem.scheme == Scheme::Explicit {

@@ -30,4 +30,5 @@ mod stored_runs;
 mod studies;
 mod system_errors;
 mod third_order;
+mod velocity_sets;
 mod warnings;

@@ -128,7 +128,8 @@ impl<Start: Fn(usize) -> usize> Gather<'_, Start> {
             };
             let weighted = simd.mul_f64s(simd.splat_f64s(plane), weighted);
             let own = simd.mul_add_f64s(simd.splat_f64s(weights.constant), plain, weighted);
-            (*norm, *lyapunov) = (simd.add_f64s(*norm, plain), simd.add_f64s(*lyapunov, own));
+            *norm = simd.mul_add_f64s(simd.splat_f64s(weights.in_norm), plain, *norm);
+            *lyapunov = simd.add_f64s(*lyapunov, own);
         }
     }
 

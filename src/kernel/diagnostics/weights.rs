@@ -59,6 +59,8 @@ impl Quadrature {
 }
 
 pub struct Weights {
+    /// w_k, the weight in the norm.
+    pub in_norm: f64,
     /// α Λ₀.
     pub constant: f64,
     /// exp(−β v_i x_i) along each axis of the block.
@@ -98,6 +100,7 @@ impl Weights {
             Some(Crossing { layer, rate: problem.crossing_rate(component, axis), to_face })
         };
         Self {
+            in_norm: problem.model.weight(component),
             constant: problem.weight.alpha * problem.model.symmetrizer_entry(component),
             tables,
             quadrature: std::array::from_fn(|axis| {

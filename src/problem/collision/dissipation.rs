@@ -25,6 +25,9 @@ pub struct Dissipation {
 impl Dissipation {
     /// `None` if the condition fails, or rounding leaves it open.
     pub(super) fn of(collision: &Collision) -> Option<Self> {
+        if let Some(relaxation) = collision.relaxation() {
+            return Some(relaxation.dissipation());
+        }
         let [matrix, sizes] = match collision.gas() {
             Some(gas) => of_collisions(gas),
             None => of_matrix(collision.dense(), collision.symmetrizer()?)?,

@@ -7,6 +7,7 @@ mod dissipation;
 mod gas;
 mod lost_rate;
 pub mod modes;
+mod relaxation;
 mod step;
 pub mod symmetrizer;
 
@@ -16,6 +17,7 @@ use std::sync::OnceLock;
 pub use dissipation::Dissipation;
 pub use gas::{BinaryCollision, Gas};
 use modes::Eigenspace;
+pub use relaxation::Relaxation;
 pub use step::CollisionStep;
 
 use crate::linalg::dense::{self, Matrix};
@@ -23,6 +25,8 @@ use crate::linalg::low_rank::Factors;
 use crate::linalg::underflow::Underflow;
 pub use crate::scheme::functions::Scheme;
 
+/// The most components for work that costs K² or K³.
+pub const DENSE_COMPONENTS: usize = 64;
 /// The highest rank that is looked for beside a shift. A rank r costs r² K² operations to find.
 const HIGHEST_RANK: usize = 8;
 
@@ -41,6 +45,7 @@ pub struct Collision {
     form: Form,
     symmetrizer: Option<Vec<f64>>,
     lost_rate: f64,
+    relaxation: Option<Relaxation>,
     dense: OnceLock<Matrix>,
     range: OnceLock<Factors>,
     dissipation: OnceLock<Option<Dissipation>>,
@@ -66,10 +71,20 @@ impl Collision {
             form,
             symmetrizer,
             lost_rate: 0.0,
+            relaxation: None,
             dense: OnceLock::new(),
             range: OnceLock::new(),
             dissipation: OnceLock::new(),
             eigenspaces: OnceLock::new(),
+        }
+    }
+
+    pub fn of_relaxation(relaxation: Relaxation) -> Self {
+        let (form, weights) = (Form::LowRank(relaxation.factors()), relaxation.weights.clone());
+        Self {
+            eigenspaces: Some(relaxation.eigenspaces()).into(),
+            relaxation: Some(relaxation),
+            ..Self::new(form, Some(weights))
         }
     }
 
@@ -105,6 +120,39 @@ impl Collision {
     /// The collisions of which Q is the linearisation, if it has that form.
     pub fn gas(&self) -> Option<&Gas> {
         if let Form::Gas(gas) = &self.form { Some(gas) } else { None }
+    }
+
+    /// Its closed form, if it was given as (P − I) / σ. It then meets the structural condition, and
+    /// may have over [`DENSE_COMPONENTS`] components.
+    pub fn relaxation(&self) -> Option<&Relaxation> {
+        self.relaxation.as_ref()
+    }
+
+    /// The largest magnitude of an entry or, for relaxation, 1/σ. It is zero only if Q is.
+    pub fn largest_rate(&self) -> f64 {
+        self.relaxation().map_or_else(|| self.dense().norm_max(), |relaxation| relaxation.rate)
+    }
+
+    /// A bound on the sum of the magnitudes in each row.
+    pub fn row_sums(&self) -> Vec<f64> {
+        let of_entries =
+            || self.dense().row_iter().map(|row| row.iter().map(|q| q.abs()).sum()).collect();
+        self.relaxation().map_or_else(of_entries, Relaxation::row_sums)
+    }
+
+    pub fn is_finite(&self) -> bool {
+        match self.relaxation() {
+            Some(relaxation) => relaxation.row_sums().iter().all(|sum| sum.is_finite()),
+            None => self.dense().is_all_finite(),
+        }
+    }
+
+    /// Whether the collision step over `dt` is neither singular nor overflows.
+    pub fn has_finite_step(&self, dt: f64, scheme: Scheme) -> bool {
+        match self.relaxation() {
+            Some(relaxation) => (dt * relaxation.rate).is_finite(),
+            None => self.step(dt, scheme).matrix.is_all_finite(),
+        }
     }
 
     /// The diagonal of Λ₀ in the Lyapunov weight, if one [`symmetrizer::symmetrizes`] Q.
@@ -154,7 +202,7 @@ impl Collision {
         CollisionStep::new(self.dense(), self.range(), dt, scheme)
     }
 
-    /// `None` if the structural condition fails, or rounding leaves it open.
+    /// `None` if the structural condition fails, or rounding leaves it open. It holds K² numbers.
     pub fn dissipation(&self) -> Option<&Dissipation> {
         kept(&self.dissipation, || Dissipation::of(self)).as_ref()
     }

@@ -17,6 +17,7 @@ pub struct Mode {
 #[derive(Clone, Debug)]
 pub struct Eigenspace {
     pub eigenvalue: f64,
+    /// The first eigenspace is what the others leave, so it need not list these.
     pub modes: Vec<Mode>,
 }
 

@@ -37,17 +37,25 @@ pub fn boundary_layer(problem: &Problem) -> Option<Warning> {
 /// Δx ‖M‖ / v at some point of the face where that is above 1.
 fn ratio_above_one(problem: &Problem, face: Face) -> Option<f64> {
     let Problem { model, medium, grid, .. } = problem;
-    let squares: f64 = model.velocities.iter().map(|velocity| velocity[face.axis].powi(2)).sum();
+    let components = || 0..model.components();
+    let square = |k: usize| model.weight(k) * model.velocities[k][face.axis].powi(2);
+    let squares: f64 = components().map(square).sum();
     if squares == 0.0 {
         return None;
     }
-    let crossing = grid.spacing(face.axis) / (squares / model.components() as f64).sqrt();
-    let norm = |matrix: &Matrix| {
+    let total: f64 = components().map(|k| model.weight(k)).sum();
+    let crossing = grid.spacing(face.axis) / (squares / total).sqrt();
+    let dense_norm = |matrix: &Matrix| {
         let scale = |k: usize| model.symmetrizer_entry(k).sqrt();
         let entry = |i: usize, j: usize| matrix[(i, j)] * (scale(i) / scale(j));
         spectral_norm(&Matrix::from_fn(matrix.nrows(), matrix.ncols(), entry))
     };
-    let model_norm = norm(model.collision.dense());
+    let relaxation_rate = model.collision.relaxation().map(|relaxation| relaxation.rate);
+    let model_norm = relaxation_rate.unwrap_or_else(|| dense_norm(model.collision.dense()));
+    let norm = |values: &[f64]| match relaxation_rate {
+        Some(rate) => (values[0] * rate + values[1]).abs().max(values[1].abs()),
+        None => dense_norm(&medium.matrix(model.collision.dense(), values)),
+    };
     let coefficients = |patch: Patch| -> Vec<Interval> {
         let enclosure = |coefficient| match coefficient {
             Coefficient::Uniform(value) => Interval::point(value),
@@ -64,7 +72,7 @@ fn ratio_above_one(problem: &Problem, face: Face) -> Option<f64> {
         }
         let centre = patch.at(patch.centre());
         let values: Vec<f64> = coefficients(centre).into_iter().map(Interval::middle).collect();
-        let ratio = crossing * norm(&medium.matrix(model.collision.dense(), &values));
+        let ratio = crossing * norm(&values);
         if ratio > 1.0 + 1e-9 && ratio.is_finite() && !is_outside(centre) {
             return Judgement::Found(ratio);
         }

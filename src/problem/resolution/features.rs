@@ -63,8 +63,10 @@ pub fn between_nodes(problem: &Problem) -> Option<Warning> {
         let mut weights = sensor.weights.iter();
         weights.find_map(|(_, weight)| check(format!("sensor.{number}.weight"), weight, patch, gap))
     });
-    let inflows = controller.inflows.iter().zip(1..).map(|(inflow, number)| {
-        check(format!("inflow.{number}.value"), &inflow.value, face(inflow.to.face), one_sided)
+    let inflows = controller.inflows.chunk_by(|a, b| a.entry == b.entry).map(|fed| {
+        let (key, patch) = (format!("inflow.{}.value", fed[0].entry + 1), face(fed[0].to.face));
+        let mut distinct = fed.chunk_by(|a, b| a.value == b.value);
+        distinct.find_map(|same| check(key.clone(), &same[0].value, patch, one_sided))
     });
     let mut found = inside.chain(arrays).chain(gains).chain(weights).chain(inflows).flatten();
     let (key, finding) = found.next()?;
