@@ -70,6 +70,7 @@ pub use api::converge::{Convergence, converge, converge_rate};
 pub use api::rate::{RateOptions, rate, rate_with};
 pub use api::run::{Run, run};
 pub use api::simulation::Simulation;
+pub use api::steady::{Steady, SteadyOptions, steady};
 pub use api::sweep::{Sweep, SweepOptions, sweep};
 pub use api::tune::{Optimum, TuneOptions, Tuning, tune};
 pub use api::watch;

@@ -6,7 +6,7 @@ of the system `OSError`. A result that may mislead comes with a `dvstab.Warning`
 
 from dvstab import _core
 from dvstab._case import Case
-from dvstab._commands import certify, converge, rate, run, sweep, tune
+from dvstab._commands import certify, converge, rate, run, steady, sweep, tune
 from dvstab._folder import read
 from dvstab._messages import Warning as Warning
 from dvstab._run import Run
@@ -23,6 +23,7 @@ __all__ = [
     "rate",
     "read",
     "run",
+    "steady",
     "step_operator",
     "sweep",
     "tune",

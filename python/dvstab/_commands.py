@@ -96,6 +96,25 @@ def rate(
     return found
 
 
+def steady(
+    case: Case,
+    *,
+    tolerance: float | None = None,
+    basis: int | None = None,
+    progress: Progress = False,
+) -> dict[str, Any]:
+    """The scheme's steady state, with the keys of `dvstab steady --json` and its `"field"`.
+
+    The state may be unstable. A case that is shown to have none raises `ValueError`. A search that
+    does not converge returns with a warning, and its `"field"` is `None`.
+    """
+    text, field = _call(_core.steady, case, progress, tolerance, _optional_count("basis", basis))
+    found = _findings(text)
+    if found["doubt"]:
+        warn([{"kind": "not-converged", "text": found["doubt"]}])
+    return found | {"field": field}
+
+
 def sweep(
     case: Case,
     vary: Mapping[str, Iterable[float]],

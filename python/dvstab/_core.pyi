@@ -60,6 +60,9 @@ def certify(case: Case, seed: int | None, budget: int | None, progress: _Progres
 def rate(
     case: Case, modes: int | None, basis: int | None, progress: _Progress
 ) -> tuple[str, list[_Array]]: ...
+def steady(
+    case: Case, tolerance: float | None, basis: int | None, progress: _Progress
+) -> tuple[str, _Array | None]: ...
 def sweep(
     case: Case,
     vary: list[tuple[str, list[float]]],

@@ -36,21 +36,23 @@ pub fn of_law(problem: &Problem) -> Result<()> {
             "these results leave out the controller's disturbances and constant terms"
         );
     }
-    if (linear.dt - problem.dt).abs() > 1e-11 * problem.dt {
+    of_fitted_step(problem.dt, linear.dt, period);
+    Ok(())
+}
+
+/// Says what the holds have made of the case's Δt, and after how many steps they repeat.
+pub fn of_fitted_step(given: f64, fitted: f64, period: u64) {
+    if (fitted - given).abs() > 1e-11 * given {
         warning!(
             OtherStep,
             "dt = {} does not divide the holds, so these results are about dt = {}. A run with the former may behave otherwise",
-            text::exact(problem.dt),
-            text::exact(linear.dt)
+            text::exact(given),
+            text::exact(fitted)
         );
     }
     if period > 1 {
-        log::info!(
-            "the held controls repeat after {period} steps of dt = {}",
-            text::exact(linear.dt)
-        );
+        log::info!("the held controls repeat after {period} steps of dt = {}", text::exact(fitted));
     }
-    Ok(())
 }
 
 /// A search with the theorem's Δt can take so long that it looks like a hang.

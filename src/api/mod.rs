@@ -19,11 +19,14 @@ pub mod run;
 #[cfg(feature = "cli")]
 pub mod scale;
 pub mod simulation;
+pub mod steady;
 pub mod sweep;
 pub mod tune;
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
+
+use serde::{Serialize, Serializer};
 
 use crate::activity::{self, Progress};
 use crate::case::{Case, Source};
@@ -59,6 +62,11 @@ fn alone<T>(case: &Case, command: impl FnOnce(&Source, &Team) -> Result<T>) -> R
     let work = || Underflow::Gradual.apply(|| command(&case.source.unread(), &Team::alone()));
     let outcome = warning::collect(work).0;
     activity::checkpoint().and(outcome)
+}
+
+/// Writes named values as one JSON object.
+fn by_name<S: Serializer>(pairs: &[(String, impl Serialize)], out: S) -> Result<S::Ok, S::Error> {
+    out.collect_map(pairs.iter().map(|(name, value)| (name, value)))
 }
 
 /// Refuses an option that is out of its range.

@@ -2,10 +2,10 @@
 
 use std::ops::RangeInclusive;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 use super::sweep::check_keys;
-use super::{alone, caveats, check_range};
+use super::{alone, by_name, caveats, check_range};
 use crate::case::{Case, Source};
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Team;
@@ -60,10 +60,6 @@ pub struct Optimum {
     pub past_neutral: bool,
     /// No eigenvalue could be trusted, and the rate is the randomised lower bound.
     pub at_least: bool,
-}
-
-fn by_name<S: Serializer>(pairs: &[(String, impl Serialize)], out: S) -> Result<S::Ok, S::Error> {
-    out.collect_map(pairs.iter().map(|(name, value)| (name, value)))
 }
 
 /// The values of up to eight parameters or keys, within their bounds, with the largest rate.

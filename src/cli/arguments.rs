@@ -9,6 +9,7 @@ use super::values::{self, RankGrid};
 use crate::api::certify::LARGEST_BUDGET;
 use crate::api::converge::MOST_INTERVALS;
 use crate::api::rate::{LARGEST_BASIS, MOST_MODES, SMALLEST_BASIS};
+use crate::api::steady::SteadyOptions;
 use crate::api::tune::{MOST_STARTS, TuneOptions};
 use crate::output::plot::{Limits, Size};
 use crate::study::randomised::DEFAULT_BUDGET;
@@ -45,6 +46,8 @@ pub enum Command {
     Certify(Certify),
     /// Find the scheme's decay rate, on the case's grid
     Rate(Rate),
+    /// Find the state that a step leaves unchanged
+    Steady(Steady),
     /// Map the rate and the certificates over one or two keys
     Sweep(Sweep),
     /// Find the parameters with the fastest decay
@@ -148,6 +151,23 @@ pub struct Rate {
     /// Print one JSON object in place of the table
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct Steady {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    /// The largest relative change in a crossing time that counts as steady
+    #[arg(long, value_name = "RESIDUAL", default_value_t = SteadyOptions::default().tolerance)]
+    pub tolerance: f64,
+    /// Krylov vectors, each the size of the field; fewer need less memory and more steps
+    #[arg(long, value_name = "COUNT", default_value_t = SteadyOptions::default().basis, value_parser = values::within::<SMALLEST_BASIS, LARGEST_BASIS>)]
+    pub basis: usize,
+    /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
+    #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
+    pub ranks: Option<RankGrid>,
+    #[command(flatten)]
+    pub study: StudyArguments,
 }
 
 #[derive(Args)]

@@ -9,6 +9,7 @@ mod progress;
 mod rate;
 mod run;
 mod scale;
+mod steady;
 mod study_folder;
 mod sweep;
 mod tune;
@@ -81,6 +82,9 @@ fn dispatch() -> ExitCode {
         }
         Some(Command::Rate(command)) => {
             parallel(&arguments, speaks, |team| rate::main(command, team))
+        }
+        Some(Command::Steady(command)) => {
+            parallel(&arguments, speaks, |team| steady::main(command, team))
         }
         Some(Command::Sweep(command)) => {
             parallel(&arguments, speaks, |team| sweep::main(command, team))

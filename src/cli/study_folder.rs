@@ -123,6 +123,13 @@ impl<'a> StudyFolder<'a> {
         self.write(STATE, text::json(state))
     }
 
+    /// Writes the findings of a study that has no table. Prints the report, or with `--json` the findings.
+    pub fn announce(&self, findings: &impl Serialize, report: String) -> Result<()> {
+        let findings = warning::attached_to(findings);
+        self.write(FINDINGS, &findings)?;
+        self.team.on_root(|| print(if self.prints_json { findings } else { report }))
+    }
+
     /// Writes the table, the findings with the warnings, and the figure. Prints the report, or with
     /// `--json` the findings.
     pub fn conclude(&self, table: &Table, findings: &impl Serialize, report: String) -> Result<()> {

@@ -106,6 +106,19 @@ impl Arnoldi {
         self.orthogonalise(operator.ranks(), column)
     }
 
+    /// The newest column of H, down to β.
+    pub fn last_column(&self) -> &[f64] {
+        &self.hessenberg.col_as_slice(self.size - 1)[..=self.size]
+    }
+
+    /// Sets `vector` to V times the coefficients.
+    pub fn combine(&self, coefficients: &[f64], vector: &mut [f64]) {
+        vector.fill(0.0);
+        for (basis, &factor) in self.basis.iter().zip(coefficients) {
+            add_multiple(vector, factor, basis);
+        }
+    }
+
     /// Gram–Schmidt, twice, which is enough for orthogonality to rounding.
     fn orthogonalise(&mut self, ranks: &impl Ranks, column: usize) -> bool {
         let (known, next) = self.basis.split_at_mut(column + 1);
@@ -151,10 +164,8 @@ impl Arnoldi {
 
     /// Sets `vector` to the real part of `factor` times a pair's eigenvector.
     pub fn ritz_vector(&self, pair: &RitzPair, factor: Complex64, vector: &mut [f64]) {
-        vector.fill(0.0);
-        for (basis, &(re, im)) in self.basis.iter().zip(&pair.coefficients) {
-            add_multiple(vector, (factor * Complex64::new(re, im)).re, basis);
-        }
+        let real_part = |&(re, im): &(f64, f64)| (factor * Complex64::new(re, im)).re;
+        self.combine(&pair.coefficients.iter().map(real_part).collect::<Vec<_>>(), vector);
     }
 
     /// Shrinks the space to about the leading half of `pairs`, by QR steps with the rest as shifts.

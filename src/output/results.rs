@@ -16,6 +16,10 @@ pub const PICTURES: [&str; 2] = ["svg", "png"];
 /// The study of `rate --modes`.
 pub const MODES: &str = "modes";
 
+/// The study of `steady`, and its snapshot.
+pub const STEADY: &str = "steady";
+pub const STEADY_FILE: &str = "steady.h5";
+
 /// The results of one command. Those of different commands can share a folder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Results {
@@ -37,13 +41,14 @@ impl Results {
                     [TABLE, FINDINGS, PROVENANCE_FILE, STATE].into_iter().chain(PICTURES);
                 endings.any(|ending| file == format!("{name}.{ending}"))
                     || (name == MODES && mode_of(file).is_some())
+                    || (name == STEADY && file == STEADY_FILE)
             }
         }
     }
 
     /// Whether all ranks write some of them, and so must see one folder.
     pub fn are_written_by_all(self) -> bool {
-        matches!(self, Self::Run | Self::Study(MODES))
+        matches!(self, Self::Run | Self::Study(MODES | STEADY))
     }
 }
 

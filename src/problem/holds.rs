@@ -76,7 +76,7 @@ impl Controller {
 
 impl Problem {
     /// Lowers Δt until each hold is whole, and returns the steps after which all of them repeat.
-    pub(super) fn fit_holds(&mut self) -> Result<u64> {
+    pub fn fit_holds(&mut self) -> Result<u64> {
         let controller = &self.controller;
         let Some((shortest, name)) = controller.shortest_hold() else { return Ok(1) };
         let repeats = |period: &f64| controller.holds().all(|(hold, _)| is_whole(period / hold));

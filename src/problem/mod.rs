@@ -127,6 +127,22 @@ impl Problem {
         self.medium.has_source() || self.controller.expressions().any(drives)
     }
 
+    /// The key of an expression that makes the step change with time.
+    pub fn first_use_of_time(&self) -> Option<String> {
+        let Controller { states, controls, inflows, .. } = &self.controller;
+        let timed = |kind: &str, expressions: Vec<&expression::Expression>| {
+            let uses_time =
+                |own: &&expression::Expression| own.variables() & 1 << expression::TIME != 0;
+            Some(format!("{kind}.{}", expressions.iter().position(uses_time)? + 1))
+        };
+        let source = self.medium.arrays.iter().find(|array| array.depends_on_time());
+        source
+            .map(|array| array.key.clone())
+            .or_else(|| timed("state", states.iter().map(|own| &own.derivative).collect()))
+            .or_else(|| timed("control", controls.iter().map(|own| &own.value).collect()))
+            .or_else(|| timed("inflow", inflows.iter().map(|own| &own.value).collect()))
+    }
+
     /// Whether the step is other than linear in the state.
     pub fn is_nonlinear(&self) -> bool {
         self.model.nonlinear

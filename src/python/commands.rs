@@ -9,6 +9,7 @@ use super::case::Case;
 use super::watched;
 use crate::api::certify::{CertifyOptions, certify_with};
 use crate::api::rate::{RateOptions, rate_with};
+use crate::api::steady::SteadyOptions;
 use crate::api::sweep::SweepOptions;
 use crate::api::tune::TuneOptions;
 use crate::error::Error;
@@ -54,6 +55,24 @@ fn rate<'py>(
     let (json, rate) = found(py, progress, || rate_with(&case.0, &options))?;
     let fields = rate.modes.into_iter().flatten().filter_map(|mode| mode.field);
     Ok((json, fields.map(|field| field.into_pyarray(py)).collect()))
+}
+
+/// With the field, if one was found.
+#[pyfunction]
+fn steady<'py>(
+    py: Python<'py>,
+    case: &Case,
+    tolerance: Option<f64>,
+    basis: Option<usize>,
+    progress: Callback,
+) -> PyResult<(String, Option<Field<'py>>)> {
+    let usual = SteadyOptions::default();
+    let options = SteadyOptions {
+        tolerance: tolerance.unwrap_or(usual.tolerance),
+        basis: basis.unwrap_or(usual.basis),
+    };
+    let (json, steady) = found(py, progress, || api::steady::steady(&case.0, &options))?;
+    Ok((json, steady.field.map(|field| field.into_pyarray(py))))
 }
 
 #[pyfunction]
@@ -129,6 +148,7 @@ pub fn add_to(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(converge, module)?)?;
     module.add_function(wrap_pyfunction!(rate, module)?)?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
+    module.add_function(wrap_pyfunction!(steady, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)?;
     module.add_function(wrap_pyfunction!(tune, module)?)
 }

@@ -3,6 +3,7 @@
 pub mod converge;
 mod damping;
 mod dense;
+mod difference;
 pub mod equation;
 pub mod fine_modes;
 #[cfg(feature = "cli")]
@@ -21,6 +22,7 @@ mod restriction;
 mod rounding;
 #[cfg(feature = "cli")]
 pub mod scale;
+pub mod steady;
 pub mod sweep;
 #[cfg(test)]
 mod tests;

@@ -1,7 +1,8 @@
-//! A case's step as a linear operator S on its whole state.
+//! A case's step as an operator S on its whole state. It is linear, unless it is made from a solver.
 //!
 //! A rank's part of a state vector is its block of each component, and then its share of the auxiliary state.
 
+use super::difference::Difference;
 use super::window::Window;
 use crate::activity::{self, Counter};
 use crate::error::Result;
@@ -29,29 +30,47 @@ pub struct StepOperator {
     pub linearised: bool,
     /// Shows the steps, against a guess at their number.
     progress: Option<(Counter, u64)>,
+    /// If set, the step's Jacobian at a state stands in for S.
+    difference: Option<Difference>,
 }
 
 impl StepOperator {
     /// The step of the problem's linearisation, with room for so many vectors besides. Collective.
     pub fn new(problem: &Problem, plan: Plan, team: &Team, vectors: usize) -> Result<Self> {
         let (linear, period) = problem.linearised()?;
-        let mut bytes = [Self::check_memory(&linear, &plan, team, vectors)?];
-        team.sum(&mut bytes);
-        let solver = Solver::new(&linear, plan, team)?;
-        let length = solver.block().count() * linear.model.components() + solver.auxiliary_length();
-        Ok(Self {
-            solver,
+        let bytes = Self::check_memory(&linear, &plan, team, vectors)?;
+        let step = Self::of_solver(Solver::new(&linear, plan, team)?, period, bytes);
+        Ok(Self { linearised: problem.is_nonlinear(), ..step })
+    }
+
+    /// A solver's own step, with its sources and nonlinear terms. This rank needs so many bytes.
+    /// Collective.
+    pub fn of_solver(solver: Solver, period: u64, bytes: f64) -> Self {
+        let mut bytes = [bytes];
+        solver.team().sum(&mut bytes);
+        let field = solver.block().count() * solver.problem().model.components();
+        Self {
+            length: field + solver.auxiliary_length(),
             period,
-            length,
             steps: 0,
             handled: 0,
             memory_bytes: bytes[0],
-            linearised: problem.is_nonlinear(),
+            linearised: solver.problem().is_nonlinear(),
             progress: None,
-        })
+            difference: None,
+            solver,
+        }
     }
 
-    /// The memory that this rank needs for a linear problem's solver and so many vectors, if it
+    pub(super) fn set_difference(&mut self, difference: Option<Difference>) {
+        self.difference = difference;
+    }
+
+    pub fn is_differenced(&self) -> bool {
+        self.difference.is_some()
+    }
+
+    /// The memory that this rank needs for a problem's solver and so many vectors, if it
     /// fits. Collective.
     pub fn check_memory(linear: &Problem, plan: &Plan, team: &Team, vectors: usize) -> Result<f64> {
         let (rank, block) = (team.rank(), plan.decomposition.block(team.rank()));
@@ -120,6 +139,27 @@ impl StepOperator {
         field.chain(std::iter::repeat(1.0)).take(self.length)
     }
 
+    /// Weights under which a squared length does not grow with the grid or with 1 / Δt: the field and
+    /// each store of past values count by their mean square, and each of a controller's states by its own.
+    pub fn mean_weights(&self) -> Vec<f64> {
+        let problem = self.problem();
+        let values = (problem.grid.node_count() * problem.model.components()) as f64;
+        let field = self.length - self.solver.auxiliary_length();
+        let mut weights = Vec::with_capacity(self.length);
+        weights.extend(self.weights().take(field).map(|weight| weight / values));
+        for part in self.solver.auxiliary_parts() {
+            let count = part.own.map_or(0, |own| own.count());
+            weights.extend(std::iter::repeat_n(1.0 / part.whole.count() as f64, count));
+        }
+        weights[field..][..self.solver.own_states().len()].fill(1.0);
+        weights
+    }
+
+    /// The largest magnitude in a whole vector. Collective.
+    pub fn largest(&self, vector: &[f64]) -> f64 {
+        self.team().max([vector.iter().fold(0.0, |largest, value| value.abs().max(largest))])[0]
+    }
+
     /// Numbers in (0, 1) that depend on the seed and the unknown, and not on the rank that holds it.
     pub fn noise(&self, seed: u64) -> impl Iterator<Item = f64> + use<> {
         let key = scramble(seed, 0);
@@ -155,10 +195,29 @@ impl StepOperator {
         if activity::is_interrupted() {
             return vector.fill(0.0);
         }
+        if let Some(mut difference) = self.difference.take() {
+            difference.apply(self, power, vector);
+            self.difference = Some(difference);
+            return;
+        }
         self.load(vector);
         self.solver.advance(power * self.period);
         self.store(vector);
         self.count(power * self.period);
+    }
+
+    /// Takes the first step of a period alone.
+    pub fn step_once(&mut self, vector: &mut [f64]) {
+        self.restart_from(vector);
+        self.solver.advance(1);
+        self.store(vector);
+        self.solver.resume(0, Underflow::Flush);
+        self.count(1);
+    }
+
+    /// The norm and the signals of the state that the solver holds.
+    pub fn measure(&mut self) -> (f64, Vec<f64>) {
+        (self.solver.diagnostics().l2_norm, self.solver.signals())
     }
 
     /// Shows the progress of a search that may take about so many steps.

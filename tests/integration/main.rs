@@ -26,6 +26,7 @@ mod restart;
 mod results;
 mod saved_files;
 mod spectra;
+mod steady;
 mod stored_runs;
 mod studies;
 mod system_errors;

@@ -48,6 +48,9 @@ COMMANDS = {
     ),
     "rate": dvstab.rate,
     "rate --modes 2 --basis 12": lambda case: dvstab.rate(case, modes=2, basis=12),
+    "steady --tolerance 1e-8 --basis 12": lambda case: dvstab.steady(
+        case, tolerance=1e-8, basis=12
+    ),
     "sweep --vary k=0.5,4,16 --critical --best": lambda case: dvstab.sweep(
         case, {"k": np.array([0.5, 4, 16])}, critical=True, best=True
     ),
@@ -67,10 +70,26 @@ def test_findings_and_warnings_are_the_programs(tmp_path, case, words):
         found = COMMANDS[words](case)
     for mode in found.get("modes", []):
         del mode["field"]
+    found.pop("field", None)
     assert found == printed
     assert kinds(caught) == [entry["kind"] for entry in printed["warnings"]]
     assert {"wall-gain", "unused-parameter"} <= set(kinds(caught))
     assert {entry.filename for entry in caught} == {__file__}
+
+
+def test_a_steady_field_is_the_programs_or_is_missing_with_a_warning(tmp_path):
+    case = dvstab.Case.example("pi-1d").set({"grid.n": 12, "state.1.derivative": "level - 1"})
+    (tmp_path / "case.toml").write_text(case.to_toml())
+    program(tmp_path, "steady", "case.toml", "--out", "steady")
+    found = dvstab.steady(case)
+    with h5py.File(tmp_path / "steady/steady.h5") as file:
+        np.testing.assert_array_equal(found["field"], [file["f1"]])
+    np.testing.assert_allclose(found["field"], 1, atol=1e-9)
+    with recorded() as caught:
+        assert dvstab.steady(case, tolerance=1e-15)["field"] is None
+    assert kinds(caught) == ["not-converged"]
+    with pytest.raises(ValueError, match="has no steady state"):
+        dvstab.steady(case.set({"ki": 0}))
 
 
 def test_a_mode_is_the_programs_and_decays_at_its_rate(tmp_path):

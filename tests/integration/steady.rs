@@ -1,0 +1,223 @@
+//! `steady`, against exact steady solutions of the equation.
+
+use dvstab::{Case, Simulation, Steady, SteadyOptions};
+
+use crate::harness::Sandbox;
+use crate::results::number;
+
+/// Two streams that scatter into each other. With 1 coming in at x = 0, f₁ = 1 − x/2 and f₂ = (1 − x)/2.
+const ROD: &str = r#"
+model = { velocities = [[1], [-1]], matrix = [[-1, 1], [1, -1]] }
+grid.n = 24
+sensor = [{ name = "through", face = "x+", component = 1 }]
+inflow = [{ to = { face = "x-", component = 1 }, value = "1" }]
+"#;
+
+/// The same between mirrors. Its mass stays that of the start.
+const CLOSED: &str = r#"
+model = { velocities = [[1], [-1]], matrix = [[-1, 1], [1, -1]] }
+grid.n = 24
+initial.value = ["3*x^2", "sin(5*x)"]
+wall = [{ face = ["x-", "x+"], kind = "specular" }]
+sensor = [{ name = "mass", weights = [1, 1] }]
+"#;
+
+/// Transport with absorption, whose outflow an integrator holds at 1. Then the inflow is e.
+const LOOP: &str = r#"
+model.velocities = [[1]]
+medium.absorption = 1
+grid.n = 24
+scheme.order = 3
+sensor = [{ name = "level", face = "x+", component = 1 }]
+state = [{ name = "total", derivative = "1 - level" }]
+control = [{ name = "u", value = "total" }]
+inflow = [{ to = { face = "x-", component = 1 }, value = "u" }]
+"#;
+
+const GAS: &str = r#"
+model = { preset = "coplanar", steady_state = [0.4, 0.3, 0.2, 0.6], sigma = 0.5, nonlinear = true }
+grid = { n = 9, periodic = ["x", "y"] }
+initial.value = ["0.3 + 0.1*sin(2*pi*x)", 0.1, -0.1, "0.05*cos(2*pi*y)"]
+"#;
+
+fn case(text: &str, changes: &[&str]) -> Case {
+    Case::from_toml(text).unwrap().with_overrides(changes).unwrap()
+}
+
+#[track_caller]
+fn found(text: &str, changes: &[&str]) -> Steady {
+    let found = dvstab::steady(&case(text, changes), &SteadyOptions::default()).unwrap();
+    assert!(found.converged && found.residual <= 1e-10, "{changes:?}: {:?}", found.doubt);
+    found
+}
+
+fn signal(found: &Steady, name: &str) -> f64 {
+    found.signals.iter().find(|signal| signal.0 == name).unwrap().1
+}
+
+#[track_caller]
+fn assert_near(found: f64, exact: f64, tolerance: f64) {
+    assert!((found - exact).abs() <= tolerance, "{found} is not {exact}");
+}
+
+#[test]
+fn the_state_approaches_the_equations_at_the_schemes_order() {
+    // f′ = cos x − f with f(0) = 0.
+    let text =
+        "model.velocities = [[1]]\ngrid.n = 8\nmedium = { absorption = 1, source = ['cos(x)'] }";
+    let exact = |x: f64| 0.5 * (x.cos() + x.sin() - (-x).exp());
+    for (order, least) in [(1, 0.9), (3, 2.7)] {
+        let [coarse, fine] = [20, 40].map(|n| {
+            let changes = [&format!("grid.n={n}")[..], &format!("scheme.order={order}")];
+            let field = found(text, &changes).field.unwrap();
+            (field[[0, n / 2 - 1]] - exact(0.5)).abs()
+        });
+        assert!((coarse / fine).log2() > least, "order {order}: {coarse} and {fine}");
+    }
+    assert_near(signal(&found(ROD, &["scheme.order=3"]), "through"), 0.5, 1e-4);
+}
+
+#[test]
+fn an_integrator_meets_its_set_point_with_delays_holds_and_limits_stable_or_not() {
+    for changes in [
+        &[][..],
+        &["control.1.value=50*total"],
+        &["control.1.value=delayed(total, 0.37)"],
+        &["control.1.hold=0.25"],
+        &[
+            "control.1.hold=0.25",
+            "time.dt=0.03",
+            "control.1.value=delayed(u, 0.25) + 1 - level",
+            "state.1.derivative=-total",
+        ],
+        &["control.1.value=4*tanh(total)"],
+        &["control.1.value=max(-3, min(3, total))", "state.1.initial=5"],
+    ] {
+        let found = found(LOOP, changes);
+        assert_near(signal(&found, "level"), 1.0, 1e-8);
+        assert_near(signal(&found, "u"), 1f64.exp(), 1e-3);
+    }
+    let unstable = dvstab::rate(&case(LOOP, &["control.1.value=50*total"])).unwrap();
+    assert_eq!(unstable.verdict, dvstab::Verdict::Grows);
+}
+
+#[test]
+fn a_closed_box_keeps_its_mass() {
+    for order in ["scheme.order=1", "scheme.order=3"] {
+        let start = dvstab::run(&case(CLOSED, &[order, "time.steps=1"])).unwrap().signals[0].1[0];
+        let found = found(CLOSED, &[order]);
+        assert_near(signal(&found, "mass"), start, 1e-11);
+        let field = found.field.unwrap();
+        field.iter().for_each(|&value| assert_near(value, field[[0, 0]], 1e-9));
+    }
+}
+
+#[test]
+fn a_state_that_only_repeats_is_not_steady() {
+    // This wave is back after the 12 steps of half a crossing, and never settles.
+    let text = "model.velocities = [[1]]\ngrid = { n = 24, periodic = ['x'] }\ntime.cfl = 1\ninitial.value = ['2 + sin(4*pi*x)']";
+    found(text, &[]).field.unwrap().iter().for_each(|&value| assert_near(value, 2.0, 1e-10));
+}
+
+#[test]
+fn the_nonlinear_gas_finds_the_maxwellian_of_its_invariants() {
+    // Collisions move c from each of the first pair to each of the second, until the products agree.
+    let moved = (0.7 * 0.4 - 0.1 * 0.6) / (0.7 + 0.4 + 0.1 + 0.6);
+    for order in ["scheme.order=1", "scheme.order=3"] {
+        let field = found(GAS, &[order]).field.unwrap();
+        for (values, exact) in
+            field.outer_iter().zip([0.3 - moved, 0.1 - moved, moved - 0.1, moved])
+        {
+            values.iter().for_each(|&value| assert_near(value, exact, 1e-8));
+        }
+    }
+}
+
+#[test]
+fn the_residual_is_that_of_one_step_and_does_not_shrink_with_it() {
+    for dt in [0.03, 0.003] {
+        let case = case(ROD, &[&format!("time.dt={dt}"), "time.steps=1", "initial.value=[0, 0]"]);
+        let mut options = SteadyOptions::default();
+        options.tolerance = 1e-4;
+        let found = dvstab::steady(&case, &options).unwrap();
+        let (field, mut simulation) = (found.field.unwrap(), Simulation::new(&case).unwrap());
+        simulation.set_field(field.view()).unwrap();
+        simulation.advance(1);
+        let length = |values: &dvstab::ndarray::ArrayD<f64>| (values * values).sum().sqrt();
+        let pace = length(&(&simulation.field() - &field)) / length(&field) / dt;
+        assert!(found.residual <= 1e-4);
+        assert_near(found.residual, pace, 1e-12);
+    }
+}
+
+#[test]
+fn three_ranks_find_the_same_state_and_a_run_stays_there() {
+    let sandbox = Sandbox::new();
+    let delayed = r#"feedback = [{ to = { face = "x+", component = 2 }, from = { face = "x+", component = 1 }, gain = 0.5, delay = 0.3 }]"#;
+    sandbox.write("delayed.toml", format!("{ROD}{delayed}\nscheme.order = 3"));
+    let alone = sandbox.dvstab("steady delayed.toml --out alone").json();
+    let shared = sandbox.mpirun(3, "steady delayed.toml --out shared").json();
+    // The flux is f₁(1) / 2 everywhere, and f₁ falls by as much across the box.
+    assert_near(number(&alone["signals"]["through"]), 2.0 / 3.0, 1e-4);
+    assert_near(number(&shared["l2_norm"]), number(&alone["l2_norm"]), 1e-9);
+
+    sandbox.write("rod.toml", ROD);
+    let report = sandbox.mpirun(3, "steady rod.toml").succeeds().out;
+    assert!(report.contains("the scheme's") && report.contains("may be unstable"), "{report}");
+    sandbox.dvstab("steady rod.toml").fails(2, "--overwrite");
+    let start = ["initial.file=out/rod-steady/steady.h5", "time.end=2"];
+    let again = sandbox.dvstab(&format!("steady rod.toml --set {} --out again", start[0])).json();
+    assert!(number(&again["steps"]) <= 2.0);
+    sandbox.dvstab(&format!("run rod.toml --set {} --set {}", start[0], start[1])).succeeds();
+    for row in sandbox.read("out/rod/history.csv").lines().skip(1) {
+        let norm: f64 = row.split(',').nth(2).unwrap().parse().unwrap();
+        assert_near(norm, number(&again["l2_norm"]), 1e-9);
+    }
+}
+
+#[test]
+fn a_case_with_no_steady_state_says_why_and_gives_no_number() {
+    for (text, changes, cause) in [
+        (ROD, &["inflow.1.value=sin(t)"][..], "inflow.1 uses t"),
+        (ROD, &["medium.source=['exp(-t)', 0]"], "uses t"),
+        (CLOSED, &["medium.source=['x', 0]"], "feeds a closed box"),
+        (CLOSED, &["medium.source=[1e-5, 0]", "scheme.order=3"], "feeds a closed box"),
+        (LOOP, &["control.1.value=2"], "`total` would drift"),
+    ] {
+        let error = dvstab::steady(&case(text, changes), &SteadyOptions::default()).unwrap_err();
+        let message = error.to_string();
+        assert!(message.contains("has no steady state") && message.contains(cause), "{message}");
+    }
+    for (text, change, cause) in [
+        (LOOP, "control.1.value=max(-2, min(2, total))", "an integrator"),
+        (GAS, "medium.source=[0.01, 0.01, 0.01, 0.01]", "a closed box"),
+    ] {
+        let found = dvstab::steady(&case(text, &[change]), &SteadyOptions::default()).unwrap();
+        assert!(!found.converged && found.l2_norm.is_none() && found.field.is_none());
+        assert!(found.doubt.as_ref().unwrap().contains(cause), "{:?}", found.doubt);
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("fed.toml", format!("{CLOSED}medium.source = [1, 0]"));
+    let outcome = sandbox.mpirun(3, "steady fed.toml --json").run();
+    outcome.failed(2, "feeds a closed box");
+    assert!(outcome.out.is_empty() && !sandbox.path("out/fed-steady/steady.h5").exists());
+}
+
+#[test]
+fn a_search_that_falls_short_claims_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.write("box.toml", CLOSED);
+    let outcome = sandbox.dvstab("steady box.toml --tolerance 1e-15 --json").run();
+    outcome.failed(1, "did not converge");
+    let found: serde_json::Value = serde_json::from_str(&outcome.out).unwrap();
+    assert!(found["converged"] == false && found["l2_norm"].is_null());
+    assert!(!sandbox.path("out/box-steady/steady.h5").exists());
+    sandbox.dvstab("steady box.toml --tolerance 0").fails(2, "the tolerance must be");
+}
+
+#[test]
+fn a_search_shows_its_steps_and_can_be_interrupted() {
+    let impatient = |now: &dvstab::Progress| if now.done > 30 { Err(now.unit) } else { Ok(()) };
+    let search = || dvstab::steady(&case(ROD, &[]), &SteadyOptions::default());
+    assert_eq!(dvstab::watch(impatient, search).err(), Some(Some("step")));
+}
