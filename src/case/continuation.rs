@@ -2,6 +2,8 @@
 
 use super::{Case, Source, limits};
 use crate::error::Result;
+use crate::problem::expression::Expression;
+use crate::problem::feedback::Law;
 use crate::warning::warning;
 
 impl Case {
@@ -88,26 +90,43 @@ impl Case {
 
     fn feedback_difference(&self, earlier: &Self) -> Option<String> {
         let (now, before) = (&self.problem.feedback, &earlier.problem.feedback);
-        if now.len() != before.len() {
+        let count = |law: &Law| {
+            let diffuse = law.diffuse.iter().map(|wall| wall.gather.len() * wall.spread.len());
+            law.terms.len() + diffuse.sum::<usize>()
+        };
+        if count(now) != count(before) {
             return Some(format!(
                 "feedback or walls (from {} terms to {})",
-                before.len(),
-                now.len()
+                count(before),
+                count(now)
             ));
+        } else if now.diffuse.len() != before.diffuse.len() {
+            return Some("which walls are diffuse".into());
         }
-        now.iter().zip(before).find_map(|(now, before)| {
-            let same_constant = now.gain.variables() | before.gain.variables() == 0
-                && now.gain.evaluate([0.0; 4], 0.0) == before.gain.evaluate([0.0; 4], 0.0);
+        const GAIN: &str = "gain, or a parameter in it";
+        let gains_differ = |now: &Expression, before: &Expression| {
+            let same_constant = now.variables() | before.variables() == 0
+                && now.evaluate([0.0; 4], 0.0) == before.evaluate([0.0; 4], 0.0);
+            now != before && !same_constant
+        };
+        // A diffuse wall's shares follow from its face and the model.
+        let of_walls = now.diffuse.iter().zip(&before.diffuse).find_map(|(now, before)| {
+            let changes =
+                [("face", now.face != before.face), (GAIN, gains_differ(&now.gain, &before.gain))];
+            changes.iter().find(|change| change.1).map(|change| format!("{}.{}", now.key, change.0))
+        });
+        let of_terms = now.terms.iter().zip(&before.terms).find_map(|(now, before)| {
             let changes = [
                 ("to", now.to != before.to),
                 ("from", now.from != before.from),
                 ("axes", now.pairing != before.pairing),
                 ("delay", now.delay != before.delay),
                 ("limit", now.limit != before.limit),
-                ("gain, or a parameter in it", now.gain != before.gain && !same_constant),
+                (GAIN, gains_differ(&now.gain, &before.gain)),
             ];
             changes.iter().find(|change| change.1).map(|change| format!("{}.{}", now.key, change.0))
-        })
+        });
+        of_terms.or(of_walls)
     }
 
     /// This case as the continuation of `earlier`, which was run with the step `dt`. The last step

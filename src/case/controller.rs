@@ -203,7 +203,7 @@ pub fn check_delays(problem: &Problem) -> Result<()> {
         );
     }
     let taps = controller.expressions().flat_map(Expression::taps).map(|tap| tap.delay);
-    let mut delays = problem.feedback.iter().map(|term| term.delay).chain(taps);
+    let mut delays = problem.feedback.terms.iter().map(|term| term.delay).chain(taps);
     match delays.find(|delay| delay / dt > limits::DELAY_STEPS) {
         Some(delay) => {
             refuse!("the delay line for a delay of {} cannot fit in memory", text::number(delay))

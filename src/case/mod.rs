@@ -225,8 +225,8 @@ impl Case {
             sections::read_values(&exact.require("value")?, &model, true, &mut record)
         };
         let exact = root.get("exact").map(read_exact).transpose()?;
-        let mut feedback = feedback::read(&root, &model, &grid, &mut record)?;
-        feedback.extend(wall::read(&root, &model, &grid, &mut record)?);
+        let terms = feedback::read(&root, &model, &grid, &mut record)?;
+        let feedback = wall::read(&root, terms, &model, &grid, &mut record)?;
         let controller = controller::read(&root, &model, &grid, &mut record)?;
         timing.fit_holds(&controller);
         let time::Timing { dt, schedule, courant_step } = timing;

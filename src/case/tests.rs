@@ -183,7 +183,7 @@ fn settings_replace_their_alternative_and_defaults_follow_the_rules() {
     let case = |settings: &[&str]| read(example("sim2-cross").as_bytes(), settings).unwrap();
     let replaced = case(&["time.cfl=0.5", "time.steps=2001", "K=2"]);
     assert_eq!((replaced.dt(), replaced.steps(), replaced.output.history_every), (0.025, 2001, 3));
-    assert_eq!(replaced.problem.feedback[0].gain, Expression::constant(2.0));
+    assert_eq!(replaced.problem.feedback.terms[0].gain, Expression::constant(2.0));
     let landed = case(&["time.dt=0.03"]);
     assert_eq!(
         (landed.steps(), landed.schedule.adjusted_from, landed.time_at(334)),
@@ -213,7 +213,7 @@ fn with_parameters(parameters: &str) -> String {
 
 fn gain(parameters: &str, settings: &[&str]) -> f64 {
     let case = read(with_parameters(parameters).as_bytes(), settings).unwrap();
-    case.problem.feedback[0].gain.evaluate([0.0; 4], 0.0)
+    case.problem.feedback.terms[0].gain.evaluate([0.0; 4], 0.0)
 }
 
 #[test]

@@ -7,11 +7,11 @@ use super::limits;
 use super::node::{Node, Value};
 use super::record::Record;
 use crate::error::Result;
-use crate::problem::expression::{Binary, Expression};
-use crate::problem::feedback::{FeedbackTerm, Pairing};
+use crate::problem::expression::Expression;
+use crate::problem::feedback::{DiffuseWall, FeedbackTerm, Law};
 use crate::problem::grid::{Face, Grid, Region};
 use crate::problem::model::Model;
-use crate::problem::wall::{Reflection, Wall, is_guessed};
+use crate::problem::wall::{Reflection, Shares, Wall, is_guessed};
 use crate::text;
 use crate::warning::warning;
 
@@ -20,16 +20,17 @@ pub const KEYS: &[&str] = &["face", "kind", "gain"];
 /// The most nodes along an axis at which the walls' gains are added up.
 const SAMPLES: usize = 256;
 
-/// The feedback terms of all entries.
+/// The law that has these feedback terms, and all the walls.
 pub fn read(
     root: &Item,
+    terms: Vec<FeedbackTerm>,
     model: &Model,
     grid: &Grid,
     record: &mut Record,
-) -> Result<Vec<FeedbackTerm>> {
-    let (mut terms, mut gains) = (Vec::new(), Vec::new());
+) -> Result<Law> {
+    let (mut law, mut gains) = (Law { terms, diffuse: Vec::new() }, Vec::new());
     for item in root.tables("wall", limits::WALLS)? {
-        terms.extend(read_entry(&item, model, grid, record, &mut gains)?);
+        read_entry(&item, model, grid, record, &mut law, &mut gains)?;
     }
     let giving = Face::all(grid.dimension()).filter(|&face| gives_back_more(&gains, grid, face));
     let faces = text::join(giving, ", ");
@@ -39,7 +40,7 @@ pub fn read(
             "the walls on {faces} give back more than leaves: their gains add up to over 1"
         );
     }
-    Ok(terms)
+    Ok(law)
 }
 
 /// Walls of one kind may cancel, but those of different kinds feed different components.
@@ -59,14 +60,15 @@ fn gives_back_more(gains: &[(Face, Wall, Expression)], grid: &Grid, face: Face) 
     })
 }
 
-/// Also notes the entry's gain on each of its faces.
+/// Adds the entry to the law, and notes its gain on each of its faces.
 fn read_entry(
     item: &Item,
     model: &Model,
     grid: &Grid,
     record: &mut Record,
+    law: &mut Law,
     gains: &mut Vec<(Face, Wall, Expression)>,
-) -> Result<Vec<FeedbackTerm>> {
+) -> Result<()> {
     item.allow(KEYS)?;
     let typed_faces = item.require("face")?;
     let mut faces: Vec<Face> = Vec::new();
@@ -93,26 +95,26 @@ fn read_entry(
              If they are intensities, make each row sum to zero, and give the loss as medium.absorption"
         );
     }
-    let mut terms = Vec::new();
     for face in faces {
         gains.push((face, wall, gain.clone()));
-        let reflections = wall.reflections(model, face).map_err(|lacking| {
+        let reflection = wall.reflection(model, face).map_err(|lacking| {
             item.error(format!(
                 "a {} wall on face {face} needs {lacking}, which the model lacks",
                 wall.name()
             ))
         })?;
-        terms.extend(reflections.into_iter().map(|Reflection { to, from, share }| FeedbackTerm {
-            to,
-            from,
-            gain: gain.clone().combined(Binary::Multiply, share),
-            pairing: Pairing::IDENTITY,
-            delay: 0.0,
-            limit: None,
-            key: item.key.clone(),
-        }));
+        match reflection {
+            Reflection::Mirrored(pairs) => {
+                let term = |pair| FeedbackTerm::reflection(face, pair, gain.clone(), &item.key);
+                law.terms.extend(pairs.into_iter().map(term));
+            }
+            Reflection::Diffuse(Shares { gather, spread }) => {
+                let (gain, key) = (gain.clone(), item.key.clone());
+                law.diffuse.push(DiffuseWall { face, gather, spread, gain, key });
+            }
+        }
     }
-    Ok(terms)
+    Ok(())
 }
 
 /// Drops the entries with `face = []`, which release 0.1 took, and stored.

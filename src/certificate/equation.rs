@@ -41,7 +41,8 @@ const NORM_SLACK: f64 = 1e-4;
 /// The best certificate that was found, or why no such proof applies. `None` proves nothing.
 pub fn find(problem: &Problem) -> Result<Option<Certificate>, Uncovered> {
     let _activity = activity::begin("seeking the equation's certificate");
-    if let Some(feature) = scope::of_law(&problem.feedback, &problem.controller) {
+    let of_law = scope::of_law(&problem.feedback, &problem.controller);
+    if let Some(feature) = of_law.or(scope::beyond_search(problem)) {
         return Err(feature);
     }
     let weights = Weights::new(problem);

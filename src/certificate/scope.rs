@@ -4,7 +4,7 @@ use super::materials::Materials;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::controller::Controller;
-use crate::problem::feedback::FeedbackTerm;
+use crate::problem::feedback::Law;
 use crate::problem::grid::Grid;
 use crate::problem::medium::Medium;
 use crate::scheme::order::Order;
@@ -16,6 +16,13 @@ pub struct Uncovered {
     pub reason: &'static str,
 }
 
+/// The most components for which an analysis forms dense matrices.
+pub const FEW_COMPONENTS: usize = 64;
+
+const MANY_COMPONENTS: Uncovered = Uncovered {
+    name: "few velocities",
+    reason: "the search for weights takes at most 64 velocities",
+};
 const THIRD_ORDER: Uncovered = Uncovered {
     name: "order 1",
     reason: "the Lyapunov certificates are about order 1, and scheme.order is 3",
@@ -57,11 +64,11 @@ pub fn beyond_both(problem: &Problem) -> Option<Uncovered> {
 }
 
 /// Sensors and controls that act on nothing leave the proofs whole.
-pub fn of_law(feedback: &[FeedbackTerm], controller: &Controller) -> Option<Uncovered> {
+pub fn of_law(feedback: &Law, controller: &Controller) -> Option<Uncovered> {
     let features = [
         (!controller.inflows.is_empty() || !controller.states.is_empty(), CONTROLLER),
-        (feedback.iter().any(|term| term.delay > 0.0), DELAY),
-        (feedback.iter().any(|term| term.limit.is_some()), LIMIT),
+        (feedback.terms.iter().any(|term| term.delay > 0.0), DELAY),
+        (feedback.terms.iter().any(|term| term.limit.is_some()), LIMIT),
     ];
     features.into_iter().find_map(|(present, feature)| present.then_some(feature))
 }
@@ -75,10 +82,16 @@ pub fn beyond_theorem(order: Order, grid: &Grid, medium: &Medium) -> Option<Unco
     features.into_iter().find_map(|(present, feature)| present.then_some(feature))
 }
 
+/// What puts a problem out of reach of the search for weights.
+pub fn beyond_search(problem: &Problem) -> Option<Uncovered> {
+    (problem.model.components() > FEW_COMPONENTS).then_some(MANY_COMPONENTS)
+}
+
 /// This may visit every node.
 pub fn beyond_sharp(problem: &Problem) -> Result<Option<Uncovered>> {
-    if beyond_both(problem).is_some() || problem.medium.entries.is_empty() {
-        return Ok(beyond_both(problem));
+    let feature = beyond_both(problem).or(beyond_search(problem));
+    if feature.is_some() || problem.medium.entries.is_empty() {
+        return Ok(feature);
     }
     Ok(Materials::survey(problem)?.is_none().then_some(MANY_MATRICES))
 }

@@ -8,7 +8,7 @@
 
 use serde::Serialize;
 
-use super::feedback_norm::{Block, largest, worst_blocks};
+use super::feedback_norm::{Block, Terms, largest, worst_blocks};
 use super::materials::{self, Materials};
 use super::scope;
 use super::weights::{FEEDBACK_MARGIN, STAGES, Term, Weights};
@@ -36,7 +36,7 @@ const COARSE_SAMPLES: usize = 48;
 /// The best certificate that was found. `None` proves nothing.
 pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
     let _activity = activity::begin("seeking the sharp certificate");
-    if scope::beyond_both(problem).is_some() {
+    if scope::beyond_both(problem).or(scope::beyond_search(problem)).is_some() {
         return Ok(None);
     }
     let Some(materials) = Materials::survey(problem)? else { return Ok(None) };
@@ -47,9 +47,11 @@ pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
     let (weights, growth) =
         (&search.weights, |unknowns: &[f64], _| search.contraction_terms(unknowns));
     let mut unknowns = weights.first_guess();
+    let expanded = problem.feedback.expanded();
+    let law = Terms::new(&expanded);
     let mut blocks: Vec<Block> = Vec::new();
     let mut margin = 10.0 * FEEDBACK_MARGIN;
-    let mut worst = worst_blocks(problem, &weights.log_weight(&unknowns), COARSE_SAMPLES)?;
+    let mut worst = worst_blocks(problem, &law, &weights.log_weight(&unknowns), COARSE_SAMPLES)?;
     // Only the blocks of G that have been the worst so far constrain the optimiser.
     for round in 0..40 {
         blocks.extend(worst.drain(..).filter(|block| block.0 > 0.0).map(|block| block.1));
@@ -57,9 +59,9 @@ pub fn find(problem: &Problem) -> Result<Option<Certificate>> {
         if search.log_contraction(&unknowns) >= 0.0 {
             break;
         }
-        worst = worst_blocks(problem, &weights.log_weight(&unknowns), COARSE_SAMPLES)?;
+        worst = worst_blocks(problem, &law, &weights.log_weight(&unknowns), COARSE_SAMPLES)?;
         if largest(&worst) <= 1.0 - FEEDBACK_MARGIN {
-            worst = worst_blocks(problem, &weights.log_weight(&unknowns), usize::MAX)?;
+            worst = worst_blocks(problem, &law, &weights.log_weight(&unknowns), usize::MAX)?;
         }
         let norm = largest(&worst);
         if norm <= 1.0 - FEEDBACK_MARGIN {

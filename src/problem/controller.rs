@@ -152,7 +152,7 @@ impl Problem {
 
     /// How a feedback term is read, if it has a delay.
     pub fn term_lag(&self, term: usize) -> Option<Lag> {
-        let lag = Lag::new(self.feedback[term].delay / self.dt, self.order, true);
+        let lag = Lag::new(self.feedback.terms[term].delay / self.dt, self.order, true);
         (lag.reach() > 0).then_some(lag)
     }
 }

@@ -1,6 +1,8 @@
 //! Boundary feedback: incoming += gain × outgoing, between two faces (4.5, 4.6).
 
-use super::expression::Expression;
+use std::borrow::Cow;
+
+use super::expression::{Binary, Expression};
 use super::grid::{Face, Grid, Index, MAX_AXES, Region};
 use crate::error::{Error, Result};
 
@@ -67,7 +69,49 @@ pub struct FeedbackTerm {
     pub key: String,
 }
 
-/// A term's gain over part of its `to` face.
+/// A diffuse wall on one face. Its matrix has rank one, so it is kept as two lists: at each node,
+/// incoming_k += gain × spread_k × Σ_l gather_l × outgoing_l.
+#[derive(Clone, Debug, PartialEq)]
+pub struct DiffuseWall {
+    pub face: Face,
+    /// Each outgoing component, with its share in the flux.
+    pub gather: Vec<(usize, f64)>,
+    /// Each incoming component, with its share of the flux.
+    pub spread: Vec<(usize, f64)>,
+    pub gain: Expression,
+    /// The entry of the case that it comes from.
+    pub key: String,
+}
+
+/// All that turns outgoing values into incoming ones, but for a controller. The two parts add up.
+#[derive(Clone, Debug)]
+pub struct Law {
+    /// Those of `[[feedback]]`, and then those of the walls that mirror.
+    pub terms: Vec<FeedbackTerm>,
+    pub diffuse: Vec<DiffuseWall>,
+}
+
+impl Law {
+    pub fn is_empty(&self) -> bool {
+        self.terms.is_empty() && self.diffuse.is_empty()
+    }
+
+    /// The whole law as plain terms. A diffuse wall has (K/2)², so this is for few components.
+    pub fn expanded(&self) -> Cow<'_, [FeedbackTerm]> {
+        let mut terms = Cow::from(&self.terms);
+        for wall in &self.diffuse {
+            for &(to, spread) in &wall.spread {
+                terms.to_mut().extend(wall.gather.iter().map(|&(from, gather)| {
+                    let gain = wall.gain.clone().combined(Binary::Multiply, spread * gather);
+                    FeedbackTerm::reflection(wall.face, [to, from], gain, &wall.key)
+                }));
+            }
+        }
+        terms
+    }
+}
+
+/// A gain over part of the face that it feeds.
 #[derive(Clone, Debug)]
 pub enum Gains {
     Uniform(f64),
@@ -76,6 +120,22 @@ pub enum Gains {
 }
 
 impl Gains {
+    fn new(gain: &Expression, key: &str, face: Face, grid: &Grid, region: Region) -> Result<Self> {
+        let gain_at = |node| {
+            let point = grid.boundary_point(face, node);
+            let gain = gain.evaluate(point, 0.0);
+            if gain.is_finite() {
+                return Ok(gain);
+            }
+            Err(Error::Input(format!("{key}.gain is {gain} at {}", grid.describe(point))))
+        };
+        if gain.variables() == 0 {
+            gain_at(region.start).map(Self::Uniform)
+        } else {
+            region.nodes().map(gain_at).collect::<Result<_>>().map(Self::Varying)
+        }
+    }
+
     pub fn at(&self, offset: usize) -> f64 {
         match self {
             Self::Uniform(gain) => *gain,
@@ -85,19 +145,27 @@ impl Gains {
 }
 
 impl FeedbackTerm {
-    pub fn gains(&self, grid: &Grid, region: Region) -> Result<Gains> {
-        let gain_at = |node| {
-            let point = grid.boundary_point(self.to.face, node);
-            let gain = self.gain.evaluate(point, 0.0);
-            if gain.is_finite() {
-                return Ok(gain);
-            }
-            Err(Error::Input(format!("{}.gain is {gain} at {}", self.key, grid.describe(point))))
-        };
-        if self.gain.variables() == 0 {
-            gain_at(region.start).map(Gains::Uniform)
-        } else {
-            region.nodes().map(gain_at).collect::<Result<_>>().map(Gains::Varying)
+    /// From one component to another, at the same node.
+    pub fn reflection(face: Face, [to, from]: [usize; 2], gain: Expression, key: &str) -> Self {
+        let [to, from] = [to, from].map(|component| Port { face, component });
+        Self {
+            to,
+            from,
+            gain,
+            pairing: Pairing::IDENTITY,
+            delay: 0.0,
+            limit: None,
+            key: key.into(),
         }
+    }
+
+    pub fn gains(&self, grid: &Grid, region: Region) -> Result<Gains> {
+        Gains::new(&self.gain, &self.key, self.to.face, grid, region)
+    }
+}
+
+impl DiffuseWall {
+    pub fn gains(&self, grid: &Grid, region: Region) -> Result<Gains> {
+        Gains::new(&self.gain, &self.key, self.face, grid, region)
     }
 }

@@ -14,10 +14,10 @@ impl Problem {
         let mut linear = self.clone();
         linear.model.nonlinear = false;
         linear.medium.drop_source();
-        linear.feedback.iter_mut().for_each(|term| term.limit = None);
+        linear.feedback.terms.iter_mut().for_each(|term| term.limit = None);
         let signals = self.controller.signals_at_rest();
         // The first part of the loop that is not linear, and the first that moves it away from zero.
-        let limited = self.feedback.iter().find(|term| term.limit.is_some());
+        let limited = self.feedback.terms.iter().find(|term| term.limit.is_some());
         let mut bent = limited.map(|term| format!("{}.limit", term.key));
         let mut moved = self.has_steady_source().then(|| "medium.source".to_owned());
         if self.has_step_in_time() && !self.controller.expressions().all(is_clipped_affine) {

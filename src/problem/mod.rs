@@ -25,7 +25,7 @@ pub mod wall;
 
 use collision::Scheme;
 use controller::Controller;
-use feedback::FeedbackTerm;
+use feedback::Law;
 use grid::Grid;
 use medium::Medium;
 use model::Model;
@@ -41,7 +41,7 @@ pub struct Problem {
     pub dt: f64,
     pub order: Order,
     pub scheme: Scheme,
-    pub feedback: Vec<FeedbackTerm>,
+    pub feedback: Law,
     pub controller: Controller,
     pub weight: Weight,
 }
@@ -84,7 +84,8 @@ impl Problem {
     pub fn time_scale(&self) -> f64 {
         let crossing = self.model.crossing_time(&self.grid);
         let taps = self.controller.expressions().flat_map(|expression| expression.taps());
-        let delays = taps.map(|tap| tap.delay).chain(self.feedback.iter().map(|term| term.delay));
+        let delays =
+            taps.map(|tap| tap.delay).chain(self.feedback.terms.iter().map(|term| term.delay));
         delays.fold(0.0, f64::max) + if crossing.is_finite() { crossing } else { self.dt }
     }
 
@@ -146,7 +147,7 @@ impl Problem {
     /// Whether the step is other than linear in the state.
     pub fn is_nonlinear(&self) -> bool {
         self.model.nonlinear
-            || self.feedback.iter().any(|term| term.limit.is_some())
+            || self.feedback.terms.iter().any(|term| term.limit.is_some())
             || !self.controller.expressions().all(linearisation::is_affine)
     }
 

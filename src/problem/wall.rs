@@ -1,8 +1,7 @@
-//! Reflecting boundary conditions (specular, bounce-back and diffuse walls), as feedback terms.
+//! Reflecting boundary conditions (specular, bounce-back and diffuse walls).
 
 use super::collision::symmetrizer::detailed_balance;
-use super::feedback::Port;
-use super::grid::Face;
+use super::grid::{Face, Point};
 use super::model::Model;
 use crate::text;
 
@@ -16,12 +15,21 @@ pub enum Wall {
     Diffuse,
 }
 
-/// incoming += share × outgoing, at the same node.
-pub struct Reflection {
-    pub to: Port,
-    pub from: Port,
-    pub share: f64,
+/// What a wall does at each node of its face.
+pub enum Reflection {
+    /// Each incoming component, and the outgoing one whose value it takes.
+    Mirrored(Vec<[usize; 2]>),
+    Diffuse(Shares),
 }
+
+/// The two factors of a [`DiffuseWall`](super::feedback::DiffuseWall).
+pub struct Shares {
+    pub gather: Vec<(usize, f64)>,
+    pub spread: Vec<(usize, f64)>,
+}
+
+/// A direction along which the velocities of a lattice do not line up. Its parts sum to under 1.
+const SKEW: Point = [0.414_213_56, 0.271_828_18, 0.173_205_08, 0.112_837_92];
 
 /// How far, relatively, a typed velocity or rate may be from what it mirrors or cancels. This allows
 /// for tables of seven digits.
@@ -39,18 +47,14 @@ impl Wall {
     }
 
     /// Fails with what the model lacks.
-    pub fn reflections(self, model: &Model, face: Face) -> Result<Vec<Reflection>, String> {
+    pub fn reflection(self, model: &Model, face: Face) -> Result<Reflection, String> {
         let (incoming, outgoing) = (entering(model, face), entering(model, face.opposite()));
-        let shares = match self {
-            Self::Diffuse if incoming.is_empty() && !outgoing.is_empty() => {
-                return Err("a component that enters there".into());
-            }
-            Self::Diffuse => Reading::of(model).0.diffuse(model, face),
-            _ => self.mirrored(model, face, incoming, &outgoing)?,
-        };
-        let port = |component| Port { face, component };
-        let reflection = |(to, from, share)| Reflection { to: port(to), from: port(from), share };
-        Ok(shares.into_iter().map(reflection).collect())
+        match self {
+            Self::Diffuse if outgoing.is_empty() => Ok(Reflection::Mirrored(Vec::new())),
+            Self::Diffuse if incoming.is_empty() => Err("a component that enters there".into()),
+            Self::Diffuse => Ok(Reflection::Diffuse(Reading::of(model).0.diffuse(model, face))),
+            _ => self.mirrored(model, face, incoming, &outgoing).map(Reflection::Mirrored),
+        }
     }
 
     /// Components of equal velocity, such as energy groups, are paired in their order.
@@ -60,7 +64,7 @@ impl Wall {
         face: Face,
         mut incoming: Vec<usize>,
         outgoing: &[usize],
-    ) -> Result<Vec<(usize, usize, f64)>, String> {
+    ) -> Result<Vec<[usize; 2]>, String> {
         let image = model.reflection((self == Self::Specular).then_some(face.axis));
         let lacking = |k: usize| {
             let parts = image(k).into_iter().take(model.parts).map(|v| text::number(v + 0.0));
@@ -70,19 +74,30 @@ impl Wall {
                 k + 1
             )
         };
-        let mut pairs = Vec::new();
+        // In their order along one direction, only a few velocities lie near any image.
+        let along =
+            |velocity: Point| -> f64 { velocity.iter().zip(SKEW).map(|(v, c)| v * c).sum() };
+        let place = |k: usize| along(model.whole_velocities[k]);
+        incoming.sort_by(|&k, &l| place(k).total_cmp(&place(l)));
+        let (mut pairs, mut is_paired) = (Vec::new(), vec![false; model.components()]);
         for &from in outgoing {
-            let size = image(from).iter().fold(0.0, |size, v| v.abs().max(size));
-            let is_image = |&to: &usize| {
-                model.whole_velocities[to]
-                    .iter()
-                    .zip(image(from))
-                    .all(|(a, b)| (a - b).abs() <= TYPED * size)
+            let image = image(from);
+            let slack = TYPED * image.iter().fold(0.0, |size, v| v.abs().max(size));
+            let first = incoming.partition_point(|&k| place(k) < along(image) - slack);
+            let near = incoming[first..].iter().take_while(|&&k| place(k) <= along(image) + slack);
+            let is_image = |&&k: &&usize| {
+                !is_paired[k]
+                    && model.whole_velocities[k]
+                        .iter()
+                        .zip(image)
+                        .all(|(a, b)| (a - b).abs() <= slack)
             };
-            let position = incoming.iter().position(is_image).ok_or_else(|| lacking(from))?;
-            pairs.push((incoming.remove(position), from, 1.0));
+            let to = *near.filter(is_image).min().ok_or_else(|| lacking(from))?;
+            is_paired[to] = true;
+            pairs.push([to, from]);
         }
-        incoming.first().map_or(Ok(pairs), |&unpaired| Err(lacking(unpaired)))
+        let unpaired = incoming.into_iter().filter(|&k| !is_paired[k]).min();
+        unpaired.map_or(Ok(pairs), |k| Err(lacking(k)))
     }
 }
 
@@ -131,21 +146,28 @@ impl Reading {
         }
     }
 
-    /// Each incoming and outgoing component, with its share.
-    fn diffuse(&self, model: &Model, face: Face) -> Vec<(usize, usize, f64)> {
+    /// The largest share in `spread` is 1, so that the flux is of the size of the values.
+    fn diffuse(&self, model: &Model, face: Face) -> Shares {
         let (incoming, outgoing) = (entering(model, face), entering(model, face.opposite()));
         let mass = |k: usize| if self.intensities { self.weights[k] } else { 1.0 };
         let equilibrium = |k: usize| mass(k) / self.weights[k];
         let flux = |k: usize| mass(k) * model.velocities[k][face.axis].abs();
-        let capacity: f64 = incoming.iter().map(|&k| flux(k) * equilibrium(k)).sum();
-        let pairs = incoming.iter().flat_map(|&to| outgoing.iter().map(move |&from| (to, from)));
-        pairs.map(|(to, from)| (to, from, equilibrium(to) * flux(from) / capacity)).collect()
+        let largest = incoming.iter().map(|&k| equilibrium(k)).fold(0.0, f64::max);
+        let spread: Vec<_> = incoming.iter().map(|&k| (k, equilibrium(k) / largest)).collect();
+        let capacity: f64 = spread.iter().map(|&(k, share)| flux(k) * share).sum();
+        Shares { gather: outgoing.iter().map(|&k| (k, flux(k) / capacity)).collect(), spread }
     }
 }
 
 /// Whether a diffuse wall on this face depends on a guess that the components are densities.
 pub fn is_guessed(model: &Model, face: Face) -> bool {
     let (taken, Some(other)) = Reading::of(model) else { return false };
-    let mut pairs = taken.diffuse(model, face).into_iter().zip(other.diffuse(model, face));
-    pairs.any(|((.., own), (.., other))| (own - other).abs() > TYPED * own)
+    let [taken, other] = [taken, other].map(|reading| reading.diffuse(model, face));
+    let ratios = |own: &[(usize, f64)], other: &[(usize, f64)]| -> Vec<f64> {
+        own.iter().zip(other).map(|(own, other)| other.1 / own.1).collect()
+    };
+    let gathered = ratios(&taken.gather, &other.gather);
+    let differs =
+        |spread: &f64| gathered.iter().any(|gather| (spread * gather - 1.0).abs() > TYPED);
+    ratios(&taken.spread, &other.spread).iter().any(differs)
 }

@@ -34,7 +34,7 @@ impl AuxiliaryPart {
             })
         };
         let controller = (count > 0).then_some(Self { term: None, dimension: 1, whole, own });
-        controller.into_iter().chain((0..problem.feedback.len()).filter_map(line)).collect()
+        controller.into_iter().chain((0..problem.feedback.terms.len()).filter_map(line)).collect()
     }
 
     #[cfg(feature = "cli")]
@@ -49,7 +49,7 @@ impl AuxiliaryPart {
 
     /// The stages that it holds, if this rank has a share.
     pub fn own_stages(&self, problem: &Problem) -> f64 {
-        let axis = self.term.map_or(0, |term| problem.feedback[term].to.face.axis);
+        let axis = self.term.map_or(0, |term| problem.feedback.terms[term].to.face.axis);
         self.own.map_or(0.0, |own| own.extent[axis] as f64)
     }
 

@@ -4,6 +4,7 @@ use super::control::Sensors;
 use super::slabs::Slabs;
 use super::{AuxiliaryPart, Plan};
 use crate::error::{Error, Result};
+use crate::kernel::InnerLoop;
 use crate::parallel::halo::borders::borders;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
@@ -11,6 +12,11 @@ use crate::problem::expression::{Expression, Operation};
 use crate::problem::feedback::Port;
 use crate::problem::grid::Region;
 use crate::text;
+
+/// About the bytes that describe one component in the layouts, the meter and the inflow.
+const COMPONENT_BYTES: usize = 4000;
+/// Likewise for one end of a link, with its feedback term.
+const LINK_BYTES: usize = 1000;
 
 /// Refuses `own_bytes` that do not fit, and blames the largest part of the problem. Collective.
 pub fn check_memory(problem: &Problem, team: &Team, own_bytes: f64) -> Result<()> {
@@ -51,20 +57,29 @@ impl Plan {
         let inlets = inlets.chain(actuated).map(|port| (depth + 1) as f64 * face(port));
         // A link's values may lie in a message, and a received one's gains beside them.
         let linked = links.sent.iter().chain(&links.received).map(|link| {
-            let varies = link.term.is_some_and(|term| problem.feedback[term].gain.variables() != 0);
+            let varies =
+                link.term.is_some_and(|term| problem.feedback.terms[term].gain.variables() != 0);
             (f64::from(link.sender != link.receiver) + f64::from(varies))
                 * link.target.count() as f64
         });
+        // A diffuse wall keeps its flux, one component's values and its gains.
+        let walls = links.walls.iter().map(|wall| 3.0 * wall.2.count() as f64);
         // A halo's values lie in ghost layers and, while the neighbour is slow to take them, messages.
         let halos = borders(problem, &self.decomposition, rank).into_iter().map(|border| {
             ((depth + 3) * (border.incoming.len() + border.outgoing.len()) * border.nodes) as f64
         });
         let weights =
             problem.model.components() as f64 * (block[0] + block.iter().sum::<usize>()) as f64;
+        let tables = InnerLoop::bytes(problem)
+            + COMPONENT_BYTES * problem.model.components()
+            + LINK_BYTES * (links.sent.len() + links.received.len());
         let rest = slabs
+            + tables as f64
             + self.auxiliary_bytes(problem, rank)
             + Sensors::bytes(problem, own)
-            + 8.0 * (outlets.chain(inlets).chain(linked).chain(halos).sum::<f64>() + 2.0 * weights);
+            + 8.0
+                * (outlets.chain(inlets).chain(linked).chain(walls).chain(halos).sum::<f64>()
+                    + 2.0 * weights);
         // The medium is sampled before the rest exists. In one dimension a row is the whole block.
         let [sampling, kept] = medium_rows(problem).map(|rows| 8.0 * rows as f64 * block[0] as f64);
         self.layout(problem, rank).bytes() as f64 + kept + rest.max(sampling)

@@ -52,7 +52,7 @@ impl Plan {
         let mirrored = |axis: usize| axis > 0 && ranks[axis] > 1 && position[axis] % 2 == 0;
         let block = self.decomposition.block(rank).extent;
         let frame = Frame::whole(block, std::array::from_fn(mirrored));
-        Layout::new(problem, frame, self.tiling.depth, InnerLoop::lifetimes(problem))
+        Layout::new(problem, frame, self.tiling.depth, InnerLoop::needs(problem))
     }
 
     pub fn links(&self, problem: &Problem, rank: usize) -> LinkPlan {

@@ -67,13 +67,11 @@ impl Slabs {
         block: Index,
         depth: usize,
     ) -> Vec<(Face, Layout)> {
-        let mut faces: Vec<Face> = links.outlets().iter().map(|outlet| outlet.port.face).collect();
-        faces.dedup();
         let layers = problem.order.layers_behind_face(depth);
         let frame = |face| Frame::slab(block, problem.grid.dimension(), face, layers);
-        let lifetimes = InnerLoop::lifetimes(problem);
-        let layout = |face| (face, Layout::new(problem, frame(face), 1, lifetimes));
-        faces.into_iter().filter(|_| depth > 1).map(layout).collect()
+        let needs = InnerLoop::needs(problem);
+        let layout = |face| (face, Layout::new(problem, frame(face), 1, needs));
+        links.read_faces().into_iter().filter(|_| depth > 1).map(layout).collect()
     }
 
     pub fn new(

@@ -32,4 +32,5 @@ mod studies;
 mod system_errors;
 mod third_order;
 mod velocity_sets;
+mod walls;
 mod warnings;

@@ -6,7 +6,7 @@
 use super::NORM_SLACK;
 use super::cells::{self, Axes, Cell, Function};
 use super::piecewise::{Coordinate, Piecewise};
-use crate::certificate::feedback_norm::{Block, End, LogWeight, Orbit, Terminal};
+use crate::certificate::feedback_norm::{Block, End, LogWeight, Orbit, Terminal, Terms};
 use crate::certificate::weights::{FEEDBACK_MARGIN, Weights};
 use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
@@ -53,15 +53,16 @@ pub fn norm(block: &Block, log_weight: &impl LogWeight) -> f64 {
 
 impl<'a> Loop<'a> {
     pub fn all(problem: &'a Problem, weights: &'a Weights<'a>) -> Vec<Self> {
+        let law = problem.feedback.expanded();
         let new = |orbit: Orbit| {
             let mut gains = Piecewise::default();
             for &(row, _, term) in &orbit.links {
                 let coordinates = coordinates(&problem.grid, orbit.incoming[row]);
-                gains.push(&problem.feedback[term].gain, &coordinates);
+                gains.push(&law[term].gain, &coordinates);
             }
             Self { problem, weights, orbit, gains }
         };
-        let orbits = Orbit::all(&problem.feedback, [NODES; MAX_AXES], [0, 1, 2, 3]);
+        let orbits = Orbit::all(&Terms::new(&law), [NODES; MAX_AXES], [0, 1, 2, 3]);
         orbits.into_iter().map(new).collect()
     }
 

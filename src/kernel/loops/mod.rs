@@ -12,7 +12,7 @@ pub use gas::raised_density;
 
 use super::rows::{Apply, Rows};
 use super::simd::instruction_set::InstructionSet;
-use super::storage::plane_ring::Lifetime;
+use super::storage::layout::Needs;
 use crate::problem::Problem;
 use crate::problem::medium::Extremes;
 
@@ -45,9 +45,17 @@ impl InnerLoop {
         format!("general, with {}", form.name())
     }
 
-    /// How long the loop for a problem needs the two intermediate arrays of a third-order step.
-    pub fn lifetimes(problem: &Problem) -> [Lifetime; 2] {
-        paired::gas_in_pairs(problem).map_or(general::LIFETIMES, |_| paired::LIFETIMES)
+    /// What the loop for a problem needs of the storage at order 3.
+    pub fn needs(problem: &Problem) -> Needs {
+        match paired::gas_in_pairs(problem) {
+            Some(_) => Needs { lifetimes: paired::LIFETIMES, substitutes: true },
+            None => Needs { lifetimes: general::LIFETIMES, substitutes: false },
+        }
+    }
+
+    /// About the memory that the loop for a problem keeps.
+    pub fn bytes(problem: &Problem) -> usize {
+        paired::gas_in_pairs(problem).map_or_else(|| general::bytes(problem), |_| 0)
     }
 
     /// Whether it feeds the fused sums of its rows.

@@ -68,6 +68,15 @@ pub struct Layout {
     pub length: usize,
 }
 
+/// What an inner loop needs at order 3.
+#[derive(Clone, Copy)]
+pub struct Needs {
+    /// Of the two intermediate arrays.
+    pub lifetimes: [Lifetime; 2],
+    /// Room for the closure's substitutes.
+    pub substitutes: bool,
+}
+
 /// Values in 4 KiB, the period of the first-level cache's sets.
 const SET_PERIOD: usize = 512;
 
@@ -77,13 +86,14 @@ pub const MOST_ROWS: usize = 256;
 pub const WIDEST_CHUNK: usize = 4 * WIDEST;
 
 impl Layout {
-    /// The `lifetimes` are those of the two intermediate arrays at order 3.
-    pub fn new(problem: &Problem, frame: Frame, depth: usize, lifetimes: [Lifetime; 2]) -> Self {
+    pub fn new(problem: &Problem, frame: Frame, depth: usize, needs: Needs) -> Self {
         let [nx, ny, nz, nw] = frame.extent;
         let (order, ghosts) = (problem.order, Ghost::all(problem.order).len());
         let row_stride = (nx + ghosts).next_multiple_of(WIDEST);
-        let slack = (ny * nz * nw / 8).max(8 * SET_PERIOD / row_stride).min(512).max(2 * depth);
         let count = problem.model.components();
+        // With many components the blocks are small, and each can spare only a few rows.
+        let most = ((1 << 15) / count).clamp(32, 512);
+        let slack = (ny * nz * nw / 8).max(8 * SET_PERIOD / row_stride).min(most).max(2 * depth);
         let ringed_steps = if order.is_single_stage() { 0 } else { depth / order.stages() };
         let mut end = WIDEST;
         let mut components = Vec::new();
@@ -105,7 +115,7 @@ impl Layout {
             let stagger = component * (SET_PERIOD / WIDEST) / count * WIDEST;
             let lead = row_stride * if slides[1] { slack } else { ghost_rows.saturating_sub(1) };
             let origin = (end + lead).next_multiple_of(SET_PERIOD) + stagger;
-            let [a, b] = lifetimes.map(|lifetime| {
+            let [a, b] = needs.lifetimes.map(|lifetime| {
                 PlaneRing::new(frame.extent, ringed_steps, lifetime, &upwind, ghost_rows)
             });
             let rings = [None, a, b];
@@ -149,8 +159,13 @@ impl Layout {
         let substitutes = end;
         if order.has_closure() {
             end = end.next_multiple_of(WIDEST);
-            let terms = components.iter_mut().flat_map(|component| &mut component.upwind);
-            reserve_substitutes(terms, frame.extent, row_stride, &mut end);
+            if needs.substitutes {
+                let terms = components.iter_mut().flat_map(|component| &mut component.upwind);
+                reserve_substitutes(terms, frame.extent, row_stride, &mut end);
+            } else {
+                // A chunk may reach past the last ghost row.
+                end += WIDEST_CHUNK;
+            }
         }
         Self {
             frame,

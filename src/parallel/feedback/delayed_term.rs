@@ -17,7 +17,7 @@ pub struct DelayedTerm {
 impl DelayedTerm {
     /// `None` if the term has no delay, or feeds none of the block.
     pub fn new(problem: &Problem, term: usize, block: Region) -> Option<Self> {
-        let (lag, face) = (problem.term_lag(term)?, problem.feedback[term].to.face);
+        let (lag, face) = (problem.term_lag(term)?, problem.feedback.terms[term].to.face);
         let layer = block.intersection(&problem.grid.region().layer(face))?;
         let line = DelayLine::new(layer.count(), lag.reach());
         Some(Self { lag, line, face, layer, delayed: vec![0.0; layer.count()] })
@@ -25,7 +25,7 @@ impl DelayedTerm {
 
     /// The line's past over a block, with the stages back, from 1, along the face's normal.
     pub fn past(problem: &Problem, term: usize, block: Region) -> Option<Region> {
-        let (lag, face) = (problem.term_lag(term)?, problem.feedback[term].to.face);
+        let (lag, face) = (problem.term_lag(term)?, problem.feedback.terms[term].to.face);
         let layer = block.intersection(&problem.grid.region().layer(face))?;
         Some(layer.with_range(face.axis, 0..lag.reach()))
     }

@@ -49,11 +49,12 @@ pub fn between_nodes(problem: &Problem) -> Option<Warning> {
         let indicator = inside.clone().combined(Binary::Greater, 0.0);
         check("medium.inside".into(), &indicator, domain, one_sided)
     });
-    // The terms of a wall differ only by a factor.
-    let gains = problem.feedback.chunk_by(|a, b| a.key == b.key && a.to.face == b.to.face);
-    let gains = gains
-        .map(|terms| &terms[0])
-        .map(|term| check(format!("{}.gain", term.key), &term.gain, face(term.to.face), one_sided));
+    // The terms of a wall share their gain.
+    let terms = problem.feedback.terms.chunk_by(|a, b| a.key == b.key && a.to.face == b.to.face);
+    let gains = terms
+        .map(|terms| (&terms[0].key, &terms[0].gain, terms[0].to.face))
+        .chain(problem.feedback.diffuse.iter().map(|wall| (&wall.key, &wall.gain, wall.face)))
+        .map(|(key, gain, own)| check(format!("{key}.gain"), gain, face(own), one_sided));
     let weights = controller.sensors.iter().zip(1..).map(|(sensor, number)| {
         let (patch, gap) = match sensor.place {
             Place::Domain => (domain, averaged),

@@ -13,7 +13,7 @@ mod tests;
 use self::line::Line;
 use self::paths::Node;
 use super::damping::Damping;
-use crate::certificate::equation;
+use crate::certificate::{equation, scope};
 use crate::linalg::dense::{Matrix, spectral_norm};
 use crate::problem::{Problem, resolution};
 use crate::text;
@@ -52,6 +52,8 @@ impl<'a> FineModes<'a> {
             return Err("in more than one dimension, only the certificate speaks for them".into());
         } else if problem.medium.inside.is_some() {
             return Err("the bound does not cover obstacles".into());
+        } else if problem.model.components() > scope::FEW_COMPONENTS {
+            return Err(format!("the bound covers at most {} velocities", scope::FEW_COMPONENTS));
         }
         let line = Line::new(problem);
         let nodes = paths::nodes(&line);
@@ -117,13 +119,13 @@ impl<'a> FineModes<'a> {
     fn is_passive(&self) -> bool {
         let Problem { model, feedback, controller, .. } = self.line.problem;
         let mut gains = Matrix::zeros(model.components(), model.components());
-        for term in feedback {
+        for term in feedback.expanded().iter() {
             let (to, from) = (term.to.component, term.from.component);
             let gain = term.gain.evaluate([self.line.ends(to)[0], 0.0, 0.0, 0.0], 0.0);
             gains[(to, from)] += gain * (self.log_flux(to) - self.log_flux(from)).exp();
         }
         let is_static =
-            controller.inflows.is_empty() && feedback.iter().all(|own| own.delay == 0.0);
+            controller.inflows.is_empty() && feedback.terms.iter().all(|own| own.delay == 0.0);
         model.collision.symmetrizer().is_some()
             && is_static
             && spectral_norm(&gains) <= 1.0 + NEGLIGIBLE

@@ -129,7 +129,7 @@ pub fn nodes(line: &Line) -> Vec<Node> {
             nodes[k].sum.add(&exit.value(line, k), 1.0, 0.0);
         }
     }
-    for term in &problem.feedback {
+    for term in problem.feedback.expanded().iter() {
         let gain = term.gain.evaluate([builder.place(term.to.face), 0.0, 0.0, 0.0], 0.0);
         let outgoing = builder.face(term.from.face).value(line, term.from.component);
         nodes[term.to.component].sum.add(&outgoing, gain, term.delay);

@@ -35,6 +35,17 @@ const SEGMENT: usize = 512;
 /// The most values in a row of work: such a part, with its padding.
 const LONGEST: usize = SEGMENT + 2 * WIDEST;
 
+/// About the bytes of a stage's program for each component, with what is made on the way to it.
+const PROGRAM_BYTES: usize = 2000;
+
+/// About the memory of the programs and their rows of work. A component has one such row if it has
+/// a source, or at order 3. Writing the programs would take longer than all the rest of a plan.
+pub fn bytes(problem: &Problem) -> usize {
+    let has_row = !problem.order.is_single_stage() || problem.medium.has_source();
+    let row = usize::from(has_row) * size_of::<f64>() * LONGEST;
+    problem.model.components() * (row + problem.order.stages() * PROGRAM_BYTES)
+}
+
 pub struct General {
     stages: Vec<Program>,
     gas: Option<ImplicitGas>,
