@@ -11,14 +11,11 @@ const GAS: &str = "model = { preset = 'bgk', dimension = 1, points = [6, 3, 3] }
     initial.value = 'sin(3*x + vx) + vy*vx^2 - x*vz'
 ";
 
-fn finished(case: &Case) -> Simulation {
-    let mut simulation = Simulation::new(case).unwrap();
+fn run(text: &str, settings: &[&str]) -> Simulation {
+    let case = Case::from_toml(text).unwrap().with_overrides(settings).unwrap();
+    let mut simulation = Simulation::new(&case).unwrap();
     simulation.advance(case.steps());
     simulation
-}
-
-fn run(text: &str, settings: &[&str]) -> Simulation {
-    finished(&Case::from_toml(text).unwrap().with_overrides(settings).unwrap())
 }
 
 fn signals(mut simulation: Simulation) -> Vec<f64> {
@@ -255,16 +252,52 @@ fn bad_models_are_refused_by_name() {
 
 #[test]
 fn the_examples_meet_their_published_figures() {
-    // The gases' flow is linear in vy, which two points along it take exactly.
-    let gas = ["model.points=[16, 2, 1]", "grid.n=40"];
-    for (name, settings, published, tolerance) in [
-        ("couette-1d", &gas[..], &[-0.041_556_077_8][..], 1e-3),
-        ("poiseuille-1d", &gas, &[1.5386], 1e-3),
-        ("lit-square-2d", &["grid.n=20"], &[0.5108, 0.1981], 5e-3),
+    for (name, published, tolerance) in [
+        ("couette-1d", &[-0.041_556_077_8][..], 1e-3),
+        ("poiseuille-1d", &[1.5386], 1e-3),
+        ("lit-square-2d", &[0.5108, 0.1981], 5e-3),
     ] {
-        let case = Case::example(name).unwrap().with_overrides(settings).unwrap();
-        for (found, &published) in signals(finished(&case)).into_iter().zip(published) {
-            assert_close(found, published, tolerance);
+        let found = dvstab::steady(&Case::example(name).unwrap(), &Default::default()).unwrap();
+        assert!(found.converged && found.signals.len() == published.len(), "{name}");
+        for (signal, &published) in found.signals.iter().zip(published) {
+            assert_close(signal.1, published, tolerance);
         }
     }
+}
+
+#[test]
+fn with_many_velocities_rate_warns_of_fine_modes_unless_nothing_adds_energy() {
+    let sandbox = Sandbox::new();
+    let walls = "wall = [{ face = 'x-', kind = 'diffuse' }, { face = 'x+', kind = 'specular', gain = 0.5 }]";
+    let rest = "grid.n = 4\nmedium.absorption = 1\nsensor = [{ name = 's', moment = 1 }]";
+    let model = "model = { preset = 'ordinates', dimension = 1, points = 66 }";
+    sandbox.write("case.toml", [walls, rest, model].join("\n"));
+    for (setting, cause) in [
+        ("inflow=[{to={face='x-'},value='vx'}]", None),
+        ("inflow=[{to={face='x-'},value='-s'}]", Some("the controller")),
+        ("wall.2.gain=-1.1", Some("the feedback")),
+        ("wall.1.gain=1.1", Some("the feedback")),
+        ("medium.absorption=x-0.1", Some("a negative absorption")),
+    ] {
+        let found = sandbox.dvstab(&format!("rate case.toml --set {setting}")).json();
+        let mut warnings = found["warnings"].as_array().unwrap().iter();
+        let text =
+            warnings.find(|own| own["kind"] == "fine-modes").map(|own| own["text"].to_string());
+        assert_eq!(text.is_some(), cause.is_some(), "{setting}: {text:?}");
+        assert!(text.zip(cause).is_none_or(|(text, cause)| text.contains(cause)), "{setting}");
+    }
+}
+
+#[test]
+fn what_is_conserved_gives_the_rate_of_its_matrix() {
+    let sandbox = Sandbox::new();
+    let row = |k: usize| {
+        [0.1, 0.1, 0.4, 0.4].iter().enumerate().map(|(l, w)| w - f64::from(k == l)).collect()
+    };
+    let matrix: Vec<Vec<f64>> = (0..4).map(row).collect();
+    let rates = ["conserved = [1]".into(), format!("matrix = {matrix:?}")].map(|last| {
+        sandbox.write("case.toml", format!("{OWN}{last}"));
+        number(&sandbox.dvstab("rate case.toml").json()["decay_rate"])
+    });
+    assert_close(rates[0], rates[1], 1e-8);
 }

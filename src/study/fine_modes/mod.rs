@@ -6,6 +6,7 @@
 
 mod bounds;
 mod line;
+mod many_velocities;
 mod paths;
 #[cfg(test)]
 mod tests;
@@ -35,7 +36,10 @@ const NEGLIGIBLE: f64 = 1e-7;
 /// modes that may grow faster than `tolerance` over the time scale.
 pub fn with_all_hidden(problem: &Problem, tolerance: f64) -> Vec<Warning> {
     let fine = || FineModes::of(&problem.linearised().ok()?.0).ok()?.warning(tolerance);
-    resolution::hidden(problem).into_iter().chain(fine()).collect()
+    resolution::hidden(problem)
+        .into_iter()
+        .chain(many_velocities::warning(problem).or_else(fine))
+        .collect()
 }
 
 pub struct FineModes<'a> {
