@@ -70,9 +70,10 @@ impl Coverage {
     }
 
     fn check_model(&mut self, problem: &Problem, has_constants: bool) {
-        let resolved = problem.model.collision.dissipation().is_some();
+        let collision = &problem.model.collision;
+        let resolved = collision.relaxation().is_some() || collision.dissipation().is_some();
         // A gas meets the condition by its form, whatever rounding does to its matrix.
-        let structured = resolved || problem.model.collision.gas().is_some();
+        let structured = resolved || collision.gas().is_some();
         let article = if structured { "a" } else { "no" };
         let finding = format!(
             "{article} positive diagonal symmetrizer makes the collision matrix symmetric and negative semi-definite"
@@ -95,8 +96,7 @@ impl Coverage {
                 "the theorem's constants overflow; lower lyapunov.beta",
             );
         }
-        if problem.scheme == Scheme::Exponential && problem.model.collision.dense().norm_max() > 0.0
-        {
+        if problem.scheme == Scheme::Exponential && collision.largest_rate() > 0.0 {
             self.add(
                 "collision scheme",
                 false,
@@ -131,7 +131,8 @@ impl Coverage {
     fn check_feedback(&mut self, problem: &Problem, alpha: f64) -> Result<()> {
         let log_weight = |k: usize, x: Point| {
             let along: f64 = problem.model.velocities[k].iter().zip(x).map(|(v, x)| v * x).sum();
-            (alpha * problem.model.symmetrizer_entry(k) + (-problem.weight.beta * along).exp()).ln()
+            let exponential = problem.model.weight(k) * (-problem.weight.beta * along).exp();
+            (alpha * problem.model.symmetrizer_entry(k) + exponential).ln()
         };
         let norm = feedback_norm(problem, &log_weight)?;
         self.feedback_norm = Some(norm);
@@ -156,8 +157,12 @@ impl Coverage {
 
 /// Whether the matrix C that the solver really applies keeps Σ Λ₀ f² from growing, as the exact one
 /// does. An explicit step within its limit is never stiff, and needs no such check.
+/// Nor does relaxation, whose step is a mean of I and an orthogonal projection.
 fn implicit_step_contracts(problem: &Problem) -> bool {
     let (model, size) = (&problem.model, problem.model.components());
+    if model.collision.relaxation().is_some() {
+        return true;
+    }
     let step = model.collision.step(problem.dt, Scheme::Implicit).matrix;
     let root = |k: usize| model.symmetrizer_entry(k).sqrt();
     let weighted = Matrix::from_fn(size, size, |i, j| root(i) * step[(i, j)] / root(j));

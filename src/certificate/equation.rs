@@ -104,7 +104,8 @@ fn certificate(
     let (log_weight, grid) = (weights.log_weight(unknowns), &problem.grid);
     let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
     for corner in Cell::WHOLE.corners(cells::axes(0..grid.dimension())) {
-        for value in weights.components().map(|k| log_weight(k, interior::point(grid, corner))) {
+        for k in weights.components() {
+            let value = log_weight(k, interior::point(grid, corner)) - problem.model.weight(k).ln();
             (lowest, highest) = (lowest.min(value), highest.max(value));
         }
     }

@@ -6,11 +6,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::scope::FEW_COMPONENTS;
 use crate::activity;
 use crate::error::{Result, refuse};
 use crate::linalg::dense::{self, Matrix};
 use crate::problem::Problem;
+use crate::problem::collision::DENSE_COMPONENTS;
 use crate::problem::feedback::{DiffuseWall, FeedbackTerm, Law, Pairing, Port};
 use crate::problem::grid::{Face, Index, MAX_AXES, Point, Region};
 
@@ -271,7 +271,7 @@ pub fn feedback_norm(problem: &Problem, log_weight: &impl LogWeight) -> Result<f
     let faces: BTreeSet<Face> = diffuse.iter().map(|wall| wall.face).collect();
     let is_shared =
         |face: Face| terms.iter().any(|term| term.to.face == face || term.from.face == face);
-    if problem.model.components() <= FEW_COMPONENTS && faces.iter().copied().any(is_shared) {
+    if problem.model.components() <= DENSE_COMPONENTS && faces.iter().copied().any(is_shared) {
         return of_terms(&problem.feedback.expanded());
     }
     let plain = of_terms(terms)?;

@@ -3,6 +3,7 @@
 use super::materials::Materials;
 use crate::error::Result;
 use crate::problem::Problem;
+use crate::problem::collision::DENSE_COMPONENTS;
 use crate::problem::controller::Controller;
 use crate::problem::feedback::Law;
 use crate::problem::grid::Grid;
@@ -15,9 +16,6 @@ pub struct Uncovered {
     pub name: &'static str,
     pub reason: &'static str,
 }
-
-/// The most components for which an analysis forms dense matrices.
-pub const FEW_COMPONENTS: usize = 64;
 
 const MANY_COMPONENTS: Uncovered = Uncovered {
     name: "few velocities",
@@ -84,7 +82,7 @@ pub fn beyond_theorem(order: Order, grid: &Grid, medium: &Medium) -> Option<Unco
 
 /// What puts a problem out of reach of the search for weights.
 pub fn beyond_search(problem: &Problem) -> Option<Uncovered> {
-    (problem.model.components() > FEW_COMPONENTS).then_some(MANY_COMPONENTS)
+    (problem.model.components() > DENSE_COMPONENTS).then_some(MANY_COMPONENTS)
 }
 
 /// This may visit every node.

@@ -154,7 +154,13 @@ impl<'a> Search<'a> {
             lost *= self.problem.dt.max(stiffness / model.collision.dense().norm_max());
             lost *= self.corners.iter().map(spread).fold(0.0, f64::max);
         }
-        (norm + lost).ln() + 64.0 * f64::EPSILON * model.components() as f64 * (1.0 + stiffness)
+        // A rounding of one entry counts for more between components of unlike weights.
+        let magnified = model.weights().map_or(1.0, |weights| {
+            let least = weights.iter().copied().fold(f64::INFINITY, f64::min);
+            (weights.iter().copied().fold(0.0, f64::max) / least).sqrt()
+        });
+        let rounding = 64.0 * f64::EPSILON * model.components() as f64 * (1.0 + stiffness);
+        (norm + lost).ln() + magnified * rounding
     }
 
     /// A bound on the log of the contraction, over all collision steps that occur in the medium.
@@ -207,8 +213,9 @@ impl<'a> Search<'a> {
             (self.proved_log_contraction(unknowns), self.weights.log_weight(unknowns));
         let (mut lowest, mut highest) = (f64::INFINITY, f64::NEG_INFINITY);
         for k in self.weights.components() {
+            let in_norm = self.problem.model.weight(k).ln();
             for &x in &self.corners {
-                let value = self.log_transport(unknowns, k).0 + log_weight(k, x);
+                let value = self.log_transport(unknowns, k).0 + log_weight(k, x) - in_norm;
                 (lowest, highest) = (lowest.min(value), highest.max(value));
             }
         }

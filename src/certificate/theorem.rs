@@ -1,4 +1,7 @@
 //! The constants of Theorems 3.7 (explicit) and 3.8 (implicit) of Yang and Yong.
+//!
+//! For a model with weights they are applied to √w f. Its Λ₀ is I, and its plain norm is the
+//! model's weighted one, so the smallest weight does not spoil the constants.
 
 use serde::Serialize;
 
@@ -36,6 +39,8 @@ impl Constants {
     pub fn new(model: &Model, grid: &Grid, beta: f64, scheme: Scheme) -> Option<Self> {
         let symmetrizer =
             model.collision.symmetrizer().filter(|_| model.resting_component().is_none())?;
+        let symmetrizer: Vec<f64> =
+            symmetrizer.iter().enumerate().map(|(k, entry)| entry / model.weight(k)).collect();
         let (largest, smallest) = extremes(symmetrizer.iter().copied());
         let lengths = |v: Point| grid.length.iter().zip(v).map(|(&length, v)| (length, v));
         let corners = model.velocities.iter().flat_map(|&v| {
@@ -48,14 +53,21 @@ impl Constants {
             |(length, v): (f64, f64)| -v.abs() * (-beta * v.abs() * length).exp_m1() / length;
         let mu = extremes(model.velocities.iter().map(|&v| lengths(v).map(decay).sum())).1;
 
-        let Dissipation { ref matrix, ref range, ref invariants, slowest_rate: lambda } =
-            *model.collision.dissipation()?;
-        // Λ G₂ⱼ = (Λ H₂ / Λ₀) diag(exp(−β v · x)) Hⱼᵀ, and Λ H₂ = H₂ A.
-        let rates = dense::product(&range.transpose().to_owned(), matrix);
-        let left =
-            Matrix::from_fn(rates.nrows(), rates.ncols(), |r, k| rates[(r, k)] / symmetrizer[k]);
-        let [c1, c2] =
-            [invariants, range].map(|right| 2.0 * largest_norm(model, grid, beta, &left, right));
+        let relaxation = model.collision.relaxation();
+        let (lambda, [c1, c2]) = match relaxation {
+            // Λ = I / σ. A multiple of I has no block off the diagonal, so Z less (M + m) / 2 bounds that.
+            Some(own) => (Some(own.rate), [own.rate * (big_m - m), 2.0 * own.rate * big_m]),
+            None => {
+                let Dissipation { matrix, range, invariants, slowest_rate } =
+                    model.collision.dissipation()?;
+                // Λ G₂ⱼ = (Λ H₂ / Λ₀) diag(exp(−β v · x)) Hⱼᵀ, and Λ H₂ = H₂ A.
+                let rates = dense::product(&range.transpose().to_owned(), matrix);
+                let entry = |r, k: usize| rates[(r, k)] / symmetrizer[k];
+                let left = Matrix::from_fn(rates.nrows(), rates.ncols(), entry);
+                let bound = |right| 2.0 * largest_norm(model, grid, beta, &left, right);
+                (*slowest_rate, [invariants, range].map(bound))
+            }
+        };
 
         // ‖P‖² = λ_M, since P = H Λ₀^½.
         let ratio = largest / smallest;
@@ -64,8 +76,14 @@ impl Constants {
             .map_or(0.0, |lambda| factor * c1 * (c1 / lambda) * largest / (m * mu) + c2 / lambda);
         let alpha = coupling.max(big_m / largest);
         let nu = m * mu / (8.0 * largest * alpha);
+        let dense_norm = || {
+            let (matrix, root) = (model.collision.dense(), |k| model.weight(k).sqrt());
+            let entry = |i, j| root(i) * matrix[(i, j)] / root(j);
+            dense::spectral_norm(&Matrix::from_fn(matrix.nrows(), matrix.ncols(), entry))
+        };
+        let collision_norm = || relaxation.map_or_else(dense_norm, |own| own.rate);
         let collision_limit = (scheme == Scheme::Explicit && lambda.is_some())
-            .then(|| nu / (2.0 * ratio * dense::spectral_norm(model.collision.dense()).powi(2)));
+            .then(|| nu / (2.0 * ratio * collision_norm().powi(2)));
         let constants = Self {
             alpha,
             nu,

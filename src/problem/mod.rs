@@ -46,7 +46,8 @@ pub struct Problem {
     pub weight: Weight,
 }
 
-/// The Lyapunov weight w_k(x) = α Λ₀,k + exp(−β v_k · x).
+/// The Lyapunov weight w_k(x) = α Λ₀,k + exp(−β v_k · x). In a model with weights, they
+/// multiply the second term too.
 #[derive(Clone, Copy, Debug)]
 pub struct Weight {
     pub alpha: f64,
@@ -112,8 +113,7 @@ impl Problem {
             let against =
                 self.grid.length.iter().zip(velocity).map(|(length, v)| (-v * length).max(0.0));
             let exponential = (self.weight.beta * against.sum::<f64>()).exp();
-            (self.weight.alpha * self.model.symmetrizer_entry(k) + exponential)
-                / self.model.weight(k)
+            self.weight.alpha * self.model.symmetrizer_entry(k) / self.model.weight(k) + exponential
         };
         self.model.velocities.iter().enumerate().map(weight).fold(0.0, f64::max)
     }

@@ -93,3 +93,84 @@ fn a_diffuse_wall_gives_the_same_bits_in_any_pass_on_any_ranks_and_through_a_res
         assert!(last("whole") == last("parts"), "order {order}");
     }
 }
+
+/// A gas of so many points along each axis of a box, between walls that give back `gain`.
+fn gas(dimension: usize, points: &str, kind: &str, gain: f64) -> String {
+    let faces = &["x-", "x+", "y-", "y+", "z-", "z+"][..2 * dimension];
+    format!(
+        "model = {{ preset = 'bgk', dimension = {dimension}, points = {points}, sigma = 2 }}\n\
+         grid.n = 8\ntime.steps = 2\ninitial.value = '1 + x*vy'\n\
+         [[wall]]\nface = {faces:?}\nkind = '{kind}'\ngain = {gain}\n"
+    )
+}
+
+#[test]
+fn walls_keep_what_they_should_of_a_gas_of_4096_velocities() {
+    // A mirror keeps a flow along itself, and all walls keep a gas at rest.
+    for (kind, state) in
+        [("specular", "1 + vy"), ("bounce-back", "vx^2 + vy^2 + vz^2"), ("diffuse", "1")]
+    {
+        let case = Case::from_toml(&gas(1, "[16, 16, 16]", kind, 1.0)).unwrap();
+        let case = case.with_overrides([format!("initial.value='{state}'")]).unwrap();
+        let mut simulation = Simulation::new(&case).unwrap();
+        let before = simulation.field();
+        simulation.advance(3);
+        assert!((simulation.field() - before).iter().all(|change| change.abs() < 1e-11), "{kind}");
+    }
+}
+
+#[test]
+fn the_theorem_serves_4096_velocities_and_the_searches_decline_them() {
+    let certify = |walls: &str| {
+        let case = Case::from_toml(&(gas(1, "[16, 16, 16]", "diffuse", 0.5) + walls)).unwrap();
+        dvstab::certify(&case).unwrap()
+    };
+    let found = certify("");
+    assert!(found.theorem.applies && found.theorem.nu.unwrap() > 0.0);
+    // Under a large α the weight is nearly the norm's own, in which a wall's norm is its gain.
+    assert_close(found.theorem.feedback_norm.unwrap(), 0.5, 1e-3);
+    for reason in [found.sharp.not_covered, found.equation.not_covered] {
+        assert!(reason.unwrap().contains("64 velocities"));
+    }
+    let growing = certify("[[wall]]\nface = ['x-', 'x+']\nkind = 'specular'\ngain = 0.55").theorem;
+    assert!(!growing.applies);
+    assert_close(growing.feedback_norm.unwrap(), 1.05, 1e-3);
+}
+
+#[test]
+fn the_certificates_of_a_gas_with_weights_bound_its_weighted_norm() {
+    let text = gas(1, "[4, 3, 1]", "diffuse", 0.4);
+    let case = Case::from_toml(&text).unwrap();
+    let found = dvstab::certify(&case).unwrap();
+    let (theorem, sharp, equation) = (found.theorem, found.sharp, found.equation);
+    assert!(theorem.applies && sharp.certified && equation.certified);
+    let case =
+        case.with_overrides([format!("lyapunov.alpha={:e}", theorem.alpha.unwrap())]).unwrap();
+    let mut simulation = Simulation::new(&case).unwrap();
+    let mut state = simulation.field();
+    let mut in_norm = Vec::new();
+    for index in 0..state.len() {
+        state.iter_mut().enumerate().for_each(|(own, value)| *value = f64::from(own == index));
+        simulation.set_field(state.view()).unwrap();
+        let first = simulation.diagnostics();
+        in_norm.push(8.0 * first.l2_norm.powi(2));
+        let mut before = first;
+        for _ in 0..100 {
+            simulation.advance(1);
+            let now = simulation.diagnostics();
+            for (constant, nu) in [(theorem.constant, theorem.nu), (sharp.constant, sharp.nu)] {
+                let bound = constant.unwrap() * (-nu.unwrap() * (now.time - first.time)).exp();
+                assert!(now.l2_norm <= bound * first.l2_norm);
+            }
+            assert!(now.lyapunov < before.lyapunov && now.boundary_term <= 0.0);
+            before = now;
+        }
+    }
+    // The equation's constant is the range of its printed weights over the norm's, at both ends.
+    let (a, b) = (equation.a.unwrap(), equation.b.unwrap());
+    let logs =
+        || (0..12).flat_map(|k| [0.0, b[k][0]].map(|rise| a[k] + rise - in_norm[7 * k].ln()));
+    let range = logs().fold(f64::MIN, f64::max) - logs().fold(f64::MAX, f64::min);
+    assert_close(equation.constant.unwrap(), (0.5 * range).exp(), 1e-9);
+    assert!(sharp.nu.unwrap() <= dvstab::rate(&case).unwrap().decay_rate.unwrap());
+}

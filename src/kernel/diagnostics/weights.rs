@@ -78,7 +78,9 @@ impl Weights {
         let velocity = problem.model.velocities[component];
         let tables: [Vec<f64>; MAX_AXES] = std::array::from_fn(|axis| {
             let slope = if grid.periodic[axis] { 0.0 } else { -beta * velocity[axis] };
-            let factor = |j| (slope * grid.coordinate(axis, j)).exp();
+            // Every sum takes the last table once, so it carries the norm's weight.
+            let share = if axis == MAX_AXES - 1 { problem.model.weight(component) } else { 1.0 };
+            let factor = |j| share * (slope * grid.coordinate(axis, j)).exp();
             block.range(axis).map(factor).collect()
         });
         let along_x = (velocity[0] != 0.0).then(|| {

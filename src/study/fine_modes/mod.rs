@@ -14,8 +14,9 @@ mod tests;
 use self::line::Line;
 use self::paths::Node;
 use super::damping::Damping;
-use crate::certificate::{equation, scope};
+use crate::certificate::equation;
 use crate::linalg::dense::{Matrix, spectral_norm};
+use crate::problem::collision::DENSE_COMPONENTS;
 use crate::problem::{Problem, resolution};
 use crate::text;
 use crate::warning::{Kind, Warning};
@@ -56,8 +57,8 @@ impl<'a> FineModes<'a> {
             return Err("in more than one dimension, only the certificate speaks for them".into());
         } else if problem.medium.inside.is_some() {
             return Err("the bound does not cover obstacles".into());
-        } else if problem.model.components() > scope::FEW_COMPONENTS {
-            return Err(format!("the bound covers at most {} velocities", scope::FEW_COMPONENTS));
+        } else if problem.model.components() > DENSE_COMPONENTS {
+            return Err(format!("the bound covers at most {DENSE_COMPONENTS} velocities"));
         }
         let line = Line::new(problem);
         let nodes = paths::nodes(&line);
