@@ -81,14 +81,19 @@ def certify(
 
 
 def rate(
-    case: Case, *, modes: int | None = None, basis: int | None = None, progress: Progress = False
+    case: Case,
+    *,
+    modes: int | None = None,
+    basis: int | None = None,
+    steady: bool = False,
+    progress: Progress = False,
 ) -> dict[str, Any]:
     """The scheme's decay rate, with the keys of `dvstab rate --json`. Check `converged` before use.
 
     With `modes`, it also finds so many of the slowest modes, each with its `"field"`. `basis` is the
-    number of Krylov vectors.
+    number of Krylov vectors. `steady` linearises at the steady state, and not at zero.
     """
-    options = _optional_count("modes", modes), _optional_count("basis", basis)
+    options = _optional_count("modes", modes), _optional_count("basis", basis), steady
     text, fields = _call(_core.rate, case, progress, *options)
     found = _findings(text)
     for mode, field in zip(found.get("modes") or [], fields, strict=True):

@@ -1,5 +1,6 @@
 //! `rate`: the decay rate of a case's step, and its slowest modes.
 
+use super::steady::{own_step, warn_of_negative_density};
 use super::{alone, caveats, check_range};
 use crate::case::Case;
 use crate::error::{Error, Result};
@@ -9,13 +10,15 @@ use crate::solver::{Plan, Solver};
 use crate::study::mode::Mode;
 use crate::study::operator::StepOperator;
 use crate::study::rate::{self, DEFAULT_BASIS, Rate};
-use crate::study::{fine_modes, modes};
+use crate::study::{fine_modes, modes, steady};
 use crate::warning::{self, Warning, warning};
 use crate::{activity, text};
 
 pub const MOST_MODES: usize = 64;
 pub const SMALLEST_BASIS: usize = 8;
 pub const LARGEST_BASIS: usize = 200;
+/// How far a differenced Jacobian's rate may miss the usual agreement, for its modes to be trusted.
+const SHARP: f64 = 10.0;
 
 /// The options of [`rate_with`]. Begin with `RateOptions::default()`.
 #[derive(Clone, Copy, Debug)]
@@ -25,11 +28,13 @@ pub struct RateOptions {
     pub modes: Option<usize>,
     /// The Krylov vectors, each the size of the field. Fewer need less memory and more steps.
     pub basis: usize,
+    /// Linearises at the steady state that is found from the initial value, and not at zero.
+    pub steady: bool,
 }
 
 impl Default for RateOptions {
     fn default() -> Self {
-        Self { modes: None, basis: DEFAULT_BASIS }
+        Self { modes: None, basis: DEFAULT_BASIS, steady: false }
     }
 }
 
@@ -54,6 +59,16 @@ pub fn rate_with(case: &Case, options: &RateOptions) -> Result<Rate, Error> {
     })
 }
 
+/// The steady state, which the solver then holds. Collective.
+fn find_state(step: &mut StepOperator, basis: usize) -> Result<Vec<f64>> {
+    let found = steady::find(step, steady::DEFAULT_TOLERANCE, basis)?;
+    if let Some(doubt) = found.doubt {
+        return Err(Error::Other(format!("there is no state to linearise at, since {doubt}")));
+    }
+    warn_of_negative_density(step);
+    Ok(found.state)
+}
+
 /// Its methods are collective.
 pub struct Search {
     step: StepOperator,
@@ -67,14 +82,27 @@ impl Search {
         team: &Team,
         ranks: Option<&[usize]>,
     ) -> Result<Self> {
-        let (problem, RateOptions { modes, basis }) = (&case.problem, options);
+        let (problem, RateOptions { modes, basis, .. }) = (&case.problem, options);
         check_range("the number of modes", modes.unwrap_or(1), 1..=MOST_MODES)?;
         check_range("the basis", basis, SMALLEST_BASIS..=LARGEST_BASIS)?;
+        let vectors = modes.map_or(rate::vectors(basis), |count| modes::vectors(count, basis));
+        if options.steady {
+            let vectors = vectors.max(steady::vectors(basis)) + steady::rate::VECTORS;
+            let mut step = own_step(case, team, ranks, vectors)?;
+            if problem.is_nonlinear() {
+                warning!(
+                    Linearised,
+                    "the case is nonlinear; these results speak of its linearisation at the steady state, and hold only for small disturbances"
+                );
+                return Ok(Self { step, options });
+            }
+            // A linear case has one linearisation everywhere, so the state need only exist.
+            find_state(&mut step, basis)?;
+        }
         caveats::of_plant(problem);
         caveats::of_law(problem)?;
         caveats::of_small_step(problem);
         fine_modes::with_all_hidden(problem, 0.0).into_iter().for_each(Warning::give);
-        let vectors = modes.map_or(rate::vectors(basis), |count| modes::vectors(count, basis));
         let mut step = StepOperator::new(problem, Plan::new(problem, team, ranks)?, team, vectors)?;
         let (memory, ranks) = (text::bytes(step.memory_bytes), text::count(team.size(), "rank"));
         log::info!("Arnoldi needs {memory} of memory in all, on {ranks}");
@@ -84,9 +112,23 @@ impl Search {
 
     /// `visit` gets each mode's number, from 1, and a solver that holds its real part.
     pub fn run(mut self, visit: impl FnMut(usize, &Solver) -> Result<()>) -> Result<Rate> {
-        let rate = rate::find(&mut self.step, self.options.basis);
+        let (step, basis) = (&mut self.step, self.options.basis);
+        let rate = if step.problem().is_nonlinear() {
+            let start = step.largest_held();
+            let state = find_state(step, basis)?;
+            steady::rate::find(step, state, start, basis)?
+        } else {
+            rate::find(step, basis)
+        };
         activity::checkpoint()?;
-        let modes = self.options.modes.map(|count| self.modes(count, visit)).transpose()?;
+        let mut modes = self.options.modes.map(|count| self.modes(count, visit)).transpose()?;
+        if self.step.is_differenced() {
+            // Only the leading rate has been checked against the error of the Jacobian.
+            let is_sharp =
+                |(value, error)| error <= SHARP * rate::tolerance(self.step.problem(), value);
+            let trusted = rate.converged && rate.decay_rate.zip(rate.error).is_some_and(is_sharp);
+            modes.iter_mut().flatten().for_each(|mode| mode.converged &= trusted);
+        }
         if let Some(doubt) = &rate.doubt {
             warning!(UntrustedRate, "no eigenvalue can be trusted: {doubt}");
         }

@@ -98,7 +98,7 @@ impl Search {
 
     pub fn run(&mut self) -> Result<Steady> {
         let step = &mut self.step;
-        let steady::Outcome { residual, mut doubt } =
+        let steady::Outcome { residual, mut doubt, .. } =
             steady::find(step, self.options.tolerance, self.options.basis)?;
         let (l2_norm, values) = step.measure();
         let names = step.problem().controller.names.iter().cloned();

@@ -133,6 +133,9 @@ pub struct Certify {
 pub struct Rate {
     #[command(flatten)]
     pub case: CaseArguments,
+    /// Linearise at the steady state, and not at zero
+    #[arg(long)]
+    pub steady: bool,
     /// Also find this many of the slowest modes
     #[arg(long, value_name = "M", value_parser = values::within::<1, MOST_MODES>)]
     pub modes: Option<usize>,

@@ -22,7 +22,8 @@ const ABOUT_THE_SCHEME: &str = "The rate and the verdict are the scheme's, on th
 pub fn main(arguments: &arguments::Rate, team: &Team) -> Result<()> {
     let source = arguments.case.source(team)?;
     let case = Case::new(&source)?;
-    let options = RateOptions { modes: arguments.modes, basis: arguments.basis };
+    let options =
+        RateOptions { modes: arguments.modes, basis: arguments.basis, steady: arguments.steady };
     let search =
         Search::new(&case, options, team, arguments.ranks.as_ref().map(|grid| &grid.0[..]))?;
     let study = StudyArguments {

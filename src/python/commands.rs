@@ -49,9 +49,14 @@ fn rate<'py>(
     case: &Case,
     modes: Option<usize>,
     basis: Option<usize>,
+    at_steady_state: bool,
     progress: Callback,
 ) -> PyResult<(String, Vec<Field<'py>>)> {
-    let options = RateOptions { modes, basis: basis.unwrap_or(RateOptions::default().basis) };
+    let options = RateOptions {
+        modes,
+        basis: basis.unwrap_or(RateOptions::default().basis),
+        steady: at_steady_state,
+    };
     let (json, rate) = found(py, progress, || rate_with(&case.0, &options))?;
     let fields = rate.modes.into_iter().flatten().filter_map(|mode| mode.field);
     Ok((json, fields.map(|field| field.into_pyarray(py)).collect()))

@@ -160,6 +160,13 @@ impl StepOperator {
         self.team().max([vector.iter().fold(0.0, |largest, value| value.abs().max(largest))])[0]
     }
 
+    /// The same for the state that the solver holds.
+    pub fn largest_held(&mut self) -> f64 {
+        let mut state = vec![0.0; self.length];
+        self.store(&mut state);
+        self.largest(&state)
+    }
+
     /// Numbers in (0, 1) that depend on the seed and the unknown, and not on the rank that holds it.
     pub fn noise(&self, seed: u64) -> impl Iterator<Item = f64> + use<> {
         let key = scramble(seed, 0);

@@ -27,7 +27,7 @@ pub(super) const ACCEPTED: f64 = 1e-8;
 /// How well two searches must agree, relative to the rate or to one over the crossing time.
 const AGREEMENT: f64 = 1e-6;
 /// The factor between the first-order estimate of the rate's error and the one that is reported.
-const SAFETY: f64 = 10.0;
+pub(super) const SAFETY: f64 = 10.0;
 const RESTARTS: usize = 8;
 pub(super) const ATTEMPTS: usize = 4;
 /// The crossing times for which a bound is sought.
@@ -57,7 +57,8 @@ pub struct Rate {
     pub at_least: Option<f64>,
     /// What the search needed, on all ranks together.
     pub memory_bytes: f64,
-    /// The case is not linear, and this is the rate of its linearisation at zero.
+    /// The case is not linear, and this is the rate of its linearisation: at zero, or at the steady
+    /// state if that was asked for.
     pub linearised: bool,
     /// The time step that it is about. That is below a given `time.dt` that does not fit the holds.
     #[serde(default)]
@@ -98,7 +99,7 @@ pub fn find(step: &mut StepOperator, basis: usize) -> Rate {
     Rate { steps: step.steps, ..rate }
 }
 
-fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
+pub(super) fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
     let _activity = activity::begin("seeking the leading eigenvalue");
     let (problem, team, dt) = (&step.problem().clone(), step.team().clone(), step.dt());
     // A medium's step is formed anew at each node, from rates that carry their rounding.
@@ -126,14 +127,7 @@ fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
         checked = Ok(SAFETY * ((rate - disturbed).abs() + rounding + solver_rounding));
         (decay_rate, frequency, residual) = (Some(rate), Some(angular), None);
     }
-    let (verdict, doubt) = match (&checked, decay_rate) {
-        (&Ok(error), Some(rate)) => {
-            let verdict = Verdict::new(rate, error, problem.time_scale());
-            let doubt = || format!("the rate's error, {error:.1e}, is too large to tell its sign");
-            (verdict, (verdict == Verdict::Unknown).then(doubt))
-        }
-        _ => (Verdict::Unknown, checked.clone().err()),
-    };
+    let (verdict, doubt) = judge(decay_rate, &checked, problem);
     let (converged, error) = (doubt.is_none(), checked.ok());
     Rate {
         decay_rate,
@@ -153,8 +147,24 @@ fn eigenvalue(step: &mut StepOperator, basis: usize) -> Rate {
     }
 }
 
+/// The verdict and any doubt, given the rate's error or the reason why it has none.
+pub(super) fn judge(
+    decay_rate: Option<f64>,
+    checked: &Result<f64, String>,
+    problem: &Problem,
+) -> (Verdict, Option<String>) {
+    match (checked, decay_rate) {
+        (&Ok(error), Some(rate)) => {
+            let verdict = Verdict::new(rate, error, problem.time_scale());
+            let doubt = || format!("the rate's error, {error:.1e}, is too large to tell its sign");
+            (verdict, (verdict == Verdict::Unknown).then(doubt))
+        }
+        _ => (Verdict::Unknown, checked.clone().err()),
+    }
+}
+
 /// How well two findings of a rate must agree.
-pub(super) fn tolerance(problem: &Problem, rate: f64) -> f64 {
+pub fn tolerance(problem: &Problem, rate: f64) -> f64 {
     AGREEMENT * rate.abs().max(1.0 / problem.time_scale())
 }
 

@@ -221,3 +221,72 @@ fn a_search_shows_its_steps_and_can_be_interrupted() {
     let search = || dvstab::steady(&case(ROD, &[]), &SteadyOptions::default());
     assert_eq!(dvstab::watch(impatient, search).err(), Some(Some("step")));
 }
+
+fn rate_at_steady_state(text: &str, changes: &[&str]) -> Result<dvstab::Rate, dvstab::Error> {
+    let mut options = dvstab::RateOptions::default();
+    options.steady = true;
+    dvstab::rate_with(&case(text, changes), &options)
+}
+
+#[track_caller]
+fn assert_same_rate(found: &dvstab::Rate, linear: &dvstab::Rate) {
+    let error = found.error.unwrap_or_else(|| panic!("{found:?}"));
+    assert!(error < 1e-5 && found.at_least.is_none() && found.linearised, "{found:?}");
+    assert_near(found.decay_rate.unwrap(), linear.decay_rate.unwrap(), error);
+    assert_eq!(found.verdict, linear.verdict);
+}
+
+#[test]
+fn the_rate_at_a_steady_state_is_that_of_the_laws_slope_there() {
+    let linear = rate_at_steady_state(LOOP, &[]).unwrap();
+    assert_eq!(linear.decay_rate, dvstab::rate(&case(LOOP, &[])).unwrap().decay_rate);
+    // At zero the second law has no slope at all. At its steady state it is unstable.
+    let inflow = signal(&found(LOOP, &[]), "u");
+    for (law, slope) in [
+        ("4*tanh(total)", 4.0 - inflow * inflow / 4.0),
+        ("8*total^2", 2.0 * (8.0 * inflow).sqrt()),
+        ("max(-3, min(3, total))", 1.0),
+    ] {
+        let changes = [&format!("control.1.value={law}")[..], "state.1.initial=0.5"];
+        let tangent = case(LOOP, &[&format!("control.1.value={slope}*total")]);
+        let found = rate_at_steady_state(LOOP, &changes).unwrap();
+        assert_same_rate(&found, &dvstab::rate(&tangent).unwrap());
+    }
+}
+
+#[test]
+fn the_gas_is_linearised_at_the_maxwellian_that_its_inflow_sets() {
+    // The inflows double each density.
+    let gas = "model = { preset = 'coplanar', steady_state = [0.4, 0.3, 0.2, 0.6], nonlinear = true }\ngrid.n = 7\n";
+    let inflow = |(face, component, value)| {
+        format!(
+            "[[inflow]]\nto = {{ face = '{face}', component = {component} }}\nvalue = {value}\n"
+        )
+    };
+    let inflows = [("x-", 1, 0.4), ("x+", 2, 0.3), ("y-", 3, 0.2), ("y+", 4, 0.6)].map(inflow);
+    let fed = format!("{gas}{}", inflows.concat());
+    let found = rate_at_steady_state(&fed, &[]).unwrap();
+    let denser = case(gas, &["model.steady_state=[0.8, 0.6, 0.4, 1.2]"]);
+    assert_same_rate(&found, &dvstab::rate(&denser).unwrap());
+    let sandbox = Sandbox::new();
+    sandbox.write("gas.toml", fed);
+    let shared = sandbox.mpirun(3, "rate gas.toml --steady --modes 1").json();
+    for rate in [&shared["decay_rate"], &shared["modes"][0]["decay_rate"]] {
+        assert_near(number(rate), found.decay_rate.unwrap(), found.error.unwrap());
+    }
+}
+
+#[test]
+fn a_kink_or_a_degenerate_state_gets_no_false_verdict() {
+    for (change, cause) in [
+        ("state.1.derivative=max(1 - level, 2*(1 - level))", "a kink"),
+        ("control.1.value=2", "has no steady state"),
+        ("control.1.value=tanh(total)", "no state to linearise at"),
+    ] {
+        let message = rate_at_steady_state(LOOP, &[change]).unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    }
+    // Newton's method ends just above zero, where the slope is negative. Below zero the state runs away.
+    let fold = ["state.1.derivative=-total^2", "state.1.initial=1", "control.1.value=0"];
+    assert_ne!(rate_at_steady_state(LOOP, &fold).unwrap().verdict, dvstab::Verdict::Decays);
+}

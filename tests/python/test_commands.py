@@ -47,6 +47,7 @@ COMMANDS = {
         case, randomised=True, seed=3, budget=500
     ),
     "rate": dvstab.rate,
+    "rate --steady": lambda case: dvstab.rate(case, steady=True),
     "rate --modes 2 --basis 12": lambda case: dvstab.rate(case, modes=2, basis=12),
     "steady --tolerance 1e-8 --basis 12": lambda case: dvstab.steady(
         case, tolerance=1e-8, basis=12

@@ -1,6 +1,7 @@
 //! The state that a step leaves unchanged.
 
 mod drift;
+pub mod rate;
 mod search;
 
 use super::difference::Difference;
@@ -19,6 +20,8 @@ pub const fn vectors(basis: usize) -> usize {
 }
 
 pub struct Outcome {
+    /// This rank's part of the state at which the search ended.
+    pub state: Vec<f64>,
     pub residual: f64,
     /// Why that state is not steady.
     pub doubt: Option<String>,
@@ -55,5 +58,5 @@ pub fn find(step: &mut StepOperator, tolerance: f64, basis: usize) -> Result<Out
         ),
     });
     step.restart_from(&state);
-    Ok(Outcome { residual, doubt })
+    Ok(Outcome { state, residual, doubt })
 }

@@ -226,7 +226,7 @@ impl<'a> Search<'a> {
             known_gap = self.descend(power, &mut attempt.state, &correction, before, halvings);
             let share = known_gap.as_ref().map_or(1.0, |gap| self.map.norm(gap) / before);
             stalls -= usize::from(share > 0.9);
-            if share > 0.9 && !is_linear {
+            if share > 0.9 && !is_linear && stalls > 0 {
                 // Where a law is saturated its slope says nothing, but time may lead out of there.
                 correction.copy_from_slice(&attempt.state);
                 self.map.apply(4 * power, &mut correction);
