@@ -39,6 +39,7 @@ class Snapshot:
     field: NDArray[np.float64]
     coordinates: list[NDArray[np.float64]]
     inside: NDArray[np.float64] | None
+    moments: dict[str, NDArray[np.float64]]
 
 
 class Run(ABC):
@@ -85,10 +86,12 @@ class Run(ABC):
     def snapshot(self, step: int | None = None) -> xarray.Dataset:
         """The components `f1`, `f2`, … at a step, by default the last, over `x`, `y`, ….
 
+        Each of `output.moments` comes first, under its name.
         A case with `medium.inside` also has `inside`, which is 1 in the domain and 0 elsewhere.
         """
         stored = self._snapshot(step)
-        arrays = {f"f{number}": values for number, values in enumerate(stored.field, 1)}
+        components = {f"f{number}": values for number, values in enumerate(stored.field, 1)}
+        arrays = stored.moments | components
         if stored.inside is not None:
             arrays["inside"] = stored.inside
         coordinates = dict(zip(AXES, stored.coordinates))
@@ -138,4 +141,8 @@ class MemoryRun(Run):
     def _load(self, step: int) -> Snapshot:
         time, dt, inside = self.summary["time"], self.summary["dt"], core_of(self.case).inside()
         text = self.case.to_toml()
-        return Snapshot(step, time, dt, text, self.field.copy(), self.coordinates, inside)
+        moments = {
+            name: np.tensordot(weights, self.field, 1)
+            for name, weights in core_of(self.case).moments()
+        }
+        return Snapshot(step, time, dt, text, self.field.copy(), self.coordinates, inside, moments)

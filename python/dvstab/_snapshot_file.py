@@ -70,4 +70,5 @@ def load(path: Path) -> Snapshot:
             field=field,
             coordinates=[file[axis][()] for axis in AXES[: field.ndim - 1]],
             inside=file["inside"][()] if "inside" in file else None,
+            moments={name: values[()] for name, values in file.get("moments", {}).items()},
         )

@@ -42,8 +42,8 @@ pub fn run(case: &Case, size: usize, ranks: Option<&[usize]>) -> Result<PlannedR
     let snapshots = written.min(case.output.keep.map_or(u64::MAX, |keep| keep as u64 + 1));
     let parts = AuxiliaryPart::all(problem, problem.grid.region());
     let delay_lines: f64 = parts.iter().map(AuxiliaryPart::bytes).sum();
-    let snapshot = delay_lines
-        + 8.0 * snapshot::field_names(problem).len() as f64 * problem.grid.node_count() as f64;
+    let snapshot =
+        delay_lines + 8.0 * snapshot::fields(case).len() as f64 * problem.grid.node_count() as f64;
     let signals = problem.controller.names.len() as f64;
     let row = 90.0 + if signals > 0.0 { 25.0 + 22.0 * signals } else { 0.0 };
     let history = row * (steps / case.output.history_every + 2) as f64;

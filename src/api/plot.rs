@@ -33,6 +33,7 @@ pub struct PlotOptions {
     pub randomised: bool,
     pub label: Vec<String>,
     pub component: Option<usize>,
+    pub moment: Option<String>,
     pub slice: Vec<(usize, f64)>,
 }
 
@@ -103,6 +104,9 @@ fn figure(options: &PlotOptions, files: &[PathBuf]) -> Result<Figure> {
     if run_options && !all_runs {
         refuse!("--bound, --quantity and --label are for the histories of runs");
     }
+    if options.moment.is_some() && !tables.is_empty() {
+        refuse!("--moment is for a snapshot, such as snapshot_00001000.h5");
+    }
     if snapshot_options && !tables.is_empty() {
         refuse!(
             "--component and --slice are for a snapshot, such as snapshot_00001000.h5; --component also goes with --space-time"
@@ -111,7 +115,8 @@ fn figure(options: &PlotOptions, files: &[PathBuf]) -> Result<Figure> {
     Ok(match (files, &tables[..]) {
         _ if all_runs => histories(options, files, &tables)?,
         ([file], []) => {
-            runs::slice(file, options.component.unwrap_or(1) - 1, &options.slice, limits(options))?
+            let drawn = (options.moment.as_deref(), options.component.unwrap_or(1) - 1);
+            runs::slice(file, drawn, &options.slice, limits(options))?
         }
         ([file], [table]) => studies::stored_figure(table, &findings(file)?)?
             .ok_or_else(|| Error::reading(file, "it holds no history and no study of dvstab's"))?,

@@ -52,6 +52,8 @@ impl Case {
             .or_else(|| self.medium_difference(earlier))
             .or_else(|| self.feedback_difference(earlier))
             .or_else(|| self.controller_difference(earlier))
+            // One XDMF file describes all of a run's snapshots.
+            .or_else(|| (self.moments != earlier.moments).then(|| "output.moments".into()))
             .or_else(|| differs("lyapunov", "beta"))
             .or_else(|| differs("lyapunov", "alpha").filter(|_| !self.default_alpha))
     }

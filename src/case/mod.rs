@@ -10,6 +10,7 @@ mod kinetic;
 mod limits;
 mod medium;
 mod model;
+mod moments;
 mod node;
 mod overrides;
 mod parameters;
@@ -28,6 +29,8 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use item::Item;
+#[cfg(feature = "cli")]
+pub use moments::Moment;
 use record::Record;
 pub use sections::{Initial, Snapshots};
 pub use source::Source;
@@ -68,7 +71,7 @@ pub const SECTIONS: [(&str, &[&str]); 9] = [
     ("initial", &["value", "file"]),
     ("exact", &["value"]),
     ("lyapunov", &["alpha", "beta"]),
-    ("output", &["history_every", "snapshots", "keep"]),
+    ("output", &["history_every", "snapshots", "keep", "moments"]),
 ];
 
 /// The header and the keys of each kind of a controller's entries.
@@ -103,6 +106,11 @@ pub struct Case {
     lack: Option<Error>,
     pub(crate) exact: Option<Vec<Expression>>,
     pub(crate) output: sections::Output,
+    #[cfg_attr(
+        not(any(feature = "cli", feature = "python")),
+        expect(dead_code, reason = "only snapshots hold them")
+    )]
+    pub(crate) moments: Vec<moments::Moment>,
     /// The theorem's constants, once something has asked for them.
     constants: OnceLock<Option<Constants>>,
     /// β is below the paper's 1 although the case did not ask for that.
@@ -271,6 +279,7 @@ impl Case {
         record.put("alpha", alpha);
         record.put("beta", beta);
         let output = sections::read_output(&root.section("output"), schedule.steps, &mut record)?;
+        let moments = moments::read(&root.section("output"), &model, &mut record)?;
         let variables = Variables {
             axes: model.dimension,
             time: exact.is_some()
@@ -308,6 +317,7 @@ impl Case {
             lack,
             exact,
             output,
+            moments,
             constants,
             lowered_beta,
             record,

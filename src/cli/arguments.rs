@@ -310,6 +310,9 @@ pub struct Plot {
     /// Snapshot or --space-time: the component, from 1 [default: 1]
     #[arg(long, value_name = "K", value_parser = values::within::<1, 64>)]
     pub component: Option<usize>,
+    /// Snapshot: draw this one of its moments
+    #[arg(long, value_name = "NAME", conflicts_with_all = ["component", "space_time"])]
+    pub moment: Option<String>,
     /// Snapshot: hold an axis at a coordinate, as in z=0.5 [default: the middle of z and w]
     #[arg(long, value_name = "AXIS=X", value_delimiter = ',', value_parser = values::slice)]
     pub slice: Vec<(usize, f64)>,

@@ -19,6 +19,7 @@ pub fn main(arguments: &Plot) -> Result<()> {
         randomised: arguments.randomised,
         label: arguments.label.clone(),
         component: arguments.component,
+        moment: arguments.moment.clone(),
         slice: arguments.slice.clone(),
     };
     plot::draw(&arguments.paths, &arguments.out, &options)

@@ -35,7 +35,7 @@ pub fn main(arguments: &arguments::Rate, team: &Team) -> Result<()> {
     let folder = arguments.out.as_ref().map(claim).transpose()?;
     let rate = search.run(|number, solver| {
         let Some(folder) = &folder else { return Ok(()) };
-        snapshot::write(solver, &folder.path().join(mode_file(number)), 0.0, &case.resolved_text())
+        snapshot::write(solver, &folder.path().join(mode_file(number)), 0.0, &case)
     })?;
 
     let mut report = report(&rate) + ABOUT_THE_SCHEME;

@@ -29,7 +29,7 @@ pub fn main(arguments: &arguments::Steady, team: &Team) -> Result<()> {
         return Err(Error::Other(doubt.clone()));
     }
     let path = folder.path().join(STEADY_FILE);
-    snapshot::write(search.solver(), &path, 0.0, &case.resolved_text())?;
+    snapshot::write(search.solver(), &path, 0.0, &case)?;
     log::info!("wrote {}", path.display());
     folder.announce(&found, report(&found))
 }

@@ -1,7 +1,7 @@
 //! `snapshots.xdmf`, through which ParaView and VisIt read the snapshots as a time series.
 //!
 //! Readers disagree on the axis order of other mesh types, so these are `2DRectMesh` with `VXVY`
-//! and `3DRectMesh` with `VXVYVZ`. No text of the user's goes in, so nothing needs escaping.
+//! and `3DRectMesh` with `VXVYVZ`. A moment's name is only letters, digits and _, so nothing needs escaping.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -9,8 +9,8 @@ use std::os::unix::fs::FileExt;
 use super::folder::Folder;
 use super::results::SERIES_FILE as FILE;
 use super::snapshot;
+use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::problem::Problem;
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;
 
@@ -76,7 +76,8 @@ impl GrowingSeries {
 }
 
 /// The entries for these steps and times. Only two and three dimensions have any.
-pub fn grids(problem: &Problem, snapshots: impl Iterator<Item = (u64, f64)>) -> Option<String> {
+pub fn grids(case: &Case, snapshots: impl Iterator<Item = (u64, f64)>) -> Option<String> {
+    let problem = &case.problem;
     let dimension = problem.grid.dimension();
     let geometry = [None, Some("VXVY"), Some("VXVYVZ"), None][dimension - 1]?;
     let nodes = &problem.grid.nodes()[..dimension];
@@ -91,15 +92,14 @@ pub fn grids(problem: &Problem, snapshots: impl Iterator<Item = (u64, f64)>) -> 
         let axis = |(count, name): (&usize, &str)| {
             format!("          {}\n", data(&count.to_string(), name))
         };
-        let attribute = |name: String| {
-            let item = data(&shape, &name);
+        let attribute = |(path, _): (String, _)| {
+            let (item, name) = (data(&shape, &path), snapshot::label(&path));
             format!(
                 "        <Attribute Name=\"{name}\" AttributeType=\"Scalar\" Center=\"Node\">\n          {item}\n        </Attribute>\n"
             )
         };
         let axes: String = nodes.iter().zip(AXIS_NAMES).map(axis).collect();
-        let attributes: String =
-            snapshot::field_names(problem).into_iter().map(attribute).collect();
+        let attributes: String = snapshot::fields(case).into_iter().map(attribute).collect();
         format!(
             r#"      <Grid Name="step {step}" GridType="Uniform">
         <Time Value="{time:?}"/>

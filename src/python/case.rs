@@ -72,6 +72,11 @@ impl Case {
         self.0.dt()
     }
 
+    /// Each moment's name, and its weight for each component.
+    fn moments(&self) -> Vec<(String, Vec<f64>)> {
+        self.0.moments.iter().map(|own| (own.name.clone(), own.weights.clone())).collect()
+    }
+
     fn inside<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyArrayDyn<f64>>>> {
         let domain = py.detach(|| crate::api::simulation::domain(&self.0))?;
         Ok(domain.map(|domain| domain.into_pyarray(py)))

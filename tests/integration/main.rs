@@ -14,6 +14,7 @@ mod harness;
 mod job_scripts;
 mod loops;
 mod media;
+mod moments;
 mod paper;
 mod plants;
 mod plots;

@@ -93,6 +93,17 @@ def test_a_steady_field_is_the_programs_or_is_missing_with_a_warning(tmp_path):
         dvstab.steady(case.set({"ki": 0}))
 
 
+def test_a_snapshot_has_its_moments_in_memory_and_in_a_folder(tmp_path):
+    changes = {"grid.n": 12, "output.moments": {"twice": "2*vx"}}
+    case = dvstab.Case.example("pi-1d").set(changes).set({"time.end": 0.5})
+    (tmp_path / "case.toml").write_text(case.to_toml())
+    program(tmp_path, "run", "case.toml", "--out", "run")
+    for run in dvstab.run(case), dvstab.read(tmp_path / "run"):
+        snapshot = run.snapshot()
+        assert list(snapshot) == ["twice", "f1"]
+        np.testing.assert_array_equal(snapshot["twice"], 2 * snapshot["f1"])
+
+
 def test_a_mode_is_the_programs_and_decays_at_its_rate(tmp_path):
     case = dvstab.Case.example("rod-1d").set({"grid.n": 8})
     (tmp_path / "case.toml").write_text(case.to_toml())

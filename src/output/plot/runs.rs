@@ -7,7 +7,7 @@ use ndarray::{ArrayView2, Axis, Slice};
 
 use super::{Colouring, Content, Curves, Figure, Limits, Panel, Scale, Series, Stroke, Tiles};
 use crate::error::{Error, Result, refuse};
-use crate::output::snapshot::{Fault, Reader};
+use crate::output::snapshot::{self, Fault, Reader, moments};
 use crate::problem::grid::{AXIS_NAMES, MAX_AXES, Region};
 use crate::text;
 
@@ -52,17 +52,28 @@ pub fn space_time(
     Figure::new(vec![Panel::new("", "x", "time t", Content::Tiles(tiles))])
 }
 
-/// A plane or line through one component. `fixed` gives coordinates at which axes are held; beyond
+/// A plane or line through the moment, or else the component. `fixed` gives coordinates at which axes are held; beyond
 /// those, the last axes are held at their middle until two are left.
 pub fn slice(
     path: &Path,
-    component: usize,
+    (moment, component): (Option<&str>, usize),
     fixed: &[(usize, f64)],
     limits: [Limits; 2],
 ) -> Result<Figure> {
     let unreadable = |fault: Fault| Error::reading(path, fault);
     let reader = Reader::open(path).map_err(unreadable)?;
-    let nodes = reader.nodes(component).map_err(unreadable)?;
+    if let Some(name) = moment {
+        let known = reader.moments().map_err(unreadable)?;
+        if !known.iter().any(|own| own == name) {
+            let held = if known.is_empty() { "none".into() } else { known.join(", ") };
+            refuse!(
+                "--moment {name}: {} has no such moment. It has {held}; output.moments in the case asks for them",
+                path.display()
+            );
+        }
+    }
+    let dataset = moment.map_or(snapshot::dataset_name(component), moments::dataset_name);
+    let nodes = reader.nodes(&dataset).map_err(unreadable)?;
     let coordinates: Vec<Vec<f64>> = (0..nodes.len().min(MAX_AXES))
         .map(|axis| reader.coordinates(axis))
         .collect::<Result<_, _>>()
@@ -108,8 +119,8 @@ pub fn slice(
             format!("{} = {}", AXIS_NAMES[axis], text::significant(coordinates[axis][index], 4))
         }));
     }
-    let values = reader.read(component, region).map_err(unreadable)?;
-    let (title, name) = (title.join(", "), format!("f{}", component + 1));
+    let values = reader.read(&dataset, region).map_err(unreadable)?;
+    let (title, name) = (title.join(", "), snapshot::label(&dataset).to_owned());
     let panel = match free[..] {
         [axis] => {
             let series = Series::new(

@@ -4,6 +4,7 @@ mod auxiliary;
 mod checksum;
 mod fault;
 mod header;
+pub mod moments;
 mod read;
 mod transfer;
 mod watchdog;
@@ -19,8 +20,8 @@ pub use write::write;
 
 pub use super::results::snapshot_file as file_name;
 use super::results::step_of;
+use crate::case::{Case, Moment};
 use crate::error::{Error, Result};
-use crate::problem::Problem;
 use crate::problem::grid::{MAX_AXES, Region};
 
 /// The steps of the snapshots in a folder, oldest first.
@@ -34,14 +35,31 @@ pub fn steps_in(folder: &Path) -> Result<Vec<u64>> {
 /// The dataset that is 1 in the domain and 0 elsewhere, if the case has `medium.inside`.
 pub const INSIDE: &str = "inside";
 
-/// The datasets that have a value at each node: the components, and then any domain.
-pub fn field_names(problem: &Problem) -> Vec<String> {
-    let domain = problem.medium.inside.as_ref().map(|_| INSIDE.into());
-    (0..problem.model.components()).map(dataset_name).chain(domain).collect()
+/// What a dataset with a value at each node holds.
+#[derive(Clone, Copy)]
+pub enum Content<'a> {
+    Moment(&'a Moment),
+    Component(usize),
+    Domain,
 }
 
-fn dataset_name(component: usize) -> String {
+/// Those datasets, with their names: the moments, the components, and then any domain.
+pub fn fields(case: &Case) -> Vec<(String, Content<'_>)> {
+    let moments =
+        case.moments.iter().map(|own| (moments::dataset_name(&own.name), Content::Moment(own)));
+    let components =
+        (0..case.problem.model.components()).map(|k| (dataset_name(k), Content::Component(k)));
+    let domain = case.problem.medium.inside.as_ref().map(|_| (INSIDE.into(), Content::Domain));
+    moments.chain(components).chain(domain).collect()
+}
+
+pub fn dataset_name(component: usize) -> String {
     format!("f{}", component + 1)
+}
+
+/// A dataset's name without its group.
+pub fn label(dataset: &str) -> &str {
+    dataset.rsplit_once('/').map_or(dataset, |parts| parts.1)
 }
 
 /// Values in one read or write: 8 MiB. That bounds the extra memory, and stays far below the

@@ -9,7 +9,7 @@ use hdf5::H5Type;
 use ndarray::Array4;
 
 use super::header::{FORMAT_VERSION, Header, attribute};
-use super::{Fault, INSIDE, PIECE, auxiliary, checksum, dataset_name, pieces, transfer};
+use super::{Fault, INSIDE, PIECE, auxiliary, checksum, dataset_name, moments, pieces, transfer};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::parallel::Team;
@@ -53,31 +53,42 @@ impl Reader {
         Ok(Header::read(&self.file)?)
     }
 
-    fn dataset(&self, component: usize) -> Result<hdf5::Dataset, Fault> {
-        let name = dataset_name(component);
-        if !self.names.contains(&name) {
+    /// The names of its moments.
+    pub fn moments(&self) -> Result<Vec<String>, Fault> {
+        if !self.names.iter().any(|name| name == moments::GROUP) {
+            return Ok(Vec::new());
+        }
+        Ok(self.file.group(moments::GROUP)?.member_names()?)
+    }
+
+    fn dataset(&self, name: &str) -> Result<hdf5::Dataset, Fault> {
+        if !self.names.iter().any(|member| name.split('/').next() == Some(member)) {
             return Err(Fault::Damaged(format!("it has no dataset /{name}")));
         }
-        let dataset = self.file.dataset(&name)?;
+        let dataset = self.file.dataset(name)?;
         if !transfer::holds_real_numbers(&dataset)? {
             return Err(Fault::Damaged(format!("/{name} does not hold real numbers")));
         }
         Ok(dataset)
     }
 
-    /// A component's nodes along each axis, x first.
-    pub fn nodes(&self, component: usize) -> Result<Vec<usize>, Fault> {
-        Ok(self.dataset(component)?.space()?.shape().into_iter().rev().collect())
+    /// A dataset's nodes along each axis, x first.
+    pub fn nodes(&self, name: &str) -> Result<Vec<usize>, Fault> {
+        Ok(self.dataset(name)?.space()?.shape().into_iter().rev().collect())
     }
 
     pub fn coordinates(&self, axis: usize) -> Result<Vec<f64>, Fault> {
         Ok(self.file.dataset(AXIS_NAMES[axis])?.read_raw()?)
     }
 
-    /// Reads only this rectangle of one component. Nodes outside the domain are NaN.
-    pub fn read(&self, component: usize, region: Region) -> Result<Array4<f64>, Fault> {
+    pub(super) fn read_values(&self, name: &str, region: Region) -> Result<Vec<f64>, Fault> {
         let mut values = vec![0.0; region.count()];
-        read_piece(&self.dataset(component)?, region, &mut values)?;
+        read_piece(&self.dataset(name)?, region, &mut values).map(|()| values)
+    }
+
+    /// Reads only this rectangle of one dataset. Nodes outside the domain are NaN.
+    pub fn read(&self, name: &str, region: Region) -> Result<Array4<f64>, Fault> {
+        let mut values = self.read_values(name, region)?;
         if self.names.iter().any(|name| name == INSIDE) {
             let mut domain = vec![0.0; region.count()];
             read_piece(&self.file.dataset(INSIDE)?, region, &mut domain)?;
@@ -124,7 +135,8 @@ impl Reader {
         let mut buffer = vec![0.0; block.count().min(PIECE)];
         let mut sum = 0u64;
         for component in 0..components {
-            let (dataset, found) = (self.dataset(component)?, self.nodes(component)?);
+            let name = dataset_name(component);
+            let (dataset, found) = (self.dataset(&name)?, self.nodes(&name)?);
             if found != expected {
                 let shape = |nodes: &[usize]| text::join(nodes.iter().rev(), ", ");
                 return Err(Fault::Damaged(format!(

@@ -14,8 +14,9 @@ use super::header::oldest_format;
 use super::read::Reader;
 use super::transfer::SharedFile;
 use super::watchdog::Watchdog;
-use super::{Header, INSIDE, PIECE, auxiliary, checksum, field_names, pieces};
+use super::{Content, Header, PIECE, auxiliary, checksum, fields, moments, pieces};
 use crate::activity;
+use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::output::folder::{partial_path, publish};
@@ -24,7 +25,7 @@ use crate::problem::grid::{AXIS_NAMES, Region};
 use crate::solver::Solver;
 
 /// Writes the solver's field as the snapshot at `path`. Collective.
-pub fn write(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> {
+pub fn write(solver: &Solver, path: &Path, time: f64, case: &Case) -> Result<()> {
     let team = solver.team();
     let outcome = write_partial(solver, path, time, case).inspect_err(|_| session::abandon());
     team.on_root(|| {
@@ -37,7 +38,7 @@ pub fn write(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> 
     })
 }
 
-fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<()> {
+fn write_partial(solver: &Solver, path: &Path, time: f64, case: &Case) -> Result<()> {
     let _activity = activity::begin("writing a snapshot");
     let (team, partial) = (solver.team(), partial_path(path));
     let failed = |cause: hdf5::Error| Error::writing(path, plain_cause(&cause));
@@ -50,13 +51,13 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
         step: solver.step(),
         time,
         dt: solver.problem().dt,
-        case: case.into(),
+        case: case.resolved_text(),
         gradual_underflow: solver.underflow() == Underflow::Gradual,
         checksum: team.wrapping_sum(own_checksum),
         auxiliary_checksum: (format > 1).then(|| team.wrapping_sum(auxiliary_checksum)),
     };
     team.on_root(|| {
-        lay_out(solver, &partial, &header).map_err(failed)?;
+        lay_out(solver, case, &partial, &header).map_err(failed)?;
         reserve(&partial).map_err(|cause| Error::writing(path, cause))
     })?;
     // A rank that cannot see the file would leave the others inside the collective open.
@@ -66,7 +67,8 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
     let (own_handle, (_folder, name)) =
         team.agree(open().map_err(|cause| Error::writing(path, cause)))?;
     let watchdog = team.agree(Watchdog::start(path, team.is_root()))?;
-    let collective = write_blocks(solver, &auxiliary, (&name, &own_handle), watchdog, failed)?;
+    let collective =
+        write_blocks(solver, case, &auxiliary, (&name, &own_handle), watchdog, failed)?;
     drop(auxiliary);
     let mode = if team.any(!collective) { "independent" } else { "collective" };
     log::debug!("HDF5 reports {mode} I/O for {}", path.display());
@@ -83,9 +85,13 @@ fn write_partial(solver: &Solver, path: &Path, time: f64, case: &str) -> Result<
         let field = reader.read_block(solver.problem(), solver.block(), |_, _, _| {});
         let both =
             |field| Ok([field, auxiliary::own_checksum(&parts, &reader.read_auxiliary(&parts)?)]);
-        match field.and_then(both) {
-            Ok(found) if found == [own_checksum, auxiliary_checksum] => Ok(()),
-            Ok(_) => Err(Error::writing(
+        let is_whole = |found: [u64; 2]| {
+            Ok(found == [own_checksum, auxiliary_checksum]
+                && moments::are_stored(solver, &case.moments, &reader)?)
+        };
+        match field.and_then(both).and_then(is_whole) {
+            Ok(true) => Ok(()),
+            Ok(false) => Err(Error::writing(
                 path,
                 format!("rank {} read back other values than it wrote", team.rank()),
             )),
@@ -111,7 +117,7 @@ fn field_checksum(solver: &Solver) -> u64 {
 }
 
 /// Everything but the field's values.
-fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
+fn lay_out(solver: &Solver, case: &Case, path: &Path, header: &Header) -> hdf5::Result<()> {
     let grid = &solver.problem().grid;
     let nodes = &grid.nodes()[..grid.dimension()];
     // The 1.8 format is the oldest whose own structures carry checksums.
@@ -133,7 +139,10 @@ fn lay_out(solver: &Solver, path: &Path, header: &Header) -> hdf5::Result<()> {
                 .write_raw(&coordinates)?;
         }
         let shape: Vec<usize> = nodes.iter().rev().copied().collect();
-        let fields = field_names(solver.problem()).into_iter().map(|name| (name, shape.clone()));
+        if !case.moments.is_empty() {
+            file.create_group(moments::GROUP)?;
+        }
+        let fields = fields(case).into_iter().map(|(name, _)| (name, shape.clone()));
         let parts =
             solver.auxiliary_parts().into_iter().map(|part| (part.name(), auxiliary::shape(&part)));
         for (name, shape) in fields.chain(parts) {
@@ -205,6 +214,7 @@ fn name_for_mpi(path: &Path) -> std::io::Result<(Option<std::fs::File>, PathBuf)
 /// Returns whether every write of this rank was collective.
 fn write_blocks(
     solver: &Solver,
+    case: &Case,
     auxiliary: &[f64],
     (path, own_handle): (&Path, &std::fs::File),
     watchdog: Watchdog,
@@ -219,15 +229,18 @@ fn write_blocks(
     // After a failure the file stays open, since closing is collective too and may never return.
     let shared = std::mem::ManuallyDrop::new(SharedFile::open(path, communicator));
     let file = team.agree_or_abort(shared.as_ref().map_err(|cause| failed(cause.clone())))?;
-    for (component, name) in field_names(solver.problem()).iter().enumerate() {
+    for (name, content) in &fields(case) {
         let dataset = team.agree_or_abort(file.file.dataset(name).map_err(&failed))?;
         for round in 0..rounds as usize {
             watchdog.note_progress();
             let piece = pieces.get(round).copied();
             let values = &mut buffer[..piece.map_or(0, |piece| piece.count())];
-            match piece {
-                Some(piece) if name == INSIDE => solver.read_domain(piece, values),
-                Some(piece) => solver.read(component, piece, values),
+            match piece.map(|piece| (piece, *content)) {
+                Some((piece, Content::Moment(moment))) => {
+                    moments::evaluate(solver, moment, piece, values)
+                }
+                Some((piece, Content::Component(k))) => solver.read(k, piece, values),
+                Some((piece, Content::Domain)) => solver.read_domain(piece, values),
                 None => {}
             }
             collective &=

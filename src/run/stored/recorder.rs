@@ -168,7 +168,7 @@ impl Record for Recorder<'_> {
             solver,
             &self.path.join(snapshot::file_name(step)),
             case.time_at(step),
-            &case.resolved_text(),
+            case,
         )?;
         let mut series = self.series.take();
         self.on_root(|folder, _| match case.output.keep {
@@ -183,7 +183,7 @@ impl Record for Recorder<'_> {
 }
 
 fn grids(case: &Case, steps: &[u64]) -> Option<String> {
-    xdmf::grids(&case.problem, steps.iter().map(|&step| (step, case.time_at(step))))
+    xdmf::grids(case, steps.iter().map(|&step| (step, case.time_at(step))))
 }
 
 fn write_series(folder: &Folder, case: &Case) -> Result<()> {
