@@ -308,7 +308,7 @@ pub struct Plot {
     #[arg(long)]
     pub label: Vec<String>,
     /// Snapshot or --space-time: the component, from 1 [default: 1]
-    #[arg(long, value_name = "K", value_parser = values::within::<1, 64>)]
+    #[arg(long, value_name = "K", value_parser = values::within::<1, 4096>)]
     pub component: Option<usize>,
     /// Snapshot: draw this one of its moments
     #[arg(long, value_name = "NAME", conflicts_with_all = ["component", "space_time"])]

@@ -143,7 +143,8 @@ impl StepOperator {
     /// each store of past values count by their mean square, and each of a controller's states by its own.
     pub fn mean_weights(&self) -> Vec<f64> {
         let problem = self.problem();
-        let values = (problem.grid.node_count() * problem.model.components()) as f64;
+        let total: f64 = (0..problem.model.components()).map(|k| problem.model.weight(k)).sum();
+        let values = problem.grid.node_count() as f64 * total;
         let field = self.length - self.solver.auxiliary_length();
         let mut weights = Vec::with_capacity(self.length);
         weights.extend(self.weights().take(field).map(|weight| weight / values));
