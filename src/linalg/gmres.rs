@@ -1,9 +1,9 @@
 //! One cycle of GMRES (Saad and Schultz, 1986): the d in a Krylov space with the least ‖b − A d‖.
 
-use super::krylov::{Arnoldi, Operator, dot, norm};
+use super::krylov::{Arnoldi, Operator, add_multiple, dot, norm};
 
-/// A smaller space is preferred if its residual is within this factor of the best. Where A is
-/// singular and b is outside its range, further columns only add a large part in the null space.
+/// A larger space is taken only if it lowers the residual by this factor. Where A is singular and b
+/// is outside its range, further columns only add a large part in the null space.
 const PLATEAU: f64 = 1.05;
 
 /// What a cycle saw.
@@ -14,17 +14,17 @@ pub struct Cycle {
     pub filled: bool,
 }
 
-/// Replaces b by d. A v is taken to be wrong by `noise` ‖v‖. The cycle ends once `is_enough` accepts
-/// ‖b − A d‖ and ‖d‖. Collective.
+/// Replaces b by d. A direction that A shortens to under `resolution` counts as its null space. The
+/// cycle ends once `is_enough` accepts ‖b − A d‖ and ‖d‖. Collective.
 pub fn cycle(
     operator: &mut impl Operator,
     arnoldi: &mut Arnoldi,
     vector: &mut [f64],
-    noise: f64,
+    resolution: f64,
     is_enough: impl Fn(f64, f64) -> bool,
 ) -> Cycle {
     let mut fit = LeastSquares::new(norm(operator.ranks(), vector));
-    let mut candidates = vec![(fit.residual(), Vec::new())];
+    let (mut least, mut best) = (fit.residual(), Vec::new());
     let (mut gain, mut goes_on) = (0.0f64, true);
     arnoldi.start(operator.ranks(), vector);
     while goes_on && !arnoldi.is_full() {
@@ -34,12 +34,16 @@ pub fn cycle(
         gain = if length.is_finite() { gain.max(length) } else { f64::INFINITY };
         let coefficients = fit.add(column.to_vec());
         let size = dot(&coefficients, &coefficients).sqrt();
-        goes_on = grew && fit.residual() > noise * size && !is_enough(fit.residual(), size);
-        candidates.push((fit.residual() + noise * size, coefficients));
+        let mut added = coefficients.clone();
+        add_multiple(&mut added, -1.0, &best);
+        let is_enough = is_enough(fit.residual(), size);
+        let margin = if is_enough { 1.0 } else { PLATEAU };
+        if margin * fit.residual() + resolution * dot(&added, &added).sqrt() < least {
+            (least, best) = (fit.residual(), coefficients);
+        }
+        goes_on = grew && size.is_finite() && !is_enough;
     }
-    let least = candidates.iter().map(|candidate| candidate.0).fold(f64::INFINITY, f64::min);
-    let chosen = candidates.iter().find(|candidate| candidate.0 <= PLATEAU * least);
-    arnoldi.combine(chosen.map_or(&[], |candidate| &candidate.1), vector);
+    arnoldi.combine(&best, vector);
     Cycle { gain, filled: goes_on }
 }
 

@@ -204,6 +204,24 @@ fn a_case_with_no_steady_state_says_why_and_gives_no_number() {
 }
 
 #[test]
+fn a_faint_imbalance_is_not_hidden_by_a_state_that_runs_away() {
+    let balanced = found(CLOSED, &["medium.source=['cos(pi*x)', 0]"]);
+    assert_near(signal(&balanced, "mass"), signal(&found(CLOSED, &[]), "mass"), 1e-10);
+    for order in ["scheme.order=1", "scheme.order=3"] {
+        for source in ["cos(pi*x) + 1e-7", "cos(pi*x) + 3e-9", "cos(pi*x) + 5e-10"] {
+            let fed = case(CLOSED, &[order, &format!("medium.source=['{source}', 0]")]);
+            let outcome = dvstab::steady(&fed, &SteadyOptions::default());
+            assert!(!outcome.is_ok_and(|found| found.converged), "{order}, {source}");
+        }
+    }
+    // A faint leak does give a steady state, with the mass that the source adds in 1e7 units of time.
+    let leaking = found(CLOSED, &["medium.source=[1, 0]", "medium.absorption=1e-7"]);
+    assert_near(signal(&leaking, "mass") / 1e7, 23.0 / 24.0, 1e-5);
+    let tiny = case(ROD, &["inflow.1.value=1e-170"]);
+    assert!(!dvstab::steady(&tiny, &SteadyOptions::default()).unwrap().converged);
+}
+
+#[test]
 fn a_search_that_falls_short_claims_nothing() {
     let sandbox = Sandbox::new();
     sandbox.write("box.toml", CLOSED);

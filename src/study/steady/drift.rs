@@ -3,15 +3,15 @@
 //! That part z is what remains of S(x) − x under the Jacobian J, so J z = z. It is itself a steady
 //! state, of v ↦ J v, and the same search finds it.
 
-use super::search::{Attempt, STALLS, Search};
+use super::search::{Attempt, RESOLUTION, STALLS, Search};
 use crate::error::Result;
 use crate::linalg::krylov::{dot, normalise};
 use crate::study::difference::{Difference, RELATIVE_STEP};
 use crate::text;
 
-/// The least drift in a crossing time, for the size of the start, that is told from rounding.
+/// The least drift in a crossing time, for the size of the state, that is told from rounding.
 const LEAST_DRIFT: f64 = 1e-8;
-/// The least share of the drift for which a part of the state is named.
+/// The least share of the change that counts as a drift, and of that for which a part is named.
 const NAMED: f64 = 1e-3;
 
 /// Says what drifts, if anything is shown to. Collective.
@@ -21,7 +21,8 @@ pub fn find(search: &mut Search, attempt: &Attempt) -> Result<Option<String>> {
     }
     let map = &mut search.map;
     let (size, change) = (map.norm(&attempt.state), map.gap(1, &attempt.state));
-    let least = (LEAST_DRIFT * attempt.given / map.per_crossing()).max(1e3 * f64::EPSILON * size);
+    let least = (LEAST_DRIFT / map.per_crossing()).max(RESOLUTION) * size.max(attempt.start);
+    let least = least.max(NAMED * map.norm(&change));
     let (relative_step, tolerance) =
         if map.step.problem().is_nonlinear() { (RELATIVE_STEP, 1e-7) } else { (1.0, 1e-11) };
     let reach = relative_step * size.max(attempt.given);

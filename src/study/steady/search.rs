@@ -17,13 +17,16 @@ const ROUNDS: usize = 100;
 /// How far m may rise above half a crossing.
 const LONGEST: u64 = 64;
 /// A state that has run away changes little for its size. So its change must also be below this
-/// share of the start's, whatever the tolerance.
+/// share of each earlier state's, unless it meets the tolerance for that one's size.
 const RUNAWAY: f64 = 1e-6;
+/// A mode that changes by less in a step cannot be told from a conserved quantity.
+pub const RESOLUTION: f64 = 1e3 * f64::EPSILON;
 
 /// How the differences that stand for Jᵐ are taken, and how far they can be trusted.
 struct Accuracy {
     /// The length of the displacement, over the state's.
     displacement: f64,
+    /// Their relative error.
     noise: f64,
     /// The least share of its residual that a cycle aims for.
     forcing: f64,
@@ -43,15 +46,17 @@ pub struct Attempt {
     pub residual: f64,
     tolerance: f64,
     /// The size of the start.
-    start: f64,
+    pub start: f64,
     /// The larger of that and the start's change in a crossing time.
     pub given: f64,
+    /// The largest change that the states so far allow: see [`RUNAWAY`].
+    ceiling: f64,
 }
 
 impl Attempt {
     /// The largest change in a crossing time that counts as steady, for a state of this size.
     fn allowed(&self, size: f64) -> f64 {
-        (self.tolerance * size.max(self.start)).min(self.tolerance.max(RUNAWAY) * self.given)
+        (self.tolerance * size.max(self.start)).min(self.ceiling)
     }
 }
 
@@ -73,7 +78,9 @@ impl Scaled<'_> {
     }
 
     pub fn norm(&self, vector: &[f64]) -> f64 {
-        norm(self.step.team(), vector)
+        // Where the squares underflow, a vector must still not pass for zero.
+        let length = norm(self.step.team(), vector);
+        if length < 1e-150 { self.step.largest(vector) } else { length }
     }
 
     /// Sᵐ(x) − x.
@@ -169,7 +176,7 @@ impl<'a> Search<'a> {
     pub fn begin(&mut self, state: Vec<f64>, tolerance: f64) -> Attempt {
         let start = self.map.norm(&state);
         let given = start.max(self.map.change(&state));
-        Attempt { state, residual: f64::NAN, tolerance, start, given }
+        Attempt { state, residual: f64::NAN, tolerance, start, given, ceiling: f64::INFINITY }
     }
 
     /// Whether the state is steady. This alone sets the residual.
@@ -178,7 +185,9 @@ impl<'a> Search<'a> {
         let reference = Some(size.max(attempt.start)).filter(|&size| size > 0.0);
         attempt.residual =
             if change == 0.0 { 0.0 } else { change / reference.unwrap_or(attempt.given) };
-        change.is_finite() && change <= attempt.allowed(size)
+        let allowed = attempt.allowed(size);
+        attempt.ceiling = attempt.ceiling.min(allowed.max(attempt.tolerance.max(RUNAWAY) * change));
+        change.is_finite() && change <= allowed
     }
 
     /// Improves the state until it is steady, or has stalled so many times. Returns whether it is.
@@ -208,13 +217,18 @@ impl<'a> Search<'a> {
                 continue;
             }
             let displacement = accuracy.displacement * size.max(attempt.start).max(before);
+            let resolution =
+                accuracy.noise.max(RESOLUTION * (power * self.map.step.period()) as f64);
             let (state, mut correction) = (&attempt.state, gap.clone());
             let cycle = gmres::cycle(
                 &mut Correction { map: &mut self.map, power, state, gap: &gap, displacement },
                 &mut self.arnoldi,
                 &mut correction,
-                accuracy.noise,
-                |left, length| left <= target((length - size).abs()).max(accuracy.forcing * before),
+                resolution,
+                |left, length| {
+                    let floor = (accuracy.forcing * before).max(accuracy.noise * length);
+                    left <= target((length - size).abs()).max(floor)
+                },
             );
             drop(gap);
             if cycle.gain > accuracy.gain && power > 1 {
