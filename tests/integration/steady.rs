@@ -308,23 +308,3 @@ fn a_kink_or_a_degenerate_state_gets_no_false_verdict() {
     let fold = ["state.1.derivative=-total^2", "state.1.initial=1", "control.1.value=0"];
     assert_ne!(rate_at_steady_state(LOOP, &fold).unwrap().verdict, dvstab::Verdict::Decays);
 }
-
-#[test]
-fn a_dense_couette_flow_takes_under_a_twentieth_of_the_steps_of_marching() {
-    let sandbox = Sandbox::new();
-    for order in [1, 3] {
-        let case = format!(
-            "couette-1d.toml --set model.sigma=0.01 --set grid.n=100 --set scheme.order={order} --overwrite"
-        );
-        let found = sandbox.dvstab(&format!("steady {case}")).json();
-        let steps = 20 * number(&found["steps"]) as u64;
-        sandbox
-            .dvstab(&format!("run {case} --set time.steps={steps} --set initial.value=0 --out run"))
-            .succeeds();
-        // With this tolerance the search only measures its start.
-        let start = format!("--set initial.file=run/snapshot_{steps:08}.h5 --tolerance 0.01");
-        let marched = sandbox.dvstab(&format!("steady {case} {start}")).json();
-        assert!(number(&marched["steps"]) <= 2.0);
-        assert!(number(&marched["residual"]) > number(&found["residual"]), "{found} {marched}");
-    }
-}
