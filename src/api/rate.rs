@@ -60,13 +60,13 @@ pub fn rate_with(case: &Case, options: &RateOptions) -> Result<Rate, Error> {
 }
 
 /// The steady state, which the solver then holds. Collective.
-fn find_state(step: &mut StepOperator, basis: usize) -> Result<Vec<f64>> {
+fn find_state(step: &mut StepOperator, basis: usize) -> Result<steady::Outcome> {
     let found = steady::find(step, steady::DEFAULT_TOLERANCE, basis)?;
-    if let Some(doubt) = found.doubt {
+    if let Some(doubt) = &found.doubt {
         return Err(Error::Other(format!("there is no state to linearise at, since {doubt}")));
     }
     warn_of_negative_density(step);
-    Ok(found.state)
+    Ok(found)
 }
 
 /// Its methods are collective.
@@ -115,8 +115,9 @@ impl Search {
         let (step, basis) = (&mut self.step, self.options.basis);
         let rate = if step.problem().is_nonlinear() {
             let start = step.largest_held();
-            let state = find_state(step, basis)?;
-            steady::rate::find(step, state, start, basis)?
+            let found = find_state(step, basis)?;
+            let start = if found.tends_to_zero { start } else { 0.0 };
+            steady::rate::find(step, found.state, start, basis)?
         } else {
             rate::find(step, basis)
         };

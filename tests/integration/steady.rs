@@ -240,6 +240,26 @@ fn a_search_shows_its_steps_and_can_be_interrupted() {
     assert_eq!(dvstab::watch(impatient, search).err(), Some(Some("step")));
 }
 
+#[test]
+fn a_huge_start_hides_neither_the_state_nor_a_drift() {
+    let rod =
+        dvstab::steady(&case(ROD, &["initial.value=['1e12*x', 1e12]"]), &SteadyOptions::default())
+            .unwrap();
+    let plain = dvstab::steady(&case(ROD, &[]), &SteadyOptions::default()).unwrap();
+    assert!(rod.converged && (rod.l2_norm.unwrap() / plain.l2_norm.unwrap() - 1.0).abs() < 1e-7);
+    let fed = case(CLOSED, &["initial.value=[1e8, -1e8]", "medium.source=[1e-3, 0]"]);
+    assert!(
+        dvstab::steady(&fed, &SteadyOptions::default())
+            .unwrap_err()
+            .to_string()
+            .contains("no steady state")
+    );
+    let law = "inflow.1.value=1 + through^2/(1 + through^2)";
+    let [near, far] = ["initial.value=[8, 4]", "initial.value=[1e12, 1e12]"]
+        .map(|start| rate_at_steady_state(ROD, &[law, start]).unwrap());
+    assert!((near.decay_rate.unwrap() - far.decay_rate.unwrap()).abs() < 1e-5, "{near:?} {far:?}");
+}
+
 fn rate_at_steady_state(text: &str, changes: &[&str]) -> Result<dvstab::Rate, dvstab::Error> {
     let mut options = dvstab::RateOptions::default();
     options.steady = true;

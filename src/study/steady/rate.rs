@@ -19,7 +19,7 @@ const SMOOTH: f64 = 1e-5;
 /// The residual that the corrections aim for. They may stall before it.
 const REFINED: f64 = 1e-14;
 
-/// The solver holds the steady `state`, and `start` is the largest magnitude in the initial one. The
+/// The solver holds the steady `state`, and `start` is the least magnitude that it is taken to have. The
 /// step is left as that Jacobian. Collective.
 pub fn find(step: &mut StepOperator, state: Vec<f64>, start: f64, basis: usize) -> Result<Rate> {
     let size = Some(step.largest(&state).max(start)).filter(|size| size.is_normal()).unwrap_or(1.0);
