@@ -75,9 +75,11 @@ impl Coverage {
         // A gas meets the condition by its form, whatever rounding does to its matrix.
         let structured = resolved || collision.gas().is_some();
         let article = if structured { "a" } else { "no" };
-        let finding = format!(
-            "{article} positive diagonal symmetrizer makes the collision matrix symmetric and negative semi-definite"
-        );
+        let means = match (problem.model.weights(), structured) {
+            (Some(_), false) => "the model's weights do not make".into(),
+            _ => format!("{article} positive diagonal symmetrizer makes"),
+        };
+        let finding = format!("{means} the collision matrix symmetric and negative semi-definite");
         self.add("structural condition", structured, finding);
         let resting = problem.model.resting_component();
         let finding = resting.map_or("every component moves".into(), |k| {

@@ -93,6 +93,14 @@ impl Wall {
                         .all(|(a, b)| (a - b).abs() <= slack)
             };
             let to = *near.filter(is_image).min().ok_or_else(|| lacking(from))?;
+            // Otherwise the wall would make or lose mass.
+            if (model.weight(to) - model.weight(from)).abs() > TYPED * model.weight(from) {
+                return Err(format!(
+                    "equal weights for the components {} and {}",
+                    from + 1,
+                    to + 1
+                ));
+            }
             is_paired[to] = true;
             pairs.push([to, from]);
         }

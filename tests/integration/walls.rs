@@ -174,3 +174,17 @@ fn the_certificates_of_a_gas_with_weights_bound_its_weighted_norm() {
     assert_close(equation.constant.unwrap(), (0.5 * range).exp(), 1e-9);
     assert!(sharp.nu.unwrap() <= dvstab::rate(&case).unwrap().decay_rate.unwrap());
 }
+
+#[test]
+fn a_mirror_between_unequal_weights_is_refused() {
+    let case = |kind: &str| {
+        dvstab::Case::from_toml(&format!(
+            "model = {{ velocities = [[1], [-1]], weights = [0.1, 2], conserved = ['1'] }}\n\
+             grid.n = 10\nwall = [{{ face = 'x-', kind = '{kind}' }}]"
+        ))
+    };
+    assert!(case("diffuse").is_ok());
+    for kind in ["specular", "bounce-back"] {
+        assert!(case(kind).unwrap_err().to_string().contains("equal weights"));
+    }
+}
