@@ -35,6 +35,10 @@ use crate::kernel::Underflow;
 use crate::parallel::Team;
 use crate::warning;
 
+/// The bounds on the number of Krylov vectors.
+pub const SMALLEST_BASIS: usize = 8;
+pub const LARGEST_BASIS: usize = 200;
+
 /// Does `work`, and tells `watcher` how far it has come, as often as every step.
 ///
 /// If the watcher returns an error, the library's functions inside `work` end early, and that error

@@ -1,7 +1,7 @@
 //! `rate`: the decay rate of a case's step, and its slowest modes.
 
 use super::steady::{own_step, warn_of_negative_density};
-use super::{alone, caveats, check_range};
+use super::{LARGEST_BASIS, SMALLEST_BASIS, alone, caveats, check_range};
 use crate::case::Case;
 use crate::error::{Error, Result};
 use crate::parallel::Team;
@@ -15,8 +15,6 @@ use crate::warning::{self, Warning, warning};
 use crate::{activity, text};
 
 pub const MOST_MODES: usize = 64;
-pub const SMALLEST_BASIS: usize = 8;
-pub const LARGEST_BASIS: usize = 200;
 /// How far a differenced Jacobian's rate may miss the usual agreement, for its modes to be trusted.
 const SHARP: f64 = 10.0;
 

@@ -3,8 +3,7 @@
 use ndarray::ArrayD;
 use serde::Serialize;
 
-use super::rate::{LARGEST_BASIS, SMALLEST_BASIS};
-use super::{alone, by_name, caveats, check_range};
+use super::{LARGEST_BASIS, SMALLEST_BASIS, alone, by_name, caveats, check_range};
 use crate::case::Case;
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Team;

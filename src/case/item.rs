@@ -7,7 +7,7 @@ use super::node::{Node, Origin, Value};
 use super::slips::{DECIMAL_COMMA, has_decimal_comma};
 use super::source::Source;
 use super::syntax::{Parameter, Scope, Signals, Variables};
-use super::velocity::Template;
+use super::template::Template;
 use crate::error::{Error, Result};
 use crate::problem::expression::Expression;
 use crate::text;

@@ -33,7 +33,7 @@ pub fn read_preset(section: &Item, name: &str, sigma: f64, record: &mut Record) 
         counts if points.is_list() => record.put("points", counts),
         counts => record.put("points", counts[0]),
     }
-    super::model::read_speed(section, &mut velocities, record)?;
+    velocity::read_speed(section, &mut velocities, record)?;
     model(&points, [dimension, parts], velocities, relaxation)
 }
 

@@ -19,6 +19,7 @@ mod sections;
 mod slips;
 pub mod source;
 mod syntax;
+mod template;
 #[cfg(test)]
 pub mod tests;
 mod time;

@@ -3,7 +3,7 @@
 use super::item::Item;
 use super::record::{Record, table};
 use super::syntax::Variables;
-use super::{kinetic, limits};
+use super::{kinetic, limits, velocity};
 use crate::error::Result;
 use crate::linalg::dense::Matrix;
 use crate::problem::collision::symmetrizer::{find_symmetrizer, symmetrizes};
@@ -65,17 +65,9 @@ fn read_preset(section: &Item, name: &Item, sigma: f64, record: &mut Record) -> 
             .fail(format!("does not go with the preset {name}, whose velocities are fixed"));
     }
     record.put("preset", name);
-    read_speed(section, &mut velocities, record)?;
+    velocity::read_speed(section, &mut velocities, record)?;
     let collision = read_gas(section, velocities.len(), collisions, sigma, record)?;
     Ok(Model::new([dimension; 2], velocities, None, collision))
-}
-
-/// Scales a preset's velocities.
-pub fn read_speed(section: &Item, velocities: &mut [Point], record: &mut Record) -> Result<()> {
-    let speed = section.get("speed").map_or(Ok(1.0), |speed| speed.positive())?;
-    velocities.as_flattened_mut().iter_mut().for_each(|part| *part *= speed);
-    record.put("speed", speed);
-    Ok(())
 }
 
 fn numbers(list: &Item, length: usize, each: &str) -> Result<Vec<f64>> {

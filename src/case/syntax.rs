@@ -13,7 +13,7 @@ use std::cell::Cell;
 
 use super::limits;
 use super::slips::{DASH, DECIMAL_COMMA};
-use super::velocity::Template;
+use super::template::Template;
 use crate::problem::expression::{Binary, Expression, Operation, TIME, Tap, Unary};
 use crate::problem::grid::AXIS_NAMES;
 use crate::text;

@@ -1,9 +1,16 @@
 //! The step's Jacobian J at a state x, by central differences: J v = (S(x + h v) − S(x − h v)) / 2h.
 
-use super::operator::StepOperator;
-
 /// The largest entry of h v, over the state's size. It balances rounding against the third derivative.
 pub const RELATIVE_STEP: f64 = 2e-5;
+
+/// What a difference needs of the step S.
+pub trait Step {
+    fn is_nonlinear(&self) -> bool;
+    /// The largest magnitude in a vector, over all ranks.
+    fn largest(&self, vector: &[f64]) -> f64;
+    /// Takes x to Sᵐ(x).
+    fn apply(&mut self, power: u64, vector: &mut [f64]);
+}
 
 pub struct Difference {
     state: Vec<f64>,
@@ -21,9 +28,9 @@ impl Difference {
     }
 
     /// Takes v to Jᵐ v. Collective.
-    pub fn apply(&mut self, step: &mut StepOperator, power: u64, vector: &mut [f64]) {
+    pub fn apply(&mut self, step: &mut impl Step, power: u64, vector: &mut [f64]) {
         // Each factor of a nonlinear step is formed at x itself, so that h v cannot grow on the way.
-        let (factors, power) = if step.problem().is_nonlinear() { (power, 1) } else { (1, power) };
+        let (factors, power) = if step.is_nonlinear() { (power, 1) } else { (1, power) };
         for _ in 0..factors {
             let largest = step.largest(vector);
             if !largest.is_normal() {

@@ -2,7 +2,7 @@
 //!
 //! A rank's part of a state vector is its block of each component, and then its share of the auxiliary state.
 
-use super::difference::Difference;
+use super::difference::{self, Difference};
 use super::window::Window;
 use crate::activity::{self, Counter};
 use crate::error::Result;
@@ -32,6 +32,20 @@ pub struct StepOperator {
     progress: Option<(Counter, u64)>,
     /// If set, the step's Jacobian at a state stands in for S.
     difference: Option<Difference>,
+}
+
+impl difference::Step for StepOperator {
+    fn is_nonlinear(&self) -> bool {
+        self.problem().is_nonlinear()
+    }
+
+    fn largest(&self, vector: &[f64]) -> f64 {
+        Self::largest(self, vector)
+    }
+
+    fn apply(&mut self, power: u64, vector: &mut [f64]) {
+        Self::apply(self, power, vector);
+    }
 }
 
 impl StepOperator {

@@ -12,6 +12,16 @@ pub fn dataset_name(moment: &str) -> String {
     format!("{GROUP}/{moment}")
 }
 
+impl Reader {
+    /// The names of its moments.
+    pub fn moments(&self) -> Result<Vec<String>, Fault> {
+        if !self.names.iter().any(|name| name == GROUP) {
+            return Ok(Vec::new());
+        }
+        Ok(self.file.group(GROUP)?.member_names()?)
+    }
+}
+
 /// Sets a dense array over part of the block to the moment.
 pub fn evaluate(solver: &Solver, moment: &Moment, piece: Region, values: &mut [f64]) {
     values.fill(0.0);

@@ -9,7 +9,7 @@ use hdf5::H5Type;
 use ndarray::Array4;
 
 use super::header::{FORMAT_VERSION, Header, attribute};
-use super::{Fault, INSIDE, PIECE, auxiliary, checksum, dataset_name, moments, pieces, transfer};
+use super::{Fault, INSIDE, PIECE, auxiliary, checksum, dataset_name, pieces, transfer};
 use crate::error::{Error, Result};
 use crate::kernel::Underflow;
 use crate::parallel::Team;
@@ -19,9 +19,9 @@ use crate::solver::{AuxiliaryPart, Solver};
 use crate::text;
 
 pub struct Reader {
-    file: hdf5::File,
+    pub(super) file: hdf5::File,
     /// Of the root's members. Asking the `hdf5` crate for one name turns an error into "no".
-    names: Vec<String>,
+    pub(super) names: Vec<String>,
     time: Option<f64>,
 }
 
@@ -51,14 +51,6 @@ impl Reader {
 
     pub(super) fn header(&self) -> Result<Header, Fault> {
         Ok(Header::read(&self.file)?)
-    }
-
-    /// The names of its moments.
-    pub fn moments(&self) -> Result<Vec<String>, Fault> {
-        if !self.names.iter().any(|name| name == moments::GROUP) {
-            return Ok(Vec::new());
-        }
-        Ok(self.file.group(moments::GROUP)?.member_names()?)
     }
 
     fn dataset(&self, name: &str) -> Result<hdf5::Dataset, Fault> {
