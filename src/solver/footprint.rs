@@ -62,8 +62,11 @@ impl Plan {
             (f64::from(link.sender != link.receiver) + f64::from(varies))
                 * link.target.count() as f64
         });
-        // A diffuse wall keeps its flux, one component's values and its gains.
-        let walls = links.walls.iter().map(|wall| 3.0 * wall.2.count() as f64);
+        // A diffuse wall keeps its flux for each level, its gains, and sums.
+        let walls = problem.feedback.diffuse.iter().filter_map(|wall| {
+            let layer = own.intersection(&problem.grid.region().layer(wall.face))?;
+            Some(((depth + 3) * layer.count()) as f64)
+        });
         // A halo's values lie in ghost layers and, while the neighbour is slow to take them, messages.
         let halos = borders(problem, &self.decomposition, rank).into_iter().map(|border| {
             ((depth + 3) * (border.incoming.len() + border.outgoing.len()) * border.nodes) as f64

@@ -110,7 +110,7 @@ impl Solver {
         }
         let build = || {
             let (links, depth) = (plan.links(problem, rank), plan.tiling.depth);
-            let mut inflow = Inflow::new(problem.model.components(), block.extent, depth);
+            let mut inflow = Inflow::new(problem, block, depth)?;
             let borders = borders(problem, &plan.decomposition, rank);
             let slabs = Slabs::layouts(problem, &links, block.extent, depth);
             Ok(Self {

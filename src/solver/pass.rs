@@ -112,6 +112,7 @@ impl Solver {
     pub(super) fn feed_back(&mut self) {
         if !std::mem::replace(&mut self.up_to_date.feedback, true) {
             self.sum_domain();
+            self.field.gather_all_fluxes(&mut self.inflow);
             self.exchange.run(&mut self.inflow, 0, &mut self.field, read_outgoing, |_, _| {});
             self.control.act(&self.exchange, &self.field, &mut self.inflow, 0);
         }

@@ -4,7 +4,7 @@
 use super::measure::Meter;
 use super::scaled_sums::ScaledSums;
 use super::weights::{Crossing, Weights};
-use crate::kernel::storage::inflow::{Ghost, Inflow};
+use crate::kernel::storage::inflow::{Ghost, GhostLayer, Inflow};
 use crate::problem::grid::{Index, MAX_AXES, Region};
 use crate::scheme::transport::{OUTGOING, face_value};
 
@@ -58,18 +58,26 @@ impl Meter {
     pub fn add_inflow(&self, inflow: &Inflow, level: usize, totals: &mut ScaledSums) {
         for (component, weights) in self.weights.iter().enumerate() {
             for (axis, entry) in weights.entries.iter().enumerate() {
-                let (Some(entry), Some(layer)) =
-                    (entry, inflow.layer(component, axis, Ghost::Upwind))
-                else {
-                    continue;
-                };
+                let (slot, mut others) =
+                    (inflow.slot(level), inflow.layers(component, axis, Ghost::Upwind));
+                let (Some(entry), Some((share, layer))) = (entry, others.next()) else { continue };
                 let face =
                     Region::of_extent(self.extent).with_range(axis, entry.layer..entry.layer + 1);
-                let (mut values, mut part) =
-                    (layer.face(inflow.slot(level)), ScaledSums::default());
+                let (mut start, mut part) = (0, ScaledSums::default());
+                let (values, is_alone) = (layer.face(slot), others.clone().next().is_none());
                 for line in FaceLine::all(face, axis) {
-                    add_line((weights, entry, 1.0), line, |index| values[index], &mut part);
-                    values = &values[line.length..];
+                    let first = |index: usize| share * values[start + index];
+                    let all = |index: usize| {
+                        let add = |sum, (share, layer): (f64, &GhostLayer)| {
+                            sum + share * layer.face(slot)[start + index]
+                        };
+                        others.clone().fold(first(index), add)
+                    };
+                    match is_alone {
+                        true => add_line((weights, entry, 1.0), line, first, &mut part),
+                        false => add_line((weights, entry, 1.0), line, all, &mut part),
+                    }
+                    start += line.length;
                 }
                 totals.add_boundary_sums(&part);
             }

@@ -5,7 +5,7 @@
 use super::Field;
 use crate::kernel::skewing::Span;
 use crate::kernel::storage::faces::CLOSURE_NODES;
-use crate::kernel::storage::inflow::{Ghost, Inflow};
+use crate::kernel::storage::inflow::{Ghost, GhostLayer, Inflow};
 
 /// The size of a span's part of a layer: `rows` rows of `length` values.
 #[derive(Clone, Copy)]
@@ -32,8 +32,8 @@ impl Field {
         inflow: &Inflow,
         span: &Span,
     ) {
-        let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
-        let Some(layer) = inflow.layer(component, frame.axes[axis], ghost) else {
+        let mut layers = inflow.layers(component, self.layout.frame.axes[axis], ghost);
+        let Some((share, layer)) = layers.next() else {
             // Padding and ghost planes stay zero, but a ghost row may lie where values were.
             if axis == 1 {
                 let length = self.extent()[0];
@@ -41,15 +41,31 @@ impl Field {
             }
             return;
         };
-        let Patch { rows, length } = self.patch(axis, span);
-        let incoming = layer.face(inflow.slot(span.inflow_level));
+        let place = (axis, address, inflow.slot(span.inflow_level));
+        self.combine_ghosts(place, layer, span, |ghost, value| *ghost = share * value);
+        for (share, layer) in layers {
+            self.combine_ghosts(place, layer, span, |ghost, value| *ghost += share * value);
+        }
+    }
+
+    #[inline]
+    fn combine_ghosts(
+        &mut self,
+        (axis, address, slot): (usize, usize, usize),
+        layer: &GhostLayer,
+        span: &Span,
+        combine: impl Fn(&mut f64, f64),
+    ) {
+        let (frame, stride) = (&self.layout.frame, self.layout.row_stride);
+        let (Patch { rows, length }, incoming) = (self.patch(axis, span), layer.face(slot));
         let (mut start, along, across) = layer.walk(frame, [0, span.rows.start, span.z, span.w]);
         let values: &mut [f64] = &mut bytemuck::cast_slice_mut(&mut self.buffer)[address..];
         for ghosts in values.chunks_mut(stride).take(rows) {
             match (length, along) {
-                (1, _) => ghosts[0] = incoming[start],
-                (_, 1) => ghosts[..length].copy_from_slice(&incoming[start..][..length]),
-                _ => (0..length).for_each(|x| ghosts[x] = incoming[start + x * along]),
+                (1, _) => combine(&mut ghosts[0], incoming[start]),
+                (_, 1) => (ghosts[..length].iter_mut().zip(&incoming[start..][..length]))
+                    .for_each(|(ghost, &value)| combine(ghost, value)),
+                _ => (0..length).for_each(|x| combine(&mut ghosts[x], incoming[start + x * along])),
             }
             start = start.wrapping_add_signed(across);
         }

@@ -25,6 +25,7 @@ mod closure;
 mod copy;
 mod ghosts;
 mod medium;
+mod walls;
 
 use std::ops::Range;
 
@@ -194,10 +195,11 @@ impl Field {
     pub fn update(
         &mut self,
         inner_loop: &mut InnerLoop,
-        inflow: &Inflow,
+        inflow: &mut Inflow,
         span: &Span,
         mut measure: Option<(&Meter, &mut ScaledSums)>,
     ) {
+        self.gather_fluxes(inflow, span);
         let Some(chunk) = inner_loop.substitutes().filter(|_| self.layout.order.has_closure())
         else {
             return self.update_rows(inner_loop, inflow, span, None, measure);

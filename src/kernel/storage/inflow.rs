@@ -4,6 +4,9 @@
 //! one pass is the first of the next.
 
 use super::frame::Frame;
+use crate::error::Result;
+use crate::problem::Problem;
+use crate::problem::feedback::Gains;
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
 use crate::scheme::order::Order;
 
@@ -44,6 +47,15 @@ pub struct GhostLayer {
 }
 
 impl GhostLayer {
+    fn zeros(block: Region, axis: usize, slots: usize) -> Self {
+        let face = block.layer(Face { axis, upper: false });
+        let mut stride = face.strides();
+        stride[axis] = 0;
+        // Not a constant, so that the pages are found now and not in the first pass.
+        let zero = std::iter::repeat_with(|| std::hint::black_box(0.0));
+        Self { values: zero.take(slots * face.count()).collect(), face_size: face.count(), stride }
+    }
+
     pub fn face(&self, slot: usize) -> &[f64] {
         &self.values[slot * self.face_size..][..self.face_size]
     }
@@ -79,9 +91,38 @@ impl GhostLayer {
     }
 }
 
+/// A diffuse wall on a face of the block. All components that enter there share its one flux.
+pub(in crate::kernel) struct Wall {
+    pub face: Face,
+    /// Each outgoing component, with its share in the flux.
+    pub gather: Vec<(usize, f64)>,
+    gains: Gains,
+    /// Times the gain.
+    flux: GhostLayer,
+}
+
+impl Wall {
+    /// Sets the flux on some rows of one plane, given in a frame's storage axes.
+    pub fn set_flux(&mut self, slot: usize, frame: &Frame, patch: Region, sums: &[f64]) {
+        let (mut start, along, across) = self.flux.walk(frame, patch.start);
+        let face = self.flux.face_mut(slot);
+        for row in sums.chunks_exact(patch.extent[0]) {
+            for (node, sum) in (start..).step_by(along.max(1)).zip(row) {
+                face[node] = sum * self.gains.at(node);
+            }
+            start = start.wrapping_add_signed(across);
+        }
+    }
+}
+
 /// Where a ghost layer is missing, its values are zero.
 pub struct Inflow {
     ghost_layers: Vec<[[Option<GhostLayer>; 3]; MAX_AXES]>,
+    pub(in crate::kernel) walls: Vec<Wall>,
+    /// For each component and axis, the walls that add to its upwind ghost values, and its shares.
+    wall_shares: Vec<[Vec<(usize, f64)>; MAX_AXES]>,
+    /// Room for the fluxes of one span.
+    pub(in crate::kernel) wall_sums: Vec<f64>,
     block: Region,
     slots: usize,
     /// The stages from t = 0 to level 0.
@@ -93,16 +134,34 @@ pub struct Inflow {
 }
 
 impl Inflow {
-    pub fn new(components: usize, extent: Index, depth: usize) -> Self {
-        let ghost_layers = (0..components).map(|_| Default::default()).collect();
-        Self {
-            ghost_layers,
-            block: Region::of_extent(extent),
-            slots: depth + 1,
+    pub fn new(problem: &Problem, block: Region, depth: usize) -> Result<Self> {
+        let (components, slots) = (problem.model.components(), depth + 1);
+        let mut inflow = Self {
+            ghost_layers: (0..components).map(|_| Default::default()).collect(),
+            walls: Vec::new(),
+            wall_shares: vec![Default::default(); components],
+            wall_sums: Vec::new(),
+            block: Region::of_extent(block.extent),
+            slots,
             clock: 0,
             first: 0,
             source_times: vec![0.0; depth],
+        };
+        for wall in &problem.feedback.diffuse {
+            let (face, grid) = (wall.face, &problem.grid);
+            let Some(layer) = block.intersection(&grid.region().layer(face)) else { continue };
+            for &(component, share) in &wall.spread {
+                inflow.wall_shares[component][face.axis].push((inflow.walls.len(), share));
+            }
+            inflow.wall_sums.resize(inflow.wall_sums.len().max(layer.count()), 0.0);
+            inflow.walls.push(Wall {
+                face,
+                gather: wall.gather.clone(),
+                gains: wall.gains(grid, layer)?,
+                flux: GhostLayer::zeros(inflow.block, face.axis, slots),
+            });
         }
+        Ok(inflow)
     }
 
     pub fn slots(&self) -> usize {
@@ -121,23 +180,24 @@ impl Inflow {
         self.clock += levels as u64;
     }
 
-    pub fn layer(&self, component: usize, axis: usize, ghost: Ghost) -> Option<&GhostLayer> {
-        self.ghost_layers[component][axis][ghost as usize].as_ref()
+    /// The layers whose sum, with these factors, gives a component's ghost values: its own, and then
+    /// the fluxes of the walls.
+    #[inline]
+    pub(in crate::kernel) fn layers(
+        &self,
+        component: usize,
+        axis: usize,
+        ghost: Ghost,
+    ) -> impl Iterator<Item = (f64, &GhostLayer)> + Clone {
+        let own = self.ghost_layers[component][axis][ghost as usize].iter();
+        let shares = if ghost == Ghost::Upwind { &self.wall_shares[component][axis][..] } else { &[] };
+        let fluxes = shares.iter().map(|&(wall, share)| (share, &self.walls[wall].flux));
+        own.map(|layer| (1.0, layer)).chain(fluxes)
     }
 
-    /// The ghost layer, which starts as zeros on first use.
+    /// A component's own ghost layer, which starts as zeros on first use.
     pub fn open(&mut self, component: usize, axis: usize, ghost: Ghost) -> &mut GhostLayer {
-        self.ghost_layers[component][axis][ghost as usize].get_or_insert_with(|| {
-            let face = self.block.layer(Face { axis, upper: false });
-            let mut stride = face.strides();
-            stride[axis] = 0;
-            // Not a constant, so that the pages are found now and not in the first pass.
-            let zero = std::iter::repeat_with(|| std::hint::black_box(0.0));
-            GhostLayer {
-                values: zero.take(self.slots * face.count()).collect(),
-                face_size: face.count(),
-                stride,
-            }
-        })
+        self.ghost_layers[component][axis][ghost as usize]
+            .get_or_insert_with(|| GhostLayer::zeros(self.block, axis, self.slots))
     }
 }

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 use ndarray::{Array3, ArrayView3, ArrayViewMut3, Zip};
 
 use super::delayed_term::DelayedTerm;
-use super::diffuse::WallFlux;
 use super::faces;
 use super::links::{Inlet, Link, LinkPlan, Outlet};
 use crate::error::Result;
@@ -14,7 +13,7 @@ use crate::parallel::Team;
 use crate::parallel::messages::{MessageSize, Messages};
 use crate::problem::Problem;
 use crate::problem::feedback::{Gains, Port};
-use crate::problem::grid::{Face, Region};
+use crate::problem::grid::Region;
 use crate::scheme::order::Order;
 use crate::scheme::transport::face_value;
 
@@ -52,7 +51,6 @@ struct Delivery {
 /// What leaves the block.
 struct OutgoingFaces {
     block: Region,
-    walls: Vec<WallFlux>,
     /// The values at each outlet that a link reads, sorted by outlet.
     faces: Vec<(Outlet, Array3<f64>)>,
     /// At order 3, room for the two layers behind any of them.
@@ -60,35 +58,26 @@ struct OutgoingFaces {
 }
 
 impl OutgoingFaces {
-    fn new(problem: &Problem, plan: &LinkPlan, block: Region) -> Result<Self> {
+    fn new(problem: &Problem, plan: &LinkPlan, block: Region) -> Self {
         let face = |outlet: Outlet| (outlet, Array3::zeros(faces::shape(block, outlet.port.face)));
         let faces = plan.outlets().into_iter().map(face).collect();
-        let wall = |&(position, _, layer): &(usize, Face, Region)| {
-            WallFlux::new(&problem.feedback.diffuse[position], &problem.grid, layer)
-        };
-        let walls = plan.walls.iter().map(wall).collect::<Result<_>>()?;
         let sizes = plan.read_faces().into_iter().map(|face| block.layer(face).count());
         let largest = sizes.max().unwrap_or(0);
         let behind = (problem.order == Order::Third).then(|| [0; 2].map(|_| vec![0.0; largest]));
-        Ok(Self { block, walls, faces, behind })
+        Self { block, faces, behind }
     }
 
     fn fill(&mut self, read: impl Fn(Port, usize, &mut [f64])) {
-        let mut read_outlet = |Outlet { port, gap }, values: &mut [f64]| {
-            read(port, gap.unwrap_or(0), values);
+        for (Outlet { port, gap }, values) in &mut self.faces {
+            let values = values.as_slice_mut().expect("a new array is dense");
+            read(*port, gap.unwrap_or(0), values);
             if let (None, Some([middle, far])) = (gap, &mut self.behind) {
-                read(port, 1, &mut middle[..values.len()]);
-                read(port, 2, &mut far[..values.len()]);
+                read(*port, 1, &mut middle[..values.len()]);
+                read(*port, 2, &mut far[..values.len()]);
                 for ((value, &middle), &far) in values.iter_mut().zip(&*middle).zip(&*far) {
                     *value = face_value([*value, middle, far]);
                 }
             }
-        };
-        for (outlet, values) in &mut self.faces {
-            read_outlet(*outlet, values.as_slice_mut().expect("a new array is dense"));
-        }
-        for wall in &mut self.walls {
-            wall.gather(|port, values| read_outlet(Outlet { port, gap: None }, values));
         }
     }
 
@@ -142,7 +131,7 @@ impl Exchange {
             inflow.open(port.component, port.face.axis, *ghost);
         }
         Ok(Self {
-            outgoing: OutgoingFaces::new(problem, plan, block)?,
+            outgoing: OutgoingFaces::new(problem, plan, block),
             pickups: sent.filter_map(pickup).collect(),
             deliveries: received.map(delivery).collect::<Result<_>>()?,
             inlets,
@@ -194,7 +183,7 @@ impl Exchange {
         faces[position].1.as_slice().expect("a new array is dense")
     }
 
-    /// Adds the terms in file order, whatever order they arrived in, and then the diffuse walls.
+    /// Adds the terms in file order, whatever order they arrived in.
     fn deliver(&mut self, inflow: &mut Inflow, level: usize) {
         let (inflow_slot, block) = (inflow.slot(level), self.outgoing.block);
         for Inlet { port, ghost } in &self.inlets {
@@ -244,6 +233,5 @@ impl Exchange {
                 }
             }
         }
-        self.outgoing.walls.iter().for_each(|wall| wall.spread(inflow, inflow_slot));
     }
 }

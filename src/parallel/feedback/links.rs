@@ -59,11 +59,10 @@ fn connections(problem: &Problem) -> Vec<Connection> {
     connections
 }
 
-/// The faces of the box that links, diffuse walls or sensors read, in order.
+/// The faces of the box that links or sensors read, in order.
 pub fn read_faces(problem: &Problem) -> Vec<Face> {
     let linked = connections(problem).into_iter().map(|connection| connection.from.port);
-    let faces = linked.chain(problem.controller.sensed_ports()).map(|port| port.face);
-    distinct(faces.chain(problem.feedback.diffuse.iter().map(|wall| wall.face)))
+    distinct(linked.chain(problem.controller.sensed_ports()).map(|port| port.face))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -88,29 +87,20 @@ pub struct LinkPlan {
     pub rank: usize,
     pub sent: Vec<Link>,
     pub received: Vec<Link>,
-    /// The position of each diffuse wall that this block touches, its face, and the nodes next to it.
-    pub walls: Vec<(usize, Face, Region)>,
     /// The ports of this block that a controller reads.
     sensed: Vec<Port>,
-    /// Those that a controller or a diffuse wall adds to.
+    /// Those that a controller adds to.
     driven: Vec<Port>,
 }
 
 impl LinkPlan {
     pub fn new(problem: &Problem, decomposition: &Decomposition, rank: usize) -> Self {
         let (block, nodes) = (decomposition.block(rank), decomposition.nodes);
-        let beside = |face: Face| block.intersection(&problem.grid.region().layer(face));
-        let own_part = |port: Port| beside(port.face);
+        let own_part = |port: Port| block.intersection(&problem.grid.region().layer(port.face));
         let (controller, is_own) = (&problem.controller, |port: &Port| own_part(*port).is_some());
         let sensed = controller.sensed_ports().filter(is_own).collect();
         let driven = controller.inflows.iter().map(|inflow| inflow.to).filter(is_own).collect();
-        let (sent, received, walls) = Default::default();
-        let mut plan = Self { rank, sent, received, walls, sensed, driven };
-        for (position, wall) in problem.feedback.diffuse.iter().enumerate() {
-            let (face, Some(layer)) = (wall.face, beside(wall.face)) else { continue };
-            plan.walls.push((position, face, layer));
-            plan.driven.extend(wall.spread.iter().map(|&(component, _)| Port { face, component }));
-        }
+        let mut plan = Self { rank, sent: Vec::new(), received: Vec::new(), sensed, driven };
         for Connection { from, to, pairing, term } in connections(problem) {
             let source_of = |target: &Region| pairing.map(target, from.port.face, nodes);
             let target_of = |source: &Region| pairing.inverse().map(source, to.port.face, nodes);
@@ -158,10 +148,10 @@ impl LinkPlan {
     /// The faces of this block that anything reads, in order.
     pub fn read_faces(&self) -> Vec<Face> {
         let ports = self.sent.iter().map(|link| &link.from.port).chain(&self.sensed);
-        distinct(ports.map(|port| port.face).chain(self.walls.iter().map(|wall| wall.1)))
+        distinct(ports.map(|port| port.face))
     }
 
-    /// What links, diffuse walls and a controller add to on this rank.
+    /// What links and a controller add to on this rank.
     pub fn inlets(&self) -> Vec<Inlet> {
         let driven = self.driven.iter().map(|&port| Inlet { port, ghost: Ghost::Upwind });
         distinct(self.received.iter().map(|link| link.to).chain(driven))

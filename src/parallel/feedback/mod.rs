@@ -1,7 +1,6 @@
 //! The values that feedback takes from one face of the box to another.
 
 pub mod delayed_term;
-mod diffuse;
 pub mod exchange;
 mod faces;
 pub mod links;
