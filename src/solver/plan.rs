@@ -29,7 +29,17 @@ impl Plan {
     }
 
     pub fn for_decomposition(problem: &Problem, decomposition: Decomposition) -> Result<Self> {
-        let mut tiling = super::tiling::choose(problem, &decomposition, Caches::detect());
+        Self::for_caches(problem, decomposition, Caches::detect())
+    }
+
+    pub(super) fn for_caches(
+        problem: &Problem,
+        decomposition: Decomposition,
+        caches: Caches,
+    ) -> Result<Self> {
+        let instructions = InstructionSet::selected()?;
+        let bytes = |tiling| Self { decomposition, tiling, instructions }.corner_bytes(problem);
+        let mut tiling = super::tiling::choose(problem, &decomposition, caches, bytes);
         if let Some(depth) = setting("DVSTAB_DEPTH", Tiling::MOST_LEVELS)? {
             tiling.depth = depth * problem.order.stages();
         }
@@ -37,7 +47,13 @@ impl Plan {
             tiling.rows = rows;
         }
         tiling.depth = tiling.depth.min(super::tiling::deepest(problem, &decomposition));
-        Ok(Self { decomposition, tiling, instructions: InstructionSet::selected()? })
+        Ok(Self { decomposition, tiling, instructions })
+    }
+
+    /// The greater memory of the first and the last rank. Each face of the box has one of them.
+    pub(super) fn corner_bytes(&self, problem: &Problem) -> f64 {
+        let last = self.decomposition.size() - 1;
+        (0..=last).step_by(last.max(1)).map(|rank| self.bytes(problem, rank)).fold(0.0, f64::max)
     }
 
     /// The most steps in a pass, or 1 if each stage has its own.
@@ -52,7 +68,7 @@ impl Plan {
         let mirrored = |axis: usize| axis > 0 && ranks[axis] > 1 && position[axis] % 2 == 0;
         let block = self.decomposition.block(rank).extent;
         let frame = Frame::whole(block, std::array::from_fn(mirrored));
-        Layout::new(problem, frame, self.tiling.depth, InnerLoop::needs(problem))
+        Layout::new(problem, frame, self.tiling, InnerLoop::needs(problem))
     }
 
     pub fn links(&self, problem: &Problem, rank: usize) -> LinkPlan {

@@ -8,7 +8,7 @@
 use std::ops::Range;
 
 use crate::error::Result;
-use crate::kernel::{self, Field, Frame, Inflow, InnerLoop, Layout};
+use crate::kernel::{self, Field, Frame, Inflow, InnerLoop, Layout, Tiling};
 use crate::parallel::Team;
 use crate::parallel::feedback::exchange::Exchange;
 use crate::parallel::feedback::links::LinkPlan;
@@ -69,8 +69,8 @@ impl Slabs {
     ) -> Vec<(Face, Layout)> {
         let layers = problem.order.layers_behind_face(depth);
         let frame = |face| Frame::slab(block, problem.grid.dimension(), face, layers);
-        let needs = InnerLoop::needs(problem);
-        let layout = |face| (face, Layout::new(problem, frame(face), 1, needs));
+        let (needs, planes) = (InnerLoop::needs(problem), Tiling { depth: 1, rows: usize::MAX });
+        let layout = |face| (face, Layout::new(problem, frame(face), planes, needs));
         links.read_faces().into_iter().filter(|_| depth > 1).map(layout).collect()
     }
 

@@ -19,22 +19,26 @@ const SPAN: f64 = 80.0;
 /// The planes of a ring, on average, for each level of a pass.
 const RING_PLANES: f64 = 1.5;
 const DEEPEST: usize = 24;
-/// The memory that sliding, halos and slabs may add to a large field.
-const EXTRA_MEMORY: f64 = 0.18;
+/// The memory that a plan may take beyond the smallest one: this share of the arrays, or these bytes.
+const EXTRA_MEMORY: (f64, f64) = (0.18, 8e6);
+/// It may also take this many times the arrays of all stages, as if none were a ring.
+const WHOLE_ARRAYS: f64 = 1.1;
 
-pub fn choose(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Tiling {
+/// The cheapest tiling that the memory allows. `bytes` tells what a rank takes with one.
+pub fn choose(
+    problem: &Problem,
+    decomposition: &Decomposition,
+    caches: Caches,
+    bytes: impl Fn(Tiling) -> f64,
+) -> Tiling {
     let model = CostModel::new(problem, decomposition, caches);
-    let [_, ny, nz, nw] = decomposition.largest_block();
-    // A block of one plane goes in halves, so that the halos of one travel during the other.
-    let halves = nz * nw == 1 && decomposition.size() > 1;
-    let plain = Tiling { depth: 1, rows: if halves { ny.div_ceil(2) } else { ny } };
-    if model.bytes <= model.cache {
-        return plain;
+    let candidates = model.candidates(deepest(problem, decomposition).min(DEEPEST));
+    if let [(only, _)] = candidates[..] {
+        return only;
     }
-    let (stages, deepest) = (problem.order.stages(), deepest(problem, decomposition).min(DEEPEST));
-    let skewed = (stages.max(2)..=deepest).step_by(stages).filter_map(|depth| model.skewed(depth));
-    let cheapest = skewed.min_by(|a, b| a.1.total_cmp(&b.1));
-    cheapest.filter(|cheapest| cheapest.1 < MEMORY_PASS).map_or(plain, |cheapest| cheapest.0)
+    let limit = model.memory_limit(&candidates, &bytes);
+    let mut tilings = candidates.into_iter().map(|candidate| candidate.0);
+    tilings.find(|&tiling| bytes(tiling) <= limit).unwrap_or(model.plain)
 }
 
 /// The most stages that a pass can take.
@@ -54,7 +58,7 @@ pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
 
 struct CostModel {
     dimension: usize,
-    reach: f64,
+    order: Order,
     extent: [f64; 4],
     /// Of the largest block, with the arrays of all stages.
     bytes: f64,
@@ -64,16 +68,14 @@ struct CostModel {
     cache: f64,
     /// Along each axis, the most faces that feedback reads on one rank.
     faces: [f64; 4],
-    /// Along each axis, the layers that sliding and halos keep for each stage.
-    kept: [f64; 4],
+    /// The tiling without skew, in which each stage has a pass of its own.
+    plain: Tiling,
 }
 
 impl CostModel {
     fn new(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Self {
         let extent = decomposition.largest_block().map(|extent| extent as f64);
-        let (velocities, components) =
-            (&problem.model.velocities, problem.model.components() as f64);
-        let read = read_faces(problem);
+        let (components, read) = (problem.model.components() as f64, read_faces(problem));
         let faces = |axis: usize| {
             let fed_back = read.iter().filter(|face| face.axis == axis).count();
             fed_back.min(if decomposition.ranks[axis] > 1 { 1 } else { 2 }) as f64
@@ -81,37 +83,52 @@ impl CostModel {
         let arrays =
             components * problem.order.stages() as f64 + problem.medium.arrays.len() as f64;
         let has_rings = problem.order == Order::Third && extent[3] == 1.0;
-        let kept = |axis: usize| {
-            let moving = velocities.iter().filter(|v| v[axis] != 0.0).count();
-            let sliding = velocities.iter().filter(|v| axis > 0 && v[axis] > 0.0).count();
-            let sliding = if problem.order == Order::First { sliding } else { 0 };
-            let borders = (decomposition.ranks[axis] - 1).min(2);
-            (sliding as f64 + (borders * moving) as f64 / 2.0) / components
-        };
+        let [_, ny, nz, nw] = decomposition.largest_block();
+        // A block of one plane goes in halves, so that the halos of one travel during the other.
+        let halves = nz * nw == 1 && decomposition.size() > 1;
         Self {
             dimension: problem.grid.dimension(),
-            reach: problem.order.reach() as f64,
+            order: problem.order,
             extent,
             bytes: 8.0 * arrays * extent.iter().product::<f64>(),
             ringed: if has_rings { 2.0 * components / arrays } else { 0.0 },
             cache: caches.private as f64 / 2.0 + caches.shared as f64 / 3.0,
             faces: std::array::from_fn(faces),
-            kept: std::array::from_fn(kept),
+            plain: Tiling { depth: 1, rows: if halves { ny.div_ceil(2) } else { ny } },
         }
     }
 
-    /// The best tiles for a depth, with their cost, if the cache and the memory allow it.
+    /// The tilings of up to so many stages, with their costs, cheapest first.
+    fn candidates(&self, deepest: usize) -> Vec<(Tiling, f64)> {
+        let ([nx, ny, ..], stages) = (self.extent, self.order.stages());
+        let mut all = vec![(self.plain, MEMORY_PASS + SPAN / (nx * ny))];
+        if self.bytes <= self.cache {
+            return all;
+        }
+        if self.ringed > 0.0 && self.extent[2] > 1.0 && stages <= deepest {
+            // Whole planes may overflow the cache, but the rings still save memory. So this wins a tie.
+            let lag = self.order.reach() * stages;
+            let whole_planes = Tiling { depth: stages, rows: ny as usize + lag };
+            all.insert(0, (whole_planes, all[0].1 + self.slabs(lag as f64)));
+        }
+        all.extend((stages.max(2)..=deepest).step_by(stages).filter_map(|own| self.skewed(own)));
+        all.sort_by(|a, b| a.1.total_cmp(&b.1));
+        all
+    }
+
+    fn memory_limit(&self, candidates: &[(Tiling, f64)], bytes: impl Fn(Tiling) -> f64) -> f64 {
+        // A pass of more than one step only adds to the memory.
+        let shallow = candidates.iter().filter(|own| own.0.depth <= self.order.stages());
+        let least = shallow.map(|own| bytes(own.0)).fold(f64::INFINITY, f64::min);
+        (least + (EXTRA_MEMORY.0 * self.bytes).max(EXTRA_MEMORY.1)).max(WHOLE_ARRAYS * self.bytes)
+    }
+
+    /// The best tiles for a depth, with their cost, if the cache allows it.
     fn skewed(&self, depth: usize) -> Option<(Tiling, f64)> {
         let ([nx, ny, nz, nw], levels) = (self.extent, depth as f64);
         // The layers by which the last level lags behind the first, or that a slab has.
-        let lag = self.reach * levels;
-        let extra =
-            |axis: usize| (self.faces[axis] * lag + self.kept[axis] * levels) / self.extent[axis];
-        if self.bytes * (0..self.dimension).map(extra).sum::<f64>()
-            > (EXTRA_MEMORY * self.bytes).max(8e6)
-        {
-            return None;
-        }
+        let reach = self.order.reach() as f64;
+        let lag = reach * levels;
         let cached_rows = self.cache / (self.bytes / (ny * nz * nw));
         let (rows, passes) = if nz * nw == 1.0 {
             // The next tile follows at once, and finds the rows that the skew left in cache.
@@ -122,7 +139,7 @@ impl CostModel {
             let planes = whole * (lag + 1.0) + self.ringed * RING_PLANES * levels;
             let rows = cached_rows / (planes * if nw > 1.0 { nz } else { 1.0 });
             let tiles = ((ny + lag) / rows.floor()).ceil();
-            let reloaded = self.reach * (tiles - 1.0) / ny;
+            let reloaded = reach * (tiles - 1.0) / ny;
             (((ny + lag) / tiles).ceil().min(rows), whole * EXPOSED / levels + reloaded)
         };
         let cost = MEMORY_PASS * passes + SPAN / (nx * rows.min(ny)) + self.slabs(lag);
@@ -141,6 +158,7 @@ impl CostModel {
 mod tests {
     use super::*;
     use crate::Case;
+    use crate::solver::Plan;
 
     const PLAIN: &str = include_str!("../../configs/bench-broadwell-3d.toml");
     const FEEDBACK: &str = include_str!("../../configs/bench-feedback-3d.toml");
@@ -148,7 +166,8 @@ mod tests {
     fn depth(case: &str, n: usize, ranks: usize, shared: usize) -> usize {
         let problem = Case::from_toml(&case.replace("256", &n.to_string())).unwrap().problem;
         let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
-        choose(&problem, &decomposition, Caches { private: 1 << 20, shared }).depth
+        let caches = Caches { private: 1 << 20, shared };
+        Plan::for_caches(&problem, decomposition, caches).unwrap().tiling.depth
     }
 
     #[test]

@@ -27,11 +27,11 @@ impl<S: Simd, const SCALED: bool> Squares<S, SCALED> {
         along_y: &[f64],
     ) -> [S::f64s; 2] {
         let (simd, vectors) = (self.simd, self.length.div_ceil(S::F64_LANES));
-        let (values, stride) = (S::as_simd_f64s(values).0, self.stride / S::F64_LANES);
         let [mut plain, mut weighted] = [simd.splat_f64s(0.0); 2];
-        if along_y.len() > 1 && along_y[0] == along_y[along_y.len() - 1] {
+        let is_aligned = self.stride.is_multiple_of(S::F64_LANES);
+        if is_aligned && along_y.len() > 1 && along_y[0] == along_y[along_y.len() - 1] {
             // The factor is monotone, so here it is the same for all rows.
-            let values = &values[..along_y.len() * stride];
+            let values = S::as_simd_f64s(&values[..along_y.len() * self.stride]).0;
             [plain, weighted] = match along_x {
                 Some(table) => {
                     self.weighted_columns(values, &bytemuck::cast_slice(table)[..vectors])
@@ -41,7 +41,7 @@ impl<S: Simd, const SCALED: bool> Squares<S, SCALED> {
             return [plain, simd.mul_f64s(simd.splat_f64s(along_y[0]), weighted)];
         }
         for (index, &factor) in along_y.iter().enumerate() {
-            let row = &values[index * stride..][..vectors];
+            let row = &S::as_simd_f64s(&values[index * self.stride..]).0[..vectors];
             let sums = match along_x {
                 Some(table) => self.weighted_row(row, &bytemuck::cast_slice(table)[..vectors]),
                 None => [self.plain_row(row); 2],

@@ -1,6 +1,6 @@
 //! A block's values, and one step of some of its rows.
 //!
-//! A row is padded to whole cache lines. The *ghost value*, which stands for the upwind neighbour
+//! A row is padded, as a rule to whole cache lines. The *ghost value*, which stands for the upwind neighbour
 //! beyond the block, is written into the padding just before the row's step:
 //!
 //! ```text

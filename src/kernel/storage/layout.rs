@@ -14,6 +14,7 @@ use super::frame::Frame;
 use super::inflow::Ghost;
 use super::plane_ring::{Lifetime, PlaneRing};
 use crate::kernel::simd::instruction_set::WIDEST;
+use crate::kernel::skewing::Tiling;
 use crate::kernel::stream::Upwind;
 use crate::problem::Problem;
 use crate::problem::grid::{Index, MAX_AXES};
@@ -80,17 +81,21 @@ pub struct Needs {
 /// Values in 4 KiB, the period of the first-level cache's sets.
 const SET_PERIOD: usize = 512;
 
+/// The most components whose rows always start on cache lines. The paired loops count on that.
+const FEW_COMPONENTS: usize = 64;
+
 /// The most rows that take a stage of order 3 together, which bounds the room for substitutes.
 pub const MOST_ROWS: usize = 256;
 /// The most nodes in a chunk of the inner loop.
 pub const WIDEST_CHUNK: usize = 4 * WIDEST;
 
 impl Layout {
-    pub fn new(problem: &Problem, frame: Frame, depth: usize, needs: Needs) -> Self {
-        let [nx, ny, nz, nw] = frame.extent;
+    pub fn new(problem: &Problem, frame: Frame, tiling: Tiling, needs: Needs) -> Self {
+        let ([nx, ny, nz, nw], depth) = (frame.extent, tiling.depth);
         let (order, ghosts) = (problem.order, Ghost::all(problem.order).len());
-        let row_stride = (nx + ghosts).next_multiple_of(WIDEST);
         let count = problem.model.components();
+        let row_stride = row_stride(nx, ghosts, count);
+        let is_tiled = tiling.rows < ny + order.reach() * (depth - 1);
         // With many components the blocks are small, and each can spare only a few rows.
         let most = ((1 << 15) / count).clamp(32, 512);
         let slack = (ny * nz * nw / 8).max(8 * SET_PERIOD / row_stride).min(most).max(2 * depth);
@@ -116,7 +121,7 @@ impl Layout {
             let lead = row_stride * if slides[1] { slack } else { ghost_rows.saturating_sub(1) };
             let origin = (end + lead).next_multiple_of(SET_PERIOD) + stagger;
             let [a, b] = needs.lifetimes.map(|lifetime| {
-                PlaneRing::new(frame.extent, ringed_steps, lifetime, &upwind, ghost_rows)
+                PlaneRing::new(frame.extent, ringed_steps, is_tiled, lifetime, &upwind, ghost_rows)
             });
             let rings = [None, a, b];
             let lengths = rings
@@ -183,6 +188,14 @@ impl Layout {
     pub fn bytes(&self) -> usize {
         self.length * size_of::<f64>()
     }
+}
+
+/// A row starts on a cache line, unless it is one of many short ones, whose padding would add over a
+/// tenth to the memory. Its last vector must still end within it.
+fn row_stride(nodes: usize, ghosts: usize, components: usize) -> usize {
+    let aligned = (nodes + ghosts).next_multiple_of(WIDEST);
+    let tight = (nodes + ghosts).max(nodes.next_multiple_of(WIDEST));
+    if components > FEW_COMPONENTS && 10 * aligned > 11 * tight { tight } else { aligned }
 }
 
 /// Gives each upwind term its room for substitutes, from the address `end` on, and moves that on.

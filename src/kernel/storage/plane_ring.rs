@@ -48,16 +48,18 @@ pub struct PlaneRing {
 
 impl PlaneRing {
     /// For one component, in passes of up to `steps` whole steps. `None` if a whole array is needed,
-    /// or is no larger.
+    /// or is no larger. A plane `is_tiled` unless one tile holds all of it.
     pub fn new(
         extent: Index,
         steps: usize,
+        is_tiled: bool,
         lifetime: Lifetime,
         upwind: &[Upwind],
         ghost_rows: usize,
     ) -> Option<Self> {
         let [_, ny, nz, nw] = extent;
-        let (kept, slots) = (lifetime.lag(upwind, 1), lifetime.lag(upwind, 2) + 1);
+        let kept = if is_tiled { lifetime.lag(upwind, 1) } else { 0 };
+        let slots = lifetime.lag(upwind, 2) + 1;
         let last_round = (nz - 1) / slots;
         // An odd number of rows keeps successive planes out of each other's cache sets.
         let slot = (ny + ghost_rows + last_round * kept) | 1;
