@@ -90,8 +90,12 @@ pub fn read_port(item: &Item, model: &Model, grid: &Grid, incoming: bool) -> Res
     let entry = if incoming { face } else { face.opposite() };
     let fits = |component: &usize| model.inflow_face(*component, face.axis) == Some(entry);
     if !fits(&component) {
-        let others = text::join((0..model.components()).filter(fits).map(|k| k + 1), ", ");
-        let others = if others.is_empty() { "none" } else { &others };
+        let others: Vec<_> = (0..model.components()).filter(fits).map(|k| k + 1).collect();
+        let others = match others.len() {
+            0 => "none".into(),
+            1..=12 => text::join(others, ", "),
+            count => format!("{}, and {} more", text::join(&others[..8], ", "), count - 8),
+        };
         let way = if incoming { "incoming" } else { "outgoing" };
         return item.fail(format!(
             "component {} is not {way} on face {face} ({way} there: {others})",
