@@ -6,8 +6,8 @@ use super::study_folder::StudyFolder;
 use crate::api::steady::{Search, Steady, SteadyOptions};
 use crate::case::Case;
 use crate::error::{Error, Result};
-use crate::output::results::{STEADY, STEADY_FILE};
-use crate::output::snapshot;
+use crate::output::results::{MESH, STEADY, STEADY_FILE};
+use crate::output::{snapshot, xdmf};
 use crate::parallel::Team;
 use crate::{text, warning};
 
@@ -30,6 +30,10 @@ pub fn main(arguments: &arguments::Steady, team: &Team) -> Result<()> {
     }
     let path = folder.path().join(STEADY_FILE);
     snapshot::write(search.solver(), &path, 0.0, &case)?;
+    match xdmf::grids(&case, [(STEADY_FILE.into(), 0, 0.0)].into_iter()) {
+        Some(grids) => folder.write(MESH, xdmf::whole(&grids))?,
+        None => folder.remove_all(|file| file == format!("{STEADY}.{MESH}"))?,
+    }
     log::info!("wrote {}", path.display());
     folder.announce(&found, report(&found))
 }

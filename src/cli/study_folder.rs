@@ -97,7 +97,7 @@ impl<'a> StudyFolder<'a> {
         self.path.join(self.name).with_extension(ending)
     }
 
-    fn write(&self, ending: &str, content: impl AsRef<[u8]>) -> Result<()> {
+    pub fn write(&self, ending: &str, content: impl AsRef<[u8]>) -> Result<()> {
         let write = |folder: &Folder| {
             if let Some(provenance) = self.provenance.take() {
                 // These speak for an earlier table.

@@ -11,6 +11,7 @@ pub const PROVENANCE_FILE: &str = "provenance.json";
 pub const TABLE: &str = "csv";
 pub const FINDINGS: &str = "json";
 pub const STATE: &str = "restart.json";
+pub const MESH: &str = "xdmf";
 pub const PICTURES: [&str; 2] = ["svg", "png"];
 
 /// The study of `rate --modes`.
@@ -38,7 +39,7 @@ impl Results {
             }
             Self::Study(name) => {
                 let mut endings =
-                    [TABLE, FINDINGS, PROVENANCE_FILE, STATE].into_iter().chain(PICTURES);
+                    [TABLE, FINDINGS, PROVENANCE_FILE, STATE, MESH].into_iter().chain(PICTURES);
                 endings.any(|ending| file == format!("{name}.{ending}"))
                     || (name == MODES && mode_of(file).is_some())
                     || (name == STEADY && file == STEADY_FILE)

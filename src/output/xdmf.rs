@@ -29,7 +29,12 @@ const MOST_ROOM: usize = 4 << 20;
 
 /// Writes the file whole.
 pub fn write(folder: &Folder, grids: &str) -> Result<()> {
-    folder.write(FILE, [HEAD, grids, TAIL].concat())
+    folder.write(FILE, whole(grids))
+}
+
+/// The text of a file with these entries.
+pub fn whole(grids: &str) -> String {
+    [HEAD, grids, TAIL].concat()
 }
 
 /// The file of a run that is still going. It has spare room, in which a snapshot is added without
@@ -75,15 +80,14 @@ impl GrowingSeries {
     }
 }
 
-/// The entries for these steps and times. Only two and three dimensions have any.
-pub fn grids(case: &Case, snapshots: impl Iterator<Item = (u64, f64)>) -> Option<String> {
+/// The entries for the snapshots in these files, with their steps and times. Only two and three dimensions have any.
+pub fn grids(case: &Case, snapshots: impl Iterator<Item = (String, u64, f64)>) -> Option<String> {
     let problem = &case.problem;
     let dimension = problem.grid.dimension();
     let geometry = [None, Some("VXVY"), Some("VXVYVZ"), None][dimension - 1]?;
     let nodes = &problem.grid.nodes()[..dimension];
     let shape = text::join(nodes.iter().rev(), " ");
-    let grid = |(step, time): (u64, f64)| {
-        let file = snapshot::file_name(step);
+    let grid = |(file, step, time): (String, u64, f64)| {
         let data = |shape: &str, name: &str| {
             format!(
                 r#"<DataItem Dimensions="{shape}" NumberType="Float" Precision="8" Format="HDF">{file}:/{name}</DataItem>"#

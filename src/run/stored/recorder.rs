@@ -183,7 +183,10 @@ impl Record for Recorder<'_> {
 }
 
 fn grids(case: &Case, steps: &[u64]) -> Option<String> {
-    xdmf::grids(case, steps.iter().map(|&step| (step, case.time_at(step))))
+    xdmf::grids(
+        case,
+        steps.iter().map(|&step| (snapshot::file_name(step), step, case.time_at(step))),
+    )
 }
 
 fn write_series(folder: &Folder, case: &Case) -> Result<()> {
