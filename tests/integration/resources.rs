@@ -116,6 +116,22 @@ fn a_run_takes_the_memory_that_is_planned() {
 }
 
 #[test]
+fn a_gibibyte_of_4096_velocities_between_walls_takes_the_usual_fields() {
+    let sandbox = Sandbox::new();
+    let model = "model = { preset = 'bgk', dimension = 3, points = 16, sigma = 0.1 }";
+    let rest = "grid.n = 33\ntime.steps = 1\ninitial.value = '1'\noutput.snapshots = 'none'";
+    let walls = WALLS.replace("['y-'", "['x-', 'x+', 'y-'");
+    sandbox.write("case.toml", format!("{model}\n{rest}\n{walls}"));
+    for (order, fields) in [(1, 1.25), (3, 2.0)] {
+        let run = format!("run case.toml --overwrite --set scheme.order={order}");
+        let plan = sandbox.dvstab(&format!("{run} --dry-run")).succeeds().out;
+        let used = peak(sandbox.dvstab(&run));
+        assert_eq!(misfit("4,096 velocities", size_after(&plan, "memory"), used), None);
+        assert!(used <= fields * 1024.0 * MIB, "order {order}: {} MiB", used / MIB);
+    }
+}
+
+#[test]
 fn a_convergence_study_takes_the_memory_that_is_planned() {
     for (case, n) in [(GAS, 96), (ROD, 2_200_000)] {
         let sandbox = Sandbox::new();

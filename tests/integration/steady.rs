@@ -328,3 +328,36 @@ fn a_kink_or_a_degenerate_state_gets_no_false_verdict() {
     let fold = ["state.1.derivative=-total^2", "state.1.initial=1", "control.1.value=0"];
     assert_ne!(rate_at_steady_state(LOOP, &fold).unwrap().verdict, dvstab::Verdict::Decays);
 }
+
+#[test]
+fn dense_couette_flow_takes_a_twentieth_of_the_steps_of_marching() {
+    let couette = Case::example("couette-1d").unwrap();
+    let case = couette.with_overrides(["model.sigma=0.01", "grid.n=100"]).unwrap();
+    let found = dvstab::steady(&case, &SteadyOptions::default()).unwrap();
+    assert!(found.converged && found.residual <= 1e-10);
+    let (field, mut simulation) = (found.field.unwrap(), Simulation::new(&case).unwrap());
+    // The pace of one step, in the norm with the model's weights.
+    let pace = |simulation: &mut Simulation| {
+        let (before, norm) = (simulation.field(), simulation.diagnostics().l2_norm);
+        simulation.advance(1);
+        let change = &simulation.field() - &before;
+        simulation.set_field(change.view()).unwrap();
+        simulation.diagnostics().l2_norm / norm
+    };
+    simulation.advance(20 * found.steps);
+    let marched = pace(&mut simulation);
+    simulation.set_field(field.view()).unwrap();
+    let settled = pace(&mut simulation);
+    assert!(marched > settled, "{marched:e} and {settled:e}, after {} steps", found.steps);
+}
+
+#[test]
+fn paraview_is_told_of_a_steady_state_and_its_moments() {
+    let sandbox = Sandbox::new();
+    sandbox.write("gas.toml", format!("{GAS}output.moments = {{ density = '1' }}"));
+    sandbox.dvstab("steady gas.toml --out out").succeeds();
+    assert!(sandbox.read("out/steady.xdmf").contains("steady.h5:/moments/density"));
+    sandbox.write("rod.toml", ROD);
+    sandbox.dvstab("steady rod.toml --out out --overwrite").succeeds();
+    assert!(!sandbox.path("out/steady.xdmf").exists());
+}

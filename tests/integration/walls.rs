@@ -120,6 +120,28 @@ fn walls_keep_what_they_should_of_a_gas_of_4096_velocities() {
 }
 
 #[test]
+fn many_velocities_in_short_rows_give_the_same_results_on_any_ranks() {
+    // Rows of 16 and 8 nodes are stored without the padding that those of 5 and 6 get.
+    for order in [1, 3] {
+        let sandbox = Sandbox::new();
+        sandbox.write("case.toml", gas(3, "[6, 4, 4]", "diffuse", 0.9));
+        let run = format!(
+            "run case.toml --set scheme.order={order} --set grid.n=[17,10,20] --set time.steps=4"
+        );
+        let results =
+            [(1, "1x1x1", 2), (2, "2x1x1", 1), (3, "3x1x1", 1)].map(|(ranks, grid, depth)| {
+                let job = sandbox.mpirun(ranks, &format!("{run} --ranks {grid} --out {grid}"));
+                let summary = job.env("DVSTAB_DEPTH", depth).json();
+                (bits(&snapshots(&sandbox.path(grid)).pop().unwrap()), number(&summary["l2_norm"]))
+            });
+        for (field, norm) in &results[..2] {
+            assert!(*field == results[2].0, "order {order}");
+            assert_close(*norm, results[2].1, 1e-13);
+        }
+    }
+}
+
+#[test]
 fn the_theorem_serves_4096_velocities_and_the_searches_decline_them() {
     let certify = |walls: &str| {
         let case = Case::from_toml(&(gas(1, "[16, 16, 16]", "diffuse", 0.5) + walls)).unwrap();
@@ -144,6 +166,12 @@ fn the_certificates_of_a_gas_with_weights_bound_its_weighted_norm() {
     let found = dvstab::certify(&case).unwrap();
     let (theorem, sharp, equation) = (found.theorem, found.sharp, found.equation);
     assert!(theorem.applies && sharp.certified && equation.certified);
+    let randomised = dvstab::certify_randomised(&case, 1).unwrap().randomised.unwrap();
+    let bounds = [
+        (theorem.constant, theorem.nu),
+        (sharp.constant, sharp.nu),
+        (randomised.constant, randomised.nu),
+    ];
     let case =
         case.with_overrides([format!("lyapunov.alpha={:e}", theorem.alpha.unwrap())]).unwrap();
     let mut simulation = Simulation::new(&case).unwrap();
@@ -158,7 +186,7 @@ fn the_certificates_of_a_gas_with_weights_bound_its_weighted_norm() {
         for _ in 0..100 {
             simulation.advance(1);
             let now = simulation.diagnostics();
-            for (constant, nu) in [(theorem.constant, theorem.nu), (sharp.constant, sharp.nu)] {
+            for (constant, nu) in bounds {
                 let bound = constant.unwrap() * (-nu.unwrap() * (now.time - first.time)).exp();
                 assert!(now.l2_norm <= bound * first.l2_norm);
             }
