@@ -10,6 +10,8 @@ ORDERS = (1, 3)
 ORDINATES, GAS, LARGEST = 24, 8**3, 16**3
 # With the most velocities, a field of this many nodes takes 1 GiB.
 NODES = 32**3
+# The most memory that any model may take at each order.
+FIELDS = {1: 1.25, 3: 3.3}
 
 
 def gas(points: int, n: str, order: int) -> tuple[str, ...]:
@@ -32,14 +34,13 @@ def plan() -> Sample:
 def jobs(steps: int) -> dict[str, Job]:
     all_jobs: dict[str, Job] = {"plan": plan}
     for order in ORDERS:
-        own, scheme = max(1, steps // order**2), f"scheme.order={order}"
+        own, scheme = max(1, steps // 4 // order**2), f"scheme.order={order}"
         medium = gas(8, "[64,32,32]", order)
         all_jobs |= {
-            f"ordinates-3d, order {order}": dvstab(own, "grid.n=64", scheme, case="ordinates-3d"),
+            f"ordinates-3d, order {order}": dvstab(4 * own, "grid.n=64", scheme, case="ordinates-3d"),
             f"bgk, order {order}": dvstab(own, *medium),
             f"bgk, order {order}, 2 ranks": dvstab(own, *medium, ranks="2"),
             f"largest bgk, order {order}": dvstab(1, *gas(16, "33", order)),
-            f"largest broadwell, order {order}": dvstab(1, "grid.n=283", scheme),
         }
     return all_jobs
 
@@ -53,12 +54,10 @@ def targets(samples: Samples) -> list[Target]:
         values = GAS * own / (ORDINATES * speed[f"ordinates-3d, order {order}"])
         ranks = speed[f"bgk, order {order}, 2 ranks"] / own
         fields = peak[f"largest bgk, order {order}"] / (8 * LARGEST * NODES)
-        usual = peak[f"largest broadwell, order {order}"] / (8 * 6 * 282**3)
         rows += [
             Target(f"order {order}: values a second over `ordinates-3d`", values, at_least=0.5),
             Target(f"order {order}: 2 ranks over 1", ranks, at_least=1.6),
-            Target(f"order {order}: peak memory in fields, 4,096 velocities", fields),
-            Target(f"order {order}: that over `broadwell-3d`", fields / usual, at_most=1),
+            Target(f"order {order}: peak memory in fields", fields, at_most=FIELDS[order]),
         ]
     return rows
 

@@ -49,6 +49,11 @@ impl Model {
         self.weights().map_or(1.0, |weights| weights[component])
     }
 
+    /// Whether there are so many that a few rows of each overflow a core's cache.
+    pub fn has_many_components(&self) -> bool {
+        self.components() > 64
+    }
+
     pub fn components(&self) -> usize {
         self.velocities.len()
     }

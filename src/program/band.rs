@@ -21,6 +21,8 @@ pub struct Band {
     pub terms: Vec<(Row, [f64; WIDEST_BAND])>,
     /// In a single sum, pairs of rows whose product is added.
     pub products: Vec<[Row; 2]>,
+    /// Several sums add to what their rows hold.
+    pub continues: bool,
 }
 
 impl Band {
@@ -42,7 +44,9 @@ impl Band {
         }
         let results: Vec<Row> = sums.iter().map(|sum| sum.0).collect();
         if results.len() > 1 {
-            return products.is_empty().then(|| vec![Self { results, terms, products }]);
+            return products
+                .is_empty()
+                .then(|| vec![Self { results, terms, products, continues: false }]);
         }
         // The result may be a row of its own sum, which the first part must then read.
         terms.sort_by_key(|term| term.0 != results[0]);
@@ -54,7 +58,7 @@ impl Band {
             let so_far = parts.last().map(|_| (results[0], [1.0; WIDEST_BAND]));
             let most = if products.is_empty() { TERMS } else { TERMS_WITH_PRODUCTS };
             let terms = so_far.into_iter().chain(terms.by_ref()).take(most).collect();
-            parts.push(Self { results: results.clone(), terms, products });
+            parts.push(Self { results: results.clone(), terms, products, continues: false });
         }
         Some(parts)
     }

@@ -104,8 +104,18 @@ fn combine(terms: &[Term], weights: impl IntoIterator<Item = Weight>) -> Vec<Sum
 
 /// Evaluates the sums that have any terms.
 pub fn term(program: &mut Program, sums: Vec<Sum>) -> Term {
-    let mut rows = program.evaluate(sums.iter().filter(|sum| !sum.is_empty()).cloned()).into_iter();
-    sums.iter().map(|sum| if sum.is_empty() { None } else { rows.next() }).collect()
+    of_filled(sums, |filled| program.evaluate(filled))
+}
+
+/// [`term`], for sums over the components.
+fn moments(program: &mut Program, sums: Vec<Sum>) -> Term {
+    of_filled(sums, |filled| program.gather(filled))
+}
+
+fn of_filled(sums: Vec<Sum>, evaluate: impl FnOnce(Vec<Sum>) -> Vec<Row>) -> Term {
+    let is_filled: Vec<bool> = sums.iter().map(|sum| !sum.is_empty()).collect();
+    let mut rows = evaluate(sums.into_iter().filter(|sum| !sum.is_empty()).collect()).into_iter();
+    is_filled.into_iter().map(|is_filled| if is_filled { rows.next() } else { None }).collect()
 }
 
 impl Functions<'_> {
@@ -151,7 +161,7 @@ impl Functions<'_> {
             }
             gathered.extend(sums);
         }
-        let moments = term(program, gathered);
+        let moments = moments(program, gathered);
         let spread = |(index, outcome)| {
             let mut sums = self.shifted(rates.shift, terms, outcome);
             let own = &moments[index * rates.rank()..][..rates.rank()];
@@ -198,7 +208,7 @@ impl Functions<'_> {
             if outcomes.iter().any(|outcome| outcome.weights[index][1..] != [0.0; 3]) {
                 add_product(&mut sums, |r, k| modes[r].left[k], own);
             }
-            amplitudes.push(term(program, sums));
+            amplitudes.push(moments(program, sums));
         }
         let spread = |outcome: &Outcome| {
             let zeros = vec![Weight::Number(0.0); terms.len()];

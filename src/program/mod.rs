@@ -6,6 +6,7 @@
 
 pub mod band;
 pub mod form;
+mod moments;
 pub mod operation;
 pub mod row;
 pub mod series;

@@ -52,9 +52,7 @@ impl Plan {
         let face = |port: Port| Region::of_extent(block).layer(port.face).count() as f64;
         let layers = problem.order.outflow_layers() as f64;
         let outlets = links.outlets().into_iter().map(|outlet| layers * face(outlet.port));
-        let inlets = links.inlets().into_iter().map(|inlet| inlet.port);
-        let actuated = problem.controller.inflows.iter().map(|inflow| inflow.to);
-        let inlets = inlets.chain(actuated).map(|port| (depth + 1) as f64 * face(port));
+        let inlets = links.inlets().into_iter().map(|inlet| (depth + 1) as f64 * face(inlet.port));
         // A link's values may lie in a message, and a received one's gains beside them.
         let linked = links.sent.iter().chain(&links.received).map(|link| {
             let varies =
@@ -73,7 +71,8 @@ impl Plan {
         });
         let weights =
             problem.model.components() as f64 * (block[0] + block.iter().sum::<usize>()) as f64;
-        let tables = InnerLoop::bytes(problem)
+        let layout = self.layout(problem, rank);
+        let tables = InnerLoop::bytes(problem, &layout)
             + COMPONENT_BYTES * problem.model.components()
             + LINK_BYTES * (links.sent.len() + links.received.len());
         let rest = slabs
@@ -85,7 +84,7 @@ impl Plan {
                     + 2.0 * weights);
         // The medium is sampled before the rest exists. In one dimension a row is the whole block.
         let [sampling, kept] = medium_rows(problem).map(|rows| 8.0 * rows as f64 * block[0] as f64);
-        self.layout(problem, rank).bytes() as f64 + kept + rest.max(sampling)
+        layout.bytes() as f64 + kept + rest.max(sampling)
     }
 
     /// What a snapshot takes besides: a copy of the delay lines, and on the first rank the

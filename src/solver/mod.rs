@@ -119,7 +119,7 @@ impl Solver {
                 team: team.clone(),
                 block,
                 extremes,
-                inner_loop: InnerLoop::new(problem, &extremes, plan.instructions),
+                inner_loop: InnerLoop::new(problem, &layout, &extremes, plan.instructions),
                 meter: Meter::new(problem, block, &layout.frame, plan.instructions),
                 exchange: Exchange::new(problem, &links, block, team, &mut inflow)?,
                 control: Control::new(problem, block, team, depth, plan.instructions)?,

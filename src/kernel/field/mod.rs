@@ -73,6 +73,8 @@ pub struct Field {
 
 /// The values that are updated and then measured while still in the core's own cache.
 const MEASURED_TOGETHER: usize = 1 << 15;
+/// The values in the largest span whose successor is worth fetching. More leave the cache unused.
+const MOST_FETCHED: usize = 1 << 19;
 const PAGE: usize = 4 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -229,8 +231,12 @@ impl Field {
         for component in 0..self.streams.len() {
             self.aim_stream(component, inflow, span, zones, inner_loop.instructions);
         }
-        self.list_upcoming_addresses(span.upcoming);
-        self.list_lagging_rows(span);
+        self.upcoming.clear();
+        self.lagging.clear();
+        if span.rows.len() * self.layout.row_stride * self.streams.len() <= MOST_FETCHED {
+            self.list_upcoming_addresses(span.upcoming);
+            self.list_lagging_rows(span);
+        }
         self.refresh_sources(span, inflow.source_times[span.inflow_level]);
         self.coefficients.clear();
         self.coefficients.extend(self.layout.coefficients.iter().map(|array| array.address(first)));
@@ -333,7 +339,6 @@ impl Field {
     }
 
     fn list_upcoming_addresses(&mut self, upcoming: Option<Upcoming>) {
-        self.upcoming.clear();
         let Some(Upcoming { node, first, every }) = upcoming else { return };
         let count = self.streams.len();
         let arrays = count * self.layout.order.stages();
@@ -349,7 +354,6 @@ impl Field {
     /// Single rows of the next plane that were last touched long ago. Each level starts two rows below
     /// the one before, in rows that the last tile left. At order 1 they are too few to matter.
     fn list_lagging_rows(&mut self, span: &Span) {
-        self.lagging.clear();
         let node = [0, span.rows.start, span.z + 1, span.w];
         if self.layout.order.is_single_stage() || node[2] == self.extent()[2] {
             return;

@@ -12,7 +12,7 @@ pub use gas::raised_density;
 
 use super::rows::{Apply, Rows};
 use super::simd::instruction_set::InstructionSet;
-use super::storage::layout::Needs;
+use super::storage::layout::{Layout, Needs};
 use crate::problem::Problem;
 use crate::problem::medium::Extremes;
 
@@ -23,9 +23,14 @@ pub struct InnerLoop {
 }
 
 impl InnerLoop {
-    pub fn new(problem: &Problem, extremes: &Extremes, instructions: InstructionSet) -> Self {
+    pub fn new(
+        problem: &Problem,
+        layout: &Layout,
+        extremes: &Extremes,
+        instructions: InstructionSet,
+    ) -> Self {
         let stages = paired::new(problem)
-            .unwrap_or_else(|| Box::new(general::General::new(problem, extremes)));
+            .unwrap_or_else(|| Box::new(general::General::new(problem, layout, extremes)));
         Self { stages, instructions, negative_density: false }
     }
 
@@ -54,8 +59,8 @@ impl InnerLoop {
     }
 
     /// About the memory that the loop for a problem keeps.
-    pub fn bytes(problem: &Problem) -> usize {
-        paired::gas_in_pairs(problem).map_or_else(|| general::bytes(problem), |_| 0)
+    pub fn bytes(problem: &Problem, layout: &Layout) -> usize {
+        paired::gas_in_pairs(problem).map_or_else(|| general::bytes(problem, layout), |_| 0)
     }
 
     /// Whether it feeds the fused sums of its rows.

@@ -190,7 +190,8 @@ impl Inflow {
         ghost: Ghost,
     ) -> impl Iterator<Item = (f64, &GhostLayer)> + Clone {
         let own = self.ghost_layers[component][axis][ghost as usize].iter();
-        let shares = if ghost == Ghost::Upwind { &self.wall_shares[component][axis][..] } else { &[] };
+        let shares =
+            if ghost == Ghost::Upwind { &self.wall_shares[component][axis][..] } else { &[] };
         let fluxes = shares.iter().map(|&(wall, share)| (share, &self.walls[wall].flux));
         own.map(|layer| (1.0, layer)).chain(fluxes)
     }

@@ -81,9 +81,6 @@ pub struct Needs {
 /// Values in 4 KiB, the period of the first-level cache's sets.
 const SET_PERIOD: usize = 512;
 
-/// The most components whose rows always start on cache lines. The paired loops count on that.
-const FEW_COMPONENTS: usize = 64;
-
 /// The most rows that take a stage of order 3 together, which bounds the room for substitutes.
 pub const MOST_ROWS: usize = 256;
 /// The most nodes in a chunk of the inner loop.
@@ -94,7 +91,7 @@ impl Layout {
         let ([nx, ny, nz, nw], depth) = (frame.extent, tiling.depth);
         let (order, ghosts) = (problem.order, Ghost::all(problem.order).len());
         let count = problem.model.components();
-        let row_stride = row_stride(nx, ghosts, count);
+        let row_stride = row_stride(nx, ghosts, problem.model.has_many_components());
         let is_tiled = tiling.rows < ny + order.reach() * (depth - 1);
         // With many components the blocks are small, and each can spare only a few rows.
         let most = ((1 << 15) / count).clamp(32, 512);
@@ -114,7 +111,8 @@ impl Layout {
             let spare = |axis: usize| if slides[axis] { depth } else { 0 };
             let ghost_rows = ghosts * usize::from(upwind.iter().any(|term| term.axis == 1));
             // An odd number of rows keeps successive planes out of each other's cache sets.
-            let plane = ((ny + spare(1) + ghost_rows) | usize::from(nz > 1)) * row_stride;
+            let odd = usize::from(nz > 1 && row_stride.is_multiple_of(WIDEST));
+            let plane = ((ny + spare(1) + ghost_rows) | odd) * row_stride;
             let stride = [1, row_stride, plane, plane * (nz + spare(2))];
             let length = stride[3] * (nw + spare(3));
             let stagger = component * (SET_PERIOD / WIDEST) / count * WIDEST;
@@ -192,10 +190,10 @@ impl Layout {
 
 /// A row starts on a cache line, unless it is one of many short ones, whose padding would add over a
 /// tenth to the memory. Its last vector must still end within it.
-fn row_stride(nodes: usize, ghosts: usize, components: usize) -> usize {
+fn row_stride(nodes: usize, ghosts: usize, is_one_of_many: bool) -> usize {
     let aligned = (nodes + ghosts).next_multiple_of(WIDEST);
     let tight = (nodes + ghosts).max(nodes.next_multiple_of(WIDEST));
-    if components > FEW_COMPONENTS && 10 * aligned > 11 * tight { tight } else { aligned }
+    if is_one_of_many && 10 * aligned > 11 * tight { tight } else { aligned }
 }
 
 /// Gives each upwind term its room for substitutes, from the address `end` on, and moves that on.

@@ -52,6 +52,9 @@ impl Band {
     fn wide<S: Simd, const W: usize, const COUNT: usize>(&self, chunk: Chunk<S, W>) {
         let (lanes, simd) = (chunk.lanes, chunk.lanes.0);
         let mut sums = [lanes.splat(0.0); COUNT];
+        if self.continues {
+            sums.iter_mut().zip(&self.results).for_each(|(sum, &row)| *sum = chunk.load(row));
+        }
         for (row, factors) in &self.terms {
             // One vector at a time, which leaves a register for each factor.
             for (vector, value) in chunk.load(*row).into_iter().enumerate() {

@@ -18,8 +18,10 @@ use super::newton::ImplicitGas;
 use crate::kernel::rows::{Apply, Rows};
 use crate::kernel::simd::instruction_set::{InstructionSet, Line, WIDEST};
 use crate::kernel::simd::prefetch::{SECOND_LEVEL, prefetch};
+use crate::kernel::storage::layout::Layout;
 use crate::kernel::storage::plane_ring::Lifetime;
 use crate::problem::Problem;
+use crate::problem::collision::Scheme;
 use crate::problem::medium::Extremes;
 use crate::program::operation::Operation;
 use crate::program::row::Place;
@@ -29,25 +31,37 @@ use crate::program::{Program, stage};
 pub const LIFETIMES: [Lifetime; 2] =
     [Lifetime { to_stencil: 1, to_last_read: 1 }, Lifetime { to_stencil: 2, to_last_read: 2 }];
 
-/// The values in a segment. Fewer cut the streams short, and more overflow the cache. The last part
-/// of a long row may have a line more, so that it holds all the nodes of the closure.
+/// The values in a segment. Fewer cut the streams short, and more overflow the cache.
 const SEGMENT: usize = 512;
-/// The most values in a row of work: such a part, with its padding.
-const LONGEST: usize = SEGMENT + 2 * WIDEST;
+/// With many components even such a segment overflows it. Then all that counts is that the streams
+/// are long enough for the processor to fetch ahead.
+const LONG_SEGMENT: usize = 4096;
+
+fn segment(problem: &Problem, layout: &Layout) -> usize {
+    let plane = (layout.frame.extent[1] * layout.row_stride).next_multiple_of(WIDEST);
+    if problem.model.has_many_components() { plane.clamp(SEGMENT, LONG_SEGMENT) } else { SEGMENT }
+}
+
+/// The most values in a row of work. The last part of a long row may have a line more than a segment,
+/// so that it holds all the nodes of the closure, and then comes its padding.
+fn longest(segment: usize) -> usize {
+    segment + 2 * WIDEST
+}
 
 /// About the bytes of a stage's program for each component, with what is made on the way to it.
 const PROGRAM_BYTES: usize = 2000;
 
 /// About the memory of the programs and their rows of work. A component has one such row if it has
 /// a source, or at order 3. Writing the programs would take longer than all the rest of a plan.
-pub fn bytes(problem: &Problem) -> usize {
+pub fn bytes(problem: &Problem, layout: &Layout) -> usize {
     let has_row = !problem.order.is_single_stage() || problem.medium.has_source();
-    let row = usize::from(has_row) * size_of::<f64>() * LONGEST;
+    let row = usize::from(has_row) * size_of::<f64>() * longest(segment(problem, layout));
     problem.model.components() * (row + problem.order.stages() * PROGRAM_BYTES)
 }
 
 pub struct General {
     stages: Vec<Program>,
+    segment: usize,
     gas: Option<ImplicitGas>,
     /// A row of ones, and then the other rows of work.
     rows: Vec<Line>,
@@ -58,20 +72,24 @@ pub struct General {
 }
 
 impl General {
-    pub fn new(problem: &Problem, extremes: &Extremes) -> Self {
+    pub fn new(problem: &Problem, layout: &Layout, extremes: &Extremes) -> Self {
+        let segment = segment(problem, layout);
         let stages = stage::programs(problem, extremes).0;
-        let gas = problem.model.nonlinear_gas().map(|gas| ImplicitGas::new(gas, problem.dt));
+        let gas = problem.model.nonlinear_gas().filter(|_| problem.scheme == Scheme::Implicit);
+        let gas = gas.map(|gas| ImplicitGas::new(gas, problem.dt));
         let most = |size: fn(&Program) -> usize| stages.iter().map(size).max().unwrap_or(0);
-        let mut rows =
-            vec![Line::default(); (1 + most(|own| own.work.len())) * ((LONGEST / WIDEST) | 1)];
-        bytemuck::cast_slice_mut(&mut rows)[..LONGEST].fill(1.0);
+        let mut rows = vec![
+            Line::default();
+            (1 + most(|own| own.work.len())) * ((longest(segment) / WIDEST) | 1)
+        ];
+        bytemuck::cast_slice_mut(&mut rows)[..longest(segment)].fill(1.0);
         let chunks = stages.iter().flat_map(|own| &own.operations).map(|own| match (own, &gas) {
             (Operation::Matrix(functions), _) => functions.work_size(),
             (Operation::Implicit(_), Some(gas)) => gas.work_size(),
             _ => 0,
         });
         let chunks = vec![Line::default(); CHUNK * chunks.max().unwrap_or(0)];
-        Self { table: vec![0; most(|own| own.places.len())], stages, gas, rows, chunks }
+        Self { table: vec![0; most(|own| own.places.len())], stages, segment, gas, rows, chunks }
     }
 
     /// Enters the rows of the field in the table.
@@ -164,21 +182,22 @@ impl WithSimd for Dispatched<'_, '_> {
         // With these checks, the field's entries of the table are what a `Segment` asks for.
         rows.check_bounds(1);
         general.aim(stage, rows);
-        let (length, stride, together) = (rows.length, rows.stride, (SEGMENT / rows.stride).max(1));
+        let (length, stride, most) = (rows.length, rows.stride, general.segment);
+        let (together, longest) = ((most / stride).max(1), longest(most));
         // An odd number of lines keeps the rows of work out of each other's cache sets.
-        let pitch = WIDEST * (((together * stride).min(LONGEST) / WIDEST) | 1);
+        let pitch = WIDEST * ((together * stride).min(longest).div_ceil(WIDEST) | 1);
         let (work, mut lowest) =
             (general.rows.as_mut_ptr().expose_provenance(), simd.splat_f64s(0.0));
         for row in rows.rows.clone().step_by(together) {
             let (end, mut x) = (rows.rows.end.min(row + together), 0);
             while x < length {
-                let nodes = [x, if x + SEGMENT + WIDEST < length { x + SEGMENT } else { length }];
+                let nodes = [x, if x + most + WIDEST < length { x + most } else { length }];
                 let (program, origin) =
                     (&general.stages[stage], work.wrapping_sub(8 * (row * stride + x)));
                 general.table[0] = origin;
                 for (index, row) in program.work.iter().enumerate() {
                     general.table[row.0 as usize] =
-                        origin.wrapping_add(8 * (LONGEST + index * pitch));
+                        origin.wrapping_add(8 * (longest + index * pitch));
                 }
                 let segment = Segment { table: &[], rows: [row, end], stride, nodes };
                 general.run(simd, stage, rows, segment, &mut lowest);
