@@ -18,10 +18,11 @@ use crate::problem::grid::{Face, Region};
 
 /// A patch starts with its slot in the [`Inflow`], its first row, its rows, its z and its w.
 const HEADER: usize = 5;
-/// The least and the most node updates for which patches gather in one message.
-const PATIENCE: [usize; 2] = [1 << 13, 1 << 14];
-/// The node updates between two calls that let MPI make progress.
-const BETWEEN_POLLS: usize = 1 << 14;
+/// The least and the most updates for which patches gather in one message. An update is that of one
+/// component at one node, so it takes about as long in any model.
+const PATIENCE: [usize; 2] = [6 << 13, 6 << 14];
+/// The updates between two calls that let MPI make progress.
+const BETWEEN_POLLS: usize = 6 << 14;
 /// The polls in vain after which a rank offers its core to others.
 const SPINS: usize = 1000;
 
@@ -114,7 +115,8 @@ pub struct Halos {
     frame: Frame,
     /// Without MPI, a rank only rehearses: nothing arrives.
     connected: bool,
-    /// The node updates so far, and at the last poll.
+    components: usize,
+    /// The updates so far, and at the last poll.
     updates: usize,
     polled_at: usize,
     /// The updates for which patches gather in one message.
@@ -169,6 +171,7 @@ impl Halos {
             sides: borders.map(side).collect(),
             frame,
             connected: team.communicator.is_some(),
+            components: layout.components.len(),
             updates: 0,
             polled_at: 0,
             patience: 0,
@@ -185,7 +188,7 @@ impl Halos {
     /// Starts a pass in which a patch is needed `lead` node updates after it is made. Patches
     /// gather for up to half of that, and travel during the rest.
     pub fn begin(&mut self, lead: usize) {
-        self.patience = (lead / 2).clamp(PATIENCE[0], PATIENCE[1]);
+        self.patience = (lead / 2).saturating_mul(self.components).clamp(PATIENCE[0], PATIENCE[1]);
         for side in &mut self.sides {
             if !side.channel.next_round() {
                 let started = Instant::now();
@@ -242,7 +245,7 @@ impl Halos {
             return;
         }
         let (before, slot) = (self.updates, inflow.slot(level));
-        self.updates += region.count();
+        self.updates += region.count() * self.components;
         for side in self.sides.iter_mut().filter(|side| !side.border.outgoing.is_empty()) {
             if let Some(patch) = side.completed_by(region) {
                 if side.drafted == 0 {
