@@ -131,7 +131,8 @@ fn many_velocities_in_short_rows_give_the_same_results_on_any_ranks() {
         let results =
             [(1, "1x1x1", 2), (2, "2x1x1", 1), (3, "3x1x1", 1)].map(|(ranks, grid, depth)| {
                 let job = sandbox.mpirun(ranks, &format!("{run} --ranks {grid} --out {grid}"));
-                let summary = job.env("DVSTAB_DEPTH", depth).json();
+                job.env("DVSTAB_DEPTH", depth).succeeds();
+                let summary = json(sandbox.path(grid).join("summary.json"));
                 (bits(&snapshots(&sandbox.path(grid)).pop().unwrap()), number(&summary["l2_norm"]))
             });
         for (field, norm) in &results[..2] {
