@@ -67,7 +67,9 @@ pub use api::certify::{
     certify_randomised, certify_with,
 };
 pub use api::converge::{Convergence, converge, converge_rate};
+pub use api::design::{Design, DesignOptions, design};
 pub use api::rate::{RateOptions, rate, rate_with};
+pub use api::response::{ResponseOptions, response};
 pub use api::run::{Run, run};
 pub use api::simulation::Simulation;
 pub use api::steady::{Steady, SteadyOptions, steady};
@@ -83,6 +85,8 @@ pub use error::Error;
 pub use ndarray;
 pub use run::summary::{Seconds, Status, Summary};
 pub use solver::Diagnostics;
+pub use study::control::response::{Peak, ReducedModel, Response};
+pub use study::control::state_space::StateSpace;
 pub use study::converge::Level;
 pub use study::equation::{Basis, EquationRate, RateConvergence};
 pub use study::mode::Mode;

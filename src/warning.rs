@@ -15,6 +15,8 @@ pub enum Kind {
     BetweenNodes,
     FineModes,
     UnresolvedMode,
+    UnresolvedBand,
+    FinerGrid,
     Obstacle,
     LostRate,
     // A result is not what its name suggests, or is missing.
@@ -35,6 +37,7 @@ pub enum Kind {
     WallGain,
     DiffuseWall,
     UnusedParameter,
+    HiddenSignal,
     ChangedInitial,
     CorrectedScheme,
     MissingFile,

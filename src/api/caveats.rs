@@ -13,7 +13,7 @@ pub fn of_plant(problem: &Problem) {
     if problem.model.nonlinear {
         warning!(Linearised, "the model is nonlinear; these results speak of its linearisation");
     }
-    if problem.medium.has_source() {
+    if problem.medium.is_forced() {
         warning!(
             Driven,
             "the case has a source; these results speak of the difference of two solutions"
@@ -30,7 +30,7 @@ pub fn of_law(problem: &Problem) -> Result<()> {
             "the law is nonlinear; these results speak of its linearisation at zero, and hold only while all signals and disturbances stay small"
         );
     }
-    if problem.is_driven() && !problem.medium.has_source() {
+    if problem.is_driven() && !problem.medium.is_forced() {
         warning!(
             Driven,
             "these results leave out the controller's disturbances and constant terms"

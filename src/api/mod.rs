@@ -8,6 +8,7 @@
 pub mod caveats;
 pub mod certify;
 pub mod converge;
+pub mod design;
 #[cfg(feature = "cli")]
 pub mod dry_run;
 #[cfg(test)]
@@ -15,6 +16,7 @@ mod fuzz;
 #[cfg(feature = "cli")]
 pub mod plot;
 pub mod rate;
+pub mod response;
 pub mod run;
 #[cfg(feature = "cli")]
 pub mod scale;

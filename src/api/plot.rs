@@ -99,8 +99,9 @@ fn figure(options: &PlotOptions, files: &[PathBuf]) -> Result<Figure> {
         .filter(|file| !is_snapshot(file))
         .map(|file| StoredTable::read(file))
         .collect::<Result<_>>()?;
-    let all_runs =
-        tables.len() == files.len() && tables.iter().all(|stored| stored.table.has("time"));
+    let is_run =
+        |stored: &StoredTable| stored.table.has("time") && !stored.table.has("closed_norm");
+    let all_runs = tables.len() == files.len() && tables.iter().all(is_run);
     if run_options && !all_runs {
         refuse!("--bound, --quantity and --label are for the histories of runs");
     }
@@ -250,7 +251,15 @@ fn file_in(path: &Path) -> Result<PathBuf> {
         }
         return Ok(path.into());
     }
-    let names = [history::FILE, "sweep.csv", "converge.csv", "scale.csv", "modes.csv"];
+    let names = [
+        history::FILE,
+        "sweep.csv",
+        "converge.csv",
+        "scale.csv",
+        "modes.csv",
+        "response.csv",
+        "design.csv",
+    ];
     let found: Vec<&str> = names.into_iter().filter(|name| path.join(name).exists()).collect();
     match found[..] {
         [name] => Ok(path.join(name)),
@@ -347,7 +356,7 @@ fn bounds(
         );
         return Ok(Vec::new());
     }
-    if problem.medium.has_source() {
+    if problem.medium.is_forced() {
         warning!(
             NotDrawn,
             "no bound is drawn for {}: with a source, certificates speak of the difference of two solutions",

@@ -85,7 +85,7 @@ pub fn divergence(case: &Case, summary: &Summary, kept: &str) -> Option<Error> {
         )));
     }
     let advice = match (case.problem.scheme, case.problem.model.nonlinear) {
-        _ if case.problem.medium.arrays.iter().any(|array| array.depends_on_time()) => {
+        _ if case.problem.medium.arrays.iter().any(|array| array.changes()) => {
             "Check that medium.source is finite at all times"
         }
         _ if !case.problem.controller.inflows.is_empty() => {

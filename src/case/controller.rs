@@ -1,6 +1,7 @@
-//! Reads the controller: `[[sensor]]`, `[[state]]`, `[[control]]` and `[[inflow]]`.
+//! Reads the controller: `[[sensor]]`, `[[state]]`, `[[control]]`, `[[inflow]]` and `[[compensator]]`.
 
 use super::KINDS;
+use super::compensator::Compensator;
 use super::feedback::{read_face, read_port};
 use super::item::Item;
 use super::node::{Node, Value};
@@ -13,65 +14,108 @@ use crate::problem::controller::{Actuator, Control, Controller, Place, Sensor, S
 use crate::problem::expression::{Binary, Expression};
 use crate::problem::feedback::Port;
 use crate::problem::grid::{Grid, Point};
+use crate::problem::medium::Medium;
 use crate::problem::model::Model;
 use crate::text;
 
-pub fn kinds() -> [&'static str; 4] {
+pub fn kinds() -> [&'static str; 5] {
     KINDS.map(|(header, _)| header.trim_matches(['[', ']']))
 }
 
-pub fn read(root: &Item, model: &Model, grid: &Grid, record: &mut Record) -> Result<Controller> {
-    let mut entries: [Vec<Item>; 4] = Default::default();
-    for ((entries, kind), (header, keys)) in entries.iter_mut().zip(kinds()).zip(KINDS) {
-        *entries = root.tables(kind, limits::CONTROLLER_ENTRIES)?;
-        for item in &*entries {
-            record.open(header);
-            for (key, value) in item.allow(keys)?.entries()? {
-                record.put(key, as_typed(value.node));
+/// The entries of each kind. The signals' names come before all else, since a source may use them.
+pub struct Entries<'a> {
+    items: [Vec<Item<'a>>; 5],
+    pub compensators: Vec<Compensator<'a>>,
+    pub names: Vec<String>,
+}
+
+impl<'a> Entries<'a> {
+    pub fn new(root: &Item<'a>, axes: usize) -> Result<Self> {
+        let mut items: [Vec<Item>; 5] = Default::default();
+        for ((items, kind), (_, keys)) in items.iter_mut().zip(kinds()).zip(KINDS) {
+            *items = root.tables(kind, limits::CONTROLLER_ENTRIES)?;
+            items.iter().try_for_each(|item| item.allow(keys).map(drop))?;
+        }
+        let [sensors, states, controls, _, compensators] = &items;
+        let compensators: Vec<_> =
+            compensators.iter().cloned().map(Compensator::new).collect::<Result<_>>()?;
+        let mut names = Vec::new();
+        let mut add = |item: &Item, ending: &str| {
+            let name = read_name(&item.require("name")?, ending, &names, axes)?;
+            names.push(name);
+            Result::<_>::Ok(())
+        };
+        sensors.iter().chain(states).try_for_each(|item| add(item, ""))?;
+        let mut count = states.len();
+        for own in &compensators {
+            own.item.require("name")?.text()?;
+            count += own.states();
+            if count > limits::CONTROLLER_ENTRIES {
+                let most = limits::CONTROLLER_ENTRIES;
+                return own.item.fail(format!("brings the states to {count}; the limit is {most}"));
+            }
+            (1..=own.states()).try_for_each(|number| add(&own.item, &number.to_string()))?;
+        }
+        controls.iter().try_for_each(|item| add(item, ""))?;
+        Ok(Self { items, compensators, names })
+    }
+
+    pub fn read(
+        &self,
+        model: &Model,
+        grid: &Grid,
+        medium: &Medium,
+        record: &mut Record,
+    ) -> Result<Controller> {
+        for (items, (header, _)) in self.items.iter().zip(KINDS) {
+            for item in items {
+                record.open(header);
+                for (key, value) in item.entries()? {
+                    // A compensator's matrices are known by their capitals.
+                    let key = if key.len() == 1 { key.to_uppercase() } else { key.into() };
+                    record.put(&key, as_typed(value.node));
+                }
             }
         }
-    }
-    let mut controller = Controller::default();
-    for item in entries[..3].iter().flatten() {
-        controller.names.push(read_name(
-            &item.require("name")?,
-            &controller.names,
-            model.dimension,
-        )?);
-    }
-    let names: Vec<String> = controller.names.iter().map(|name| name.to_lowercase()).collect();
-    let template = |item: Item, axes: usize, known: usize, parts: usize| {
-        item.template(Variables { axes, time: true }, Signals { names: &names, known }, parts)
-    };
-    let expression =
-        |item: Item, known: usize| template(item, 0, known, 0).map(|own| own.expression);
-    let [sensors, states, controls, inflows] = entries;
-    for item in sensors {
-        controller.sensors.push(read_sensor(&item, model, grid)?);
-    }
-    for item in states {
-        controller.states.push(State {
-            derivative: expression(item.require("derivative")?, names.len())?,
-            initial: item.get("initial").map_or(Ok(0.0), |initial| initial.number())?,
-        });
-    }
-    for (item, known) in controls.into_iter().zip(controller.first_control()..) {
-        controller.controls.push(Control {
-            value: expression(item.require("value")?, known)?,
-            hold: item.get("hold").map(|hold| hold.positive()).transpose()?,
-        });
-    }
-    for (entry, item) in inflows.into_iter().enumerate() {
-        let ports = read_targets(&item.require("to")?, model, grid)?;
-        let value = template(item.require("value")?, model.dimension, names.len(), model.parts)?;
-        let actuator = |to: Port| Actuator {
-            entry,
-            to,
-            value: value.at(model.whole_velocities[to.component]),
+        let (names, sources) = (self.names.clone(), medium.controlled_sources());
+        let mut controller = Controller { names, sources, ..Controller::default() };
+        let names: Vec<String> = self.names.iter().map(|name| name.to_lowercase()).collect();
+        let template = |item: Item, axes: usize, known: usize, parts: usize| {
+            item.template(Variables { axes, time: true }, Signals { names: &names, known }, parts)
         };
-        controller.inflows.extend(ports.into_iter().map(actuator));
+        let expression =
+            |item: Item, known: usize| template(item, 0, known, 0).map(|own| own.expression);
+        let [sensors, states, controls, inflows, _] = &self.items;
+        for item in sensors {
+            controller.sensors.push(read_sensor(item, model, grid)?);
+        }
+        for item in states {
+            controller.states.push(State {
+                derivative: expression(item.require("derivative")?, names.len())?,
+                initial: item.get("initial").map_or(Ok(0.0), |initial| initial.number())?,
+            });
+        }
+        let first_control = names.len() - controls.len();
+        for (item, known) in controls.iter().zip(first_control..) {
+            controller.controls.push(Control {
+                value: expression(item.require("value")?, known)?,
+                hold: item.get("hold").map(|hold| hold.positive()).transpose()?,
+            });
+        }
+        self.compensators.iter().try_for_each(|own| own.add_to(&mut controller, first_control))?;
+        for (entry, item) in inflows.iter().enumerate() {
+            let ports = read_targets(&item.require("to")?, model, grid)?;
+            let value =
+                template(item.require("value")?, model.dimension, names.len(), model.parts)?;
+            let actuator = |to: Port| Actuator {
+                entry,
+                to,
+                value: value.at(model.whole_velocities[to.component]),
+            };
+            controller.inflows.extend(ports.into_iter().map(actuator));
+        }
+        Ok(controller)
     }
-    Ok(controller)
 }
 
 /// The component that is named, or else all that enter through the face.
@@ -102,8 +146,8 @@ fn as_typed(node: &Node) -> toml::Value {
     }
 }
 
-fn read_name(item: &Item, earlier: &[String], axes: usize) -> Result<String> {
-    let name = item.text()?.trim();
+fn read_name(item: &Item, ending: &str, earlier: &[String], axes: usize) -> Result<String> {
+    let name = &format!("{}{ending}", item.text()?.trim());
     let lower = name.to_lowercase();
     let cause =
         if !name.chars().all(is_name_character) || !name.starts_with(|c: char| !c.is_numeric()) {

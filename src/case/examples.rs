@@ -16,6 +16,7 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "box-3d",
     "channel-3d",
     "couette-1d",
+    "damped-string-1d",
     "demo-3d",
     "exact-2d",
     "layered-slab-1d",
@@ -40,6 +41,9 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "smooth-3d",
     "string-delay-1d",
     "transport-4d",
+    "unstable-1d",
+    "unstable-2d",
+    "unstable-3d",
     "unsymmetric-1d",
 ];
 

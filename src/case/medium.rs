@@ -5,12 +5,12 @@ use std::collections::HashMap;
 use super::item::Item;
 use super::model::VaryingEntry;
 use super::record::Record;
-use super::syntax::Variables;
-use super::velocity;
+use super::syntax::{Signals, Variables, has_own_meaning};
 use crate::error::Result;
 use crate::problem::expression::Expression;
 use crate::problem::medium::{Array, Coefficient, Entry, Medium};
 use crate::problem::model::Model;
+use crate::warning::warning;
 
 /// Equal expressions share an array.
 fn coefficient(
@@ -32,6 +32,7 @@ pub fn read(
     section: &Item,
     model: &Model,
     entries: Vec<VaryingEntry>,
+    signals: &[String],
     record: &mut Record,
 ) -> Result<Medium> {
     let variables = |time| Variables { axes: model.dimension, time };
@@ -54,7 +55,8 @@ pub fn read(
     let (mut source, mut source_factors) = (Vec::new(), Vec::new());
     if let Some(item) = section.get("source") {
         record.put("source", item.as_typed());
-        (source, source_factors) = read_source(&item, model, &mut arrays)?.into_iter().unzip();
+        (source, source_factors) =
+            read_source(&item, model, signals, &mut arrays)?.into_iter().unzip();
     }
     if source.iter().all(|&source| source == Coefficient::Uniform(0.0)) {
         (source, source_factors) = Default::default();
@@ -71,8 +73,18 @@ pub fn read(
 fn read_source(
     item: &Item,
     model: &Model,
+    signals: &[String],
     arrays: &mut Vec<Array>,
 ) -> Result<Vec<(Coefficient, f64)>> {
+    // A stored case may have a signal `e` or `vx`, and mean the number or the velocity here.
+    let all: Vec<String> = signals.iter().map(|name| name.to_lowercase()).collect();
+    let keeps_meaning = |name: &String| has_own_meaning(name, model.parts);
+    let visible = |name: &String| if keeps_meaning(name) { "?".into() } else { name.clone() };
+    let visible: Vec<String> = all.iter().map(visible).collect();
+    let template = |item: &Item, names: &[String]| {
+        let variables = Variables { axes: model.dimension, time: true };
+        item.template(variables, Signals { names, known: names.len() }, model.parts)
+    };
     let entries = match item.is_list() {
         true => item.list_of(model.components(), "component")?,
         false => vec![item.clone(); model.components()],
@@ -81,7 +93,17 @@ fn read_source(
     // The arrays that depend on the velocity, which may be too many to search in turn.
     let mut known: HashMap<String, usize> = HashMap::new();
     let read_entry = |(k, item): (usize, &Item)| {
-        let whole = velocity::template(item, model, true)?;
+        let whole = template(item, &visible)?;
+        if all != visible
+            && let Some(tap) =
+                template(item, &all)?.expression.taps().find(|tap| keeps_meaning(&all[tap.signal]))
+        {
+            let name = &signals[tap.signal];
+            warning!(
+                HiddenSignal,
+                "in medium.source, `{name}` is not the signal of that name; rename the signal to use it there"
+            );
+        }
         if whole.slots.is_empty() {
             return Ok((coefficient(arrays, item, whole.expression)?, 1.0));
         } else if whole.expression.variables() == 0 {

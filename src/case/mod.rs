@@ -1,5 +1,6 @@
 //! From a case file to a validated problem.
 
+mod compensator;
 #[cfg(feature = "cli")]
 mod continuation;
 mod controller;
@@ -23,6 +24,7 @@ mod template;
 #[cfg(test)]
 pub mod tests;
 mod time;
+mod variants;
 mod velocity;
 mod wall;
 
@@ -76,11 +78,12 @@ pub const SECTIONS: [(&str, &[&str]); 9] = [
 ];
 
 /// The header and the keys of each kind of a controller's entries.
-const KINDS: [(&str, &[&str]); 4] = [
+const KINDS: [(&str, &[&str]); 5] = [
     ("[[sensor]]", &["name", "face", "at", "component", "weight", "weights", "moment"]),
     ("[[state]]", &["name", "derivative", "initial"]),
     ("[[control]]", &["name", "value", "hold"]),
     ("[[inflow]]", &["to", "value"]),
+    ("[[compensator]]", &["name", "reads", "drives", "a", "b", "c", "d"]),
 ];
 
 /// What a case is refused for.
@@ -211,7 +214,9 @@ impl Case {
         let (model, entries) = model::read(&root.section("model"), &mut record)?;
         let order = sections::read_order(&root.section("scheme"), &mut record)?;
         let grid = sections::read_grid(&root.section("grid"), &model, order, &mut record)?;
-        let medium = medium::read(&root.section("medium"), &model, entries, &mut record)?;
+        let law = controller::Entries::new(&root, model.dimension)?;
+        let medium =
+            medium::read(&root.section("medium"), &model, entries, &law.names, &mut record)?;
         let scheme = time::read_scheme(&time, &model, order)?;
         let beta = sections::read_beta(&lyapunov, model.exponent_range(&grid))?;
         let constants = OnceLock::new();
@@ -236,7 +241,7 @@ impl Case {
         let exact = root.get("exact").map(read_exact).transpose()?;
         let terms = feedback::read(&root, &model, &grid, &mut record)?;
         let feedback = wall::read(&root, terms, &model, &grid, &mut record)?;
-        let controller = controller::read(&root, &model, &grid, &mut record)?;
+        let controller = law.read(&model, &grid, &medium, &mut record)?;
         timing.fit_holds(&controller);
         let time::Timing { dt, schedule, courant_step } = timing;
         if schedule.is_some_and(|schedule| schedule.steps > limits::STEPS) {
@@ -304,6 +309,7 @@ impl Case {
         controller::check_sensors(&problem)?;
         if checks != Checks::ButOwnStep {
             controller::check_delays(&problem)?;
+            law.compensators.iter().try_for_each(|own| own.check_poles(&problem))?;
         }
         let lowered_beta = beta < 1.0 && lyapunov.get("beta").is_none();
         let default_alpha = lyapunov.get("alpha").is_none();

@@ -51,6 +51,11 @@ impl Node {
         }
     }
 
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        let entries = if let Value::Table(entries) = &self.value { &entries[..] } else { &[] };
+        entries.iter().map(|entry| &entry.0[..])
+    }
+
     /// Takes out what the parts of a dotted key lead to. A list's entries count from 1.
     pub fn remove(&mut self, parts: &[impl AsRef<str>]) -> Option<Self> {
         let (first, rest) = parts.split_first()?;

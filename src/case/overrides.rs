@@ -78,6 +78,18 @@ impl Source {
         self.set(key, value)
     }
 
+    /// Adds an entry, in TOML, to a list of tables.
+    pub(super) fn append(&mut self, list: &str, entry: &str) -> Result<()> {
+        let mut entries = match self.root.remove(&[list]) {
+            Some(Node { value: Value::List(entries), .. }) => entries,
+            _ => Vec::new(),
+        };
+        entries.push(Node { value: Value::Table(Vec::new()), origin: Origin::CommandLine });
+        let number = entries.len();
+        self.set(list, Value::List(entries))?;
+        self.assign(&format!("{list}.{number}={entry}"))
+    }
+
     pub fn set_number(&mut self, key: &str, value: f64) -> Result<()> {
         self.set(key, Value::Number(value))
     }

@@ -67,6 +67,11 @@ fn function_names() -> impl Iterator<Item = &'static str> {
     FUNCTIONS.iter().map(|entry| entry.0).chain(BINARY_FUNCTIONS.iter().map(|entry| entry.0))
 }
 
+/// Whether it names a constant, or one of so many `parts` of a velocity.
+pub fn has_own_meaning(name: &str, parts: usize) -> bool {
+    CONSTANTS.iter().any(|own| own.0 == name) || VELOCITY_NAMES[..parts].contains(&name)
+}
+
 /// The variables that an expression may use.
 #[derive(Clone, Copy)]
 pub struct Variables {

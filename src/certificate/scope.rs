@@ -37,6 +37,10 @@ const CONTROLLER: Uncovered = Uncovered {
     name: "no controller",
     reason: "the Lyapunov certificates do not cover a controller's [[inflow]] or [[state]]",
 };
+const CONTROLLED_SOURCE: Uncovered = Uncovered {
+    name: "no controller",
+    reason: "the Lyapunov certificates do not cover signals in medium.source",
+};
 const DELAY: Uncovered =
     Uncovered { name: "no delay", reason: "the Lyapunov certificates do not cover feedback.delay" };
 const LIMIT: Uncovered =
@@ -65,6 +69,7 @@ pub fn beyond_both(problem: &Problem) -> Option<Uncovered> {
 pub fn of_law(feedback: &Law, controller: &Controller) -> Option<Uncovered> {
     let features = [
         (!controller.inflows.is_empty() || !controller.states.is_empty(), CONTROLLER),
+        (!controller.sources.is_empty(), CONTROLLED_SOURCE),
         (feedback.terms.iter().any(|term| term.delay > 0.0), DELAY),
         (feedback.terms.iter().any(|term| term.limit.is_some()), LIMIT),
     ];

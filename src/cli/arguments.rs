@@ -8,7 +8,9 @@ use clap::{ArgAction, Args, Parser, Subcommand};
 use super::values::{self, RankGrid};
 use crate::api::certify::LARGEST_BUDGET;
 use crate::api::converge::MOST_INTERVALS;
+use crate::api::design::DesignOptions;
 use crate::api::rate::MOST_MODES;
+use crate::api::response::MOST_STATES;
 use crate::api::steady::SteadyOptions;
 use crate::api::tune::{MOST_STARTS, TuneOptions};
 use crate::api::{LARGEST_BASIS, SMALLEST_BASIS};
@@ -49,6 +51,10 @@ pub enum Command {
     Rate(Rate),
     /// Find the state that a step leaves unchanged
     Steady(Steady),
+    /// Find the frequency response from controls to signals, and a small model
+    Response(Response),
+    /// Design a controller, and check it on the whole plant
+    Design(Design),
     /// Map the rate and the certificates over one or two keys
     Sweep(Sweep),
     /// Find the parameters with the fastest decay
@@ -170,6 +176,51 @@ pub struct Steady {
     /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
     #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
     pub ranks: Option<RankGrid>,
+    #[command(flatten)]
+    pub study: StudyArguments,
+}
+
+#[derive(Args)]
+pub struct Ports {
+    /// The controls to which an input is added, as in u or u1,u2
+    #[arg(long, value_name = "NAMES", required = true, value_delimiter = ',')]
+    pub input: Vec<String>,
+    /// The signals that are read
+    #[arg(long, value_name = "NAMES", required = true, value_delimiter = ',')]
+    pub output: Vec<String>,
+}
+
+impl Ports {
+    pub fn names(&self) -> [Vec<&str>; 2] {
+        [&self.input, &self.output].map(|names| names.iter().map(String::as_str).collect())
+    }
+}
+
+#[derive(Args)]
+pub struct Response {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    #[command(flatten)]
+    pub ports: Ports,
+    /// The angular frequencies, as in 0:5 [default: all that the grid resolves]
+    #[arg(long, value_name = "FROM:TO", allow_hyphen_values = true, value_parser = values::limits)]
+    pub band: Option<Limits>,
+    /// Also make a state-space model with up to this many states
+    #[arg(long, value_name = "R", value_parser = values::within::<1, MOST_STATES>)]
+    pub states: Option<usize>,
+    #[command(flatten)]
+    pub study: StudyArguments,
+}
+
+#[derive(Args)]
+pub struct Design {
+    #[command(flatten)]
+    pub case: CaseArguments,
+    #[command(flatten)]
+    pub ports: Ports,
+    /// The most states of the controller
+    #[arg(long, value_name = "R", default_value_t = DesignOptions::default().states, value_parser = values::within::<3, MOST_STATES>)]
+    pub states: usize,
     #[command(flatten)]
     pub study: StudyArguments,
 }

@@ -4,9 +4,11 @@ mod arguments;
 mod certify;
 mod console;
 mod converge;
+mod design;
 mod plot;
 mod progress;
 mod rate;
+mod response;
 mod run;
 mod scale;
 mod steady;
@@ -85,6 +87,12 @@ fn dispatch() -> ExitCode {
         }
         Some(Command::Steady(command)) => {
             parallel(&arguments, speaks, |team| steady::main(command, team))
+        }
+        Some(Command::Response(command)) => {
+            parallel(&arguments, speaks, |team| response::main(command, team))
+        }
+        Some(Command::Design(command)) => {
+            parallel(&arguments, speaks, |team| design::main(command, team))
         }
         Some(Command::Sweep(command)) => {
             parallel(&arguments, speaks, |team| sweep::main(command, team))

@@ -98,6 +98,10 @@ impl<'a> StudyFolder<'a> {
     }
 
     pub fn write(&self, ending: &str, content: impl AsRef<[u8]>) -> Result<()> {
+        self.write_file(&format!("{}.{ending}", self.name), content)
+    }
+
+    pub fn write_file(&self, file: &str, content: impl AsRef<[u8]>) -> Result<()> {
         let write = |folder: &Folder| {
             if let Some(provenance) = self.provenance.take() {
                 // These speak for an earlier table.
@@ -109,7 +113,7 @@ impl<'a> StudyFolder<'a> {
                     provenance.followed_by(&self.job),
                 )?;
             }
-            folder.write(&format!("{}.{ending}", self.name), &content)
+            folder.write(file, &content)
         };
         self.team.agree(self.folder.iter().try_for_each(write))
     }

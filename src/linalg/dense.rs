@@ -80,6 +80,19 @@ pub fn singular_triplets(matrix: &Matrix) -> Option<(Matrix, Vec<f64>, Matrix)> 
     Some((svd.U().to_owned(), values, svd.V().to_owned()))
 }
 
+/// The shortest x that minimises ‖left x − right‖, as far as rounding lets `left` tell.
+pub fn least_squares(left: &Matrix, right: &Matrix) -> Option<Matrix> {
+    let (u, values, v) = singular_triplets(left)?;
+    let rank = values.iter().filter(|&&value| value > 1e-13 * values[0]).count();
+    let parts = product(&u.subcols(0, rank).transpose().to_owned(), right);
+    let parts = Mat::from_fn(rank, right.ncols(), |i, j| parts[(i, j)] / values[i]);
+    Some(product(&v.subcols(0, rank).to_owned(), &parts))
+}
+
+pub fn eigenvalues(matrix: &Matrix) -> Option<Vec<Complex64>> {
+    (matrix.nrows() > 0 && matrix.is_all_finite()).then(|| matrix.eigenvalues())?.ok()
+}
+
 /// The eigenvalues of a symmetric matrix in rising order, with the eigenvectors as columns.
 pub fn symmetric_eigenpairs(matrix: &Matrix) -> Option<(Vec<f64>, Matrix)> {
     let scale = matrix.norm_max().max(f64::MIN_POSITIVE);

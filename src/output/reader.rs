@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::text;
 
 /// Each of dvstab's tables has one of these columns, which shows how its cells are separated.
-const LANDMARKS: [&str; 4] = ["step", "time", "decay_rate", "speedup"];
+const LANDMARKS: [&str; 5] = ["phase", "step", "time", "decay_rate", "speedup"];
 const SEPARATORS: [u8; 5] = *b",;\t| ";
 
 /// A table from a file, with its numbers spelled as Rust reads them. A run's rows are in the order

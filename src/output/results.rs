@@ -21,6 +21,9 @@ pub const MODES: &str = "modes";
 pub const STEADY: &str = "steady";
 pub const STEADY_FILE: &str = "steady.h5";
 
+/// The study of `design`, which also writes a case.
+pub const DESIGN: &str = "design";
+
 /// The results of one command. Those of different commands can share a folder.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Results {
@@ -43,6 +46,7 @@ impl Results {
                 endings.any(|ending| file == format!("{name}.{ending}"))
                     || (name == MODES && mode_of(file).is_some())
                     || (name == STEADY && file == STEADY_FILE)
+                    || (name == DESIGN && file == CASE_FILE)
             }
         }
     }

@@ -1,11 +1,14 @@
 //! A controller: sensors, states and controls, which together are its *signals*, and inflows.
 
+use std::ops::Range;
+
 use super::Problem;
 use super::delay::{Lag, latest_sample};
 use super::expression::{Expression, Tap};
 use super::feedback::Port;
 use super::grid::{Face, Point, Region};
 use crate::error::{Result, refuse};
+use crate::text;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Place {
@@ -61,6 +64,8 @@ pub struct Controller {
     pub states: Vec<State>,
     pub controls: Vec<Control>,
     pub inflows: Vec<Actuator>,
+    /// Copies of the medium's sources that read signals.
+    pub sources: Vec<Expression>,
 }
 
 impl Controller {
@@ -73,6 +78,38 @@ impl Controller {
         self.sensors.len() + self.states.len()
     }
 
+    /// The position of a name `among` the signals of one `kind`, in any letter case.
+    pub fn find(
+        names: &[String],
+        among: Range<usize>,
+        name: &str,
+        kind: &str,
+    ) -> Result<usize, String> {
+        let wanted = name.trim().to_lowercase();
+        among.clone().find(|&own| names[own].to_lowercase() == wanted).ok_or_else(|| {
+            let choices: Vec<&str> = names[among].iter().map(String::as_str).collect();
+            let advice = match choices[..] {
+                [] => "it has none".into(),
+                _ => text::suggestion(&wanted, &choices),
+            };
+            format!("`{}` is no {kind} of the case; {advice}", text::excerpt(name))
+        })
+    }
+
+    /// What acts on the field: the inflows and the sources.
+    pub fn actions(&self) -> impl Iterator<Item = &Expression> {
+        self.inflows.iter().map(|inflow| &inflow.value).chain(&self.sources)
+    }
+
+    /// The taps of the sources, each once.
+    pub fn source_taps(&self) -> Vec<Tap> {
+        let mut taps = Vec::new();
+        for tap in self.sources.iter().flat_map(Expression::taps) {
+            taps.extend((!taps.contains(&tap)).then_some(tap));
+        }
+        taps
+    }
+
     pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
         self.readers().map(|reader| reader.0)
     }
@@ -81,7 +118,7 @@ impl Controller {
     pub fn readers(&self) -> impl Iterator<Item = (&Expression, usize)> {
         let controls = self.controls.iter().map(|control| &control.value);
         let others = self.states.iter().map(|state| &state.derivative);
-        let others = others.chain(self.inflows.iter().map(|inflow| &inflow.value));
+        let others = others.chain(self.actions());
         controls.zip(self.first_control()..).chain(others.map(|value| (value, self.names.len())))
     }
 

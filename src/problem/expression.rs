@@ -155,6 +155,30 @@ impl Expression {
         self
     }
 
+    /// A function of this expression.
+    pub fn inside(mut self, function: Unary) -> Self {
+        self.operations.push(Operation::Unary(function, self.operations.len() - 1));
+        self
+    }
+
+    /// Adds each signal times its factor.
+    pub fn add_signals(&mut self, terms: &[(usize, f64)]) {
+        for &(signal, factor) in terms {
+            let operations = vec![Operation::Signal(Tap { signal, delay: 0.0 })];
+            self.add(&Self { operations }.combined(Binary::Multiply, factor));
+        }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        let by = self.operations.len();
+        self.operations.extend(other.operations.iter().map(|&operation| match operation {
+            Operation::Unary(function, a) => Operation::Unary(function, a + by),
+            Operation::Binary(function, a, b) => Operation::Binary(function, a + by, b + by),
+            leaf => leaf,
+        }));
+        self.operations.push(Operation::Binary(Binary::Add, by - 1, self.operations.len() - 1));
+    }
+
     /// Whether its form rules out a jump, a kink or a pole in space.
     pub fn is_smooth(&self) -> bool {
         use {Binary::*, Unary::*};
@@ -203,6 +227,18 @@ impl Expression {
             Operation::Signal(tap) => Some(*tap),
             _ => None,
         })
+    }
+
+    /// Each tap once, with its factor at a point. The expression must be linear in them.
+    pub fn slopes(&self, point: Point) -> Vec<(Tap, f64)> {
+        let (mut slopes, mut work) = (Vec::<(Tap, f64)>::new(), Vec::new());
+        for tap in self.taps() {
+            if slopes.iter().all(|own| own.0 != tap) {
+                let unit = |other: Tap| f64::from(other == tap);
+                slopes.push((tap, self.evaluate_with(point, 0.0, unit, &mut work)));
+            }
+        }
+        slopes
     }
 
     /// With all signals at zero.

@@ -11,11 +11,15 @@ impl Problem {
     /// Its step is a linear operator, which repeats after the number of steps that is returned.
     /// That is 1 but for held controls, for which Δt is lowered until each hold is whole.
     pub fn linearised(&self) -> Result<(Self, u64)> {
+        self.linearised_with_inputs(&[])
+    }
+
+    /// The same, for a loop in which something small may be added to these signals, which are controls.
+    pub fn linearised_with_inputs(&self, inputs: &[usize]) -> Result<(Self, u64)> {
         let mut linear = self.clone();
         linear.model.nonlinear = false;
-        linear.medium.drop_source();
         linear.feedback.terms.iter_mut().for_each(|term| term.limit = None);
-        let signals = self.controller.signals_at_rest();
+        let signals = self.controller.signals_at_rest(inputs);
         // The first part of the loop that is not linear, and the first that moves it away from zero.
         let limited = self.feedback.terms.iter().find(|term| term.limit.is_some());
         let mut bent = limited.map(|term| format!("{}.limit", term.key));
@@ -28,32 +32,37 @@ impl Problem {
                 "the loop has no linearisation at zero: the state `{state}` starts away from there, and multiplies another signal. Write the case in deviations from the equilibrium, or make that gain a control"
             );
         }
-        let mut replace = |expression: &mut Expression, kind: &str, index: usize| {
-            let key = format!("{kind}.{}", index + 1);
+        let mut replace = |expression: &mut Expression, key: String| {
             let (rest, tangent) = Tangent::of(expression, &signals).map_err(|cause| {
                 Error::Input(format!("{key} has no linearisation at zero: {cause}"))
             })?;
             *expression = tangent;
-            // A control acts only through the states and the inflows.
-            if kind != "control" && rest.bends {
+            // A control acts only through the states, the inflows and the sources.
+            let acts = !key.starts_with("control");
+            if acts && rest.bends {
                 bent.get_or_insert(format!("the law behind {key}"));
             }
-            if kind != "control" && rest.has_constant_term() {
+            if acts && rest.has_constant_term() {
                 moved.get_or_insert(format!("a set point or a constant term in {key}"));
             }
             Result::<_>::Ok(())
         };
         let controller = &mut linear.controller;
         for (index, control) in controller.controls.iter_mut().enumerate() {
-            replace(&mut control.value, "control", index)?;
+            replace(&mut control.value, format!("control.{}", index + 1))?;
         }
         for (index, state) in controller.states.iter_mut().enumerate() {
-            replace(&mut state.derivative, "state", index)?;
+            replace(&mut state.derivative, format!("state.{}", index + 1))?;
             state.initial = 0.0;
         }
         for inflow in &mut controller.inflows {
-            replace(&mut inflow.value, "inflow", inflow.entry)?;
+            replace(&mut inflow.value, format!("inflow.{}", inflow.entry + 1))?;
         }
+        for array in linear.medium.arrays.iter_mut().filter(|array| array.reads_signals()) {
+            replace(&mut array.expression, array.key.clone())?;
+        }
+        linear.medium.drop_given_sources();
+        controller.sources = linear.medium.controlled_sources();
         if let (Some(bent), Some(moved)) = (bent, moved) {
             refuse!(
                 "the loop has no linearisation at zero: {moved} moves its equilibrium away from there, and {bent} is not linear. Write the case in deviations from the equilibrium"
@@ -82,8 +91,8 @@ impl Problem {
     }
 
     fn has_steady_source(&self) -> bool {
-        self.medium.source.iter().any(|source| match *source {
-            Coefficient::Uniform(value) => value != 0.0,
+        self.medium.given_sources().any(|source| match source {
+            Coefficient::Uniform(_) => true,
             Coefficient::Varying(position) => {
                 has_constant_term(&self.medium.arrays[position].expression, 0)
             }
@@ -93,16 +102,16 @@ impl Problem {
 
 impl Controller {
     /// Each signal while the sensors and states stay zero, once the delays have passed.
-    fn signals_at_rest(&self) -> Vec<Rest> {
+    fn signals_at_rest(&self, inputs: &[usize]) -> Vec<Rest> {
         let mut signals = vec![Rest::ZERO; self.names.len()];
-        self.settle(&mut signals);
+        self.settle(&mut signals, inputs);
         // Only now is it known which factors of a product are given, and so leave it linear.
         signals.iter_mut().for_each(|signal| signal.bends = false);
-        self.settle(&mut signals);
+        self.settle(&mut signals, inputs);
         signals
     }
 
-    fn settle(&self, signals: &mut [Rest]) {
+    fn settle(&self, signals: &mut [Rest], inputs: &[usize]) {
         let mut restless = vec![false; signals.len()];
         // A control may read one below it, so a value may need a round for each to arrive. One that
         // changes for longer feeds on itself, as a counter does.
@@ -111,6 +120,7 @@ impl Controller {
             for (control, signal) in self.controls.iter().zip(self.first_control()..) {
                 let Ok((mut rest, _)) = Tangent::of(&control.value, signals) else { continue };
                 rest.bends |= signals[signal].bends;
+                rest.responds |= inputs.contains(&signal);
                 restless[signal] |= rest != signals[signal] && round > 2 * self.controls.len();
                 let rest = if restless[signal] { rest.restless() } else { rest };
                 changed |= std::mem::replace(&mut signals[signal], rest) != rest;
@@ -159,7 +169,7 @@ impl Controller {
     /// A control that may be a gain, and is read with a delay although it is not zero at rest.
     /// Until that delay has passed, the loop is another than its linearisation.
     pub fn late_gain(&self) -> Option<&str> {
-        let signals = self.signals_at_rest();
+        let signals = self.signals_at_rest(&[]);
         let mut taps = self.expressions().flat_map(Expression::taps);
         let late = taps.find(|tap| tap.delay > 0.0 && signals[tap.signal].has_constant_term())?;
         (!self.expressions().all(is_affine)).then(|| self.names[late.signal].as_str())

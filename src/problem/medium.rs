@@ -40,6 +40,15 @@ impl Array {
     pub fn depends_on_time(&self) -> bool {
         self.expression.variables() & 1 << TIME != 0
     }
+
+    pub fn reads_signals(&self) -> bool {
+        self.expression.taps().next().is_some()
+    }
+
+    /// Whether it must be evaluated anew at each stage.
+    pub fn changes(&self) -> bool {
+        self.depends_on_time() || self.reads_signals()
+    }
 }
 
 /// An entry of Q that depends on the position. It is zero in the model's matrix.
@@ -80,15 +89,46 @@ impl Medium {
         !self.source.is_empty()
     }
 
-    /// The medium that the difference of two solutions sees.
-    pub fn drop_source(&mut self) {
-        self.source.clear();
-        self.source_factors.clear();
+    /// The components' sources that read no signal.
+    pub fn given_sources(&self) -> impl Iterator<Item = Coefficient> {
+        self.source.iter().copied().filter(|source| match *source {
+            Coefficient::Uniform(value) => value != 0.0,
+            Coefficient::Varying(position) => !self.arrays[position].reads_signals(),
+        })
+    }
+
+    /// Whether it has any of those.
+    pub fn is_forced(&self) -> bool {
+        self.given_sources().next().is_some()
+    }
+
+    /// The expressions of the other sources.
+    pub fn controlled_sources(&self) -> Vec<Expression> {
+        let arrays = self.arrays.iter().filter(|array| array.reads_signals());
+        arrays.map(|array| array.expression.clone()).collect()
+    }
+
+    /// Leaves the medium that the difference of two solutions sees.
+    pub fn drop_given_sources(&mut self) {
         let is_used = |position: &usize| {
             self.collision_coefficients().any(|used| used == Coefficient::Varying(*position))
         };
         let used = (0..self.arrays.len()).filter(is_used).count();
-        self.arrays.truncate(used);
+        let mut places = vec![None; self.arrays.len()];
+        for (array, position) in self.arrays.split_off(used).into_iter().zip(used..) {
+            if array.reads_signals() {
+                places[position] = Some(Coefficient::Varying(self.arrays.len()));
+                self.arrays.push(array);
+            }
+        }
+        for source in &mut self.source {
+            let kept =
+                if let Coefficient::Varying(position) = *source { places[position] } else { None };
+            *source = kept.unwrap_or(Coefficient::Uniform(0.0));
+        }
+        if self.arrays.len() == used {
+            (self.source, self.source_factors) = Default::default();
+        }
     }
 
     /// strength · Q − absorption, for values in the order of [`Self::collision_coefficients`].

@@ -125,7 +125,7 @@ impl Problem {
             expression.variables() & 1 << expression::TIME != 0
                 || linearisation::has_constant_term(expression, self.controller.names.len())
         };
-        self.medium.has_source() || self.controller.expressions().any(drives)
+        self.medium.is_forced() || self.controller.expressions().any(drives)
     }
 
     /// The key of an expression that makes the step change with time.

@@ -81,9 +81,12 @@ impl RowSampler {
         Self { mean, seams: seams.map(Box::new) }
     }
 
-    /// For the rows that follow. A coefficient has no signals.
+    /// For the rows that follow.
     pub fn set_signals(&mut self, signal: impl Fn(Tap) -> f64) {
-        for RowEvaluator { operations, values, .. } in &mut self.mean.evaluators {
+        let seams =
+            self.seams.iter_mut().flat_map(|own| own.row.iter_mut().chain(&mut own.first_node));
+        let evaluators = seams.chain([&mut self.mean]).flat_map(|mean| &mut mean.evaluators);
+        for RowEvaluator { operations, values, .. } in evaluators {
             for (operation, value) in operations.iter().zip(values) {
                 if let Operation::Signal(tap) = operation {
                     value[0] = signal(*tap);

@@ -65,7 +65,7 @@ fn announce_coverage(case: &Case) -> bool {
         log::info!("L is not checked: {}", feature.reason);
         return false;
     }
-    let (nonlinear, forced) = (case.problem.model.nonlinear, case.problem.medium.has_source());
+    let (nonlinear, forced) = (case.problem.model.nonlinear, case.problem.medium.is_forced());
     let subject = match (nonlinear, forced) {
         (true, _) => "the linearisation of this case",
         (_, true) => "the difference of two solutions of this case",

@@ -49,6 +49,7 @@ struct Table {
     reach: usize,
     outflow_layers: usize,
     has_closure: bool,
+    fastest_pole: f64,
     tableau: Tableau,
 }
 
@@ -56,12 +57,22 @@ impl Order {
     #[inline]
     const fn table(self) -> Table {
         match self {
-            Self::First => {
-                Table { number: 1, reach: 1, outflow_layers: 1, has_closure: false, tableau: EULER }
-            }
-            Self::Third => {
-                Table { number: 3, reach: 2, outflow_layers: 3, has_closure: true, tableau: HEUN }
-            }
+            Self::First => Table {
+                number: 1,
+                reach: 1,
+                outflow_layers: 1,
+                has_closure: false,
+                fastest_pole: 1.0,
+                tableau: EULER,
+            },
+            Self::Third => Table {
+                number: 3,
+                reach: 2,
+                outflow_layers: 3,
+                has_closure: true,
+                fastest_pole: 1.732,
+                tableau: HEUN,
+            },
         }
     }
 
@@ -100,6 +111,12 @@ impl Order {
     #[inline]
     pub const fn is_single_stage(self) -> bool {
         self.stages() == 1
+    }
+
+    /// The largest |λ| Δt at which the stages follow a state with the pole λ. Beyond it, Euler's
+    /// method makes a decay alternate, and Heun's makes an oscillation grow.
+    pub const fn fastest_pole(self) -> f64 {
+        self.table().fastest_pole
     }
 
     /// The layers behind a face that its outgoing values depend on, over so many stages.

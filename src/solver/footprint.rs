@@ -108,7 +108,7 @@ fn medium_rows(problem: &Problem) -> [usize; 2] {
     let medium = &problem.medium;
     let domain = medium.inside.iter().map(|inside| sampler_rows(&inside.snapped()));
     let arrays = medium.arrays.iter().map(|array| 1 + sampler_rows(&array.expression));
-    let changing = medium.arrays.iter().filter(|array| array.depends_on_time());
+    let changing = medium.arrays.iter().filter(|array| array.changes());
     [
         1 + domain.chain(arrays).sum::<usize>(),
         changing.map(|array| sampler_rows(&array.expression)).sum(),

@@ -1,5 +1,6 @@
 //! Loops over the solver: the true rate, sweeps, convergence and scaling.
 
+pub mod control;
 pub mod converge;
 mod damping;
 mod dense;

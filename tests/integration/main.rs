@@ -3,8 +3,10 @@
 mod certificates;
 mod closed_loops;
 mod command_line;
+mod compensators;
 mod conservation;
 mod controllers;
+mod design;
 mod documentation;
 mod equation;
 mod expected;
@@ -23,6 +25,7 @@ mod rates;
 #[path = "../reference/mod.rs"]
 mod reference;
 mod resources;
+mod response;
 mod restart;
 mod results;
 mod saved_files;

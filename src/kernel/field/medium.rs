@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::Field;
 use crate::error::Result;
 use crate::kernel::skewing::Span;
+use crate::kernel::storage::inflow::Inflow;
 use crate::problem::Problem;
 use crate::problem::grid::{Grid, Index, Region};
 use crate::problem::medium::{Extremes, MediumRows};
@@ -41,7 +42,7 @@ impl Outside {
     }
 }
 
-/// The coefficients that depend on time.
+/// The coefficients that depend on time or on signals.
 pub struct Sources {
     grid: Grid,
     /// The block's first node in the grid.
@@ -75,8 +76,7 @@ impl Field {
                 self.outside.add_row(&rows.inside);
             }
         }
-        let changing =
-            medium.arrays.iter().enumerate().filter(|(_, array)| array.depends_on_time());
+        let changing = medium.arrays.iter().enumerate().filter(|(_, array)| array.changes());
         let samplers: Vec<_> = changing
             .map(|(position, array)| {
                 let (expression, range) = (&array.expression, range.clone());
@@ -91,10 +91,14 @@ impl Field {
         Ok(rows.extremes)
     }
 
-    /// Evaluates on a span the coefficients that depend on time.
+    /// Evaluates on a span the coefficients that depend on time or on signals.
     #[inline]
-    pub(super) fn refresh_sources(&mut self, span: &Span, time: f64) {
+    pub(super) fn refresh_sources(&mut self, span: &Span, inflow: &Inflow) {
         let Some(Sources { grid, start, samplers }) = &mut self.sources else { return };
+        let (time, slot) = (inflow.source_times[span.inflow_level], inflow.slot(span.inflow_level));
+        let signal =
+            |tap| inflow.source_taps.iter().find(|own| own.0 == tap).map_or(0.0, |own| own.1[slot]);
+        samplers.iter_mut().for_each(|(_, sampler)| sampler.set_signals(signal));
         let (frame, values) = (&self.layout.frame, bytemuck::cast_slice_mut(&mut self.buffer));
         for node in span.region(frame.extent).rows() {
             let centre = grid.point(in_grid(*start, frame.block_node(node)));

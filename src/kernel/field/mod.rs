@@ -237,7 +237,7 @@ impl Field {
             self.list_upcoming_addresses(span.upcoming);
             self.list_lagging_rows(span);
         }
-        self.refresh_sources(span, inflow.source_times[span.inflow_level]);
+        self.refresh_sources(span, inflow);
         self.coefficients.clear();
         self.coefficients.extend(self.layout.coefficients.iter().map(|array| array.address(first)));
         let (coefficients, outside) = (&self.coefficients[..], &self.outside);

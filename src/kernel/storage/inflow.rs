@@ -6,6 +6,7 @@
 use super::frame::Frame;
 use crate::error::Result;
 use crate::problem::Problem;
+use crate::problem::expression::Tap;
 use crate::problem::feedback::Gains;
 use crate::problem::grid::{Face, Index, MAX_AXES, Region};
 use crate::scheme::order::Order;
@@ -131,11 +132,14 @@ pub struct Inflow {
     first: usize,
     /// For each level of the pass under way, the time at which it takes the source.
     pub source_times: Vec<f64>,
+    /// Each tap that a source reads, with its value in each slot.
+    pub source_taps: Vec<(Tap, Vec<f64>)>,
 }
 
 impl Inflow {
     pub fn new(problem: &Problem, block: Region, depth: usize) -> Result<Self> {
         let (components, slots) = (problem.model.components(), depth + 1);
+        let taps = problem.controller.source_taps();
         let mut inflow = Self {
             ghost_layers: (0..components).map(|_| Default::default()).collect(),
             walls: Vec::new(),
@@ -146,6 +150,7 @@ impl Inflow {
             clock: 0,
             first: 0,
             source_times: vec![0.0; depth],
+            source_taps: taps.into_iter().map(|tap| (tap, vec![0.0; slots])).collect(),
         };
         for wall in &problem.feedback.diffuse {
             let (face, grid) = (wall.face, &problem.grid);

@@ -37,7 +37,7 @@ pub struct Component {
     pub(in crate::kernel) rings: [Option<PlaneRing>; 3],
 }
 
-/// One of the medium's arrays. One that depends on time has a single plane.
+/// One of the medium's arrays. One that changes with time has a single plane.
 #[derive(Clone, Copy, Debug)]
 pub struct CoefficientArray {
     origin: usize,
@@ -153,7 +153,7 @@ impl Layout {
             });
         }
         let coefficient = |array: &Array| {
-            let plane = if array.depends_on_time() { 0 } else { ny * row_stride };
+            let plane = if array.changes() { 0 } else { ny * row_stride };
             let origin = end.next_multiple_of(WIDEST);
             end = origin + (plane * nz * nw).max(ny * row_stride) + WIDEST;
             CoefficientArray { origin, stride: [1, row_stride, plane, plane * nz] }

@@ -3,6 +3,7 @@
 mod axis;
 mod bitmap;
 mod canvas;
+mod control;
 mod curves;
 mod layout;
 pub mod runs;

@@ -6,14 +6,21 @@ use plotters::style::RGBColor;
 use serde_json::Value;
 
 use super::Stroke::{Dashed, Dotted, HollowMarks, LineWithMarks, Star};
-use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Tiles};
+use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Tiles, control};
 use crate::error::Result;
 use crate::output::reader::StoredTable;
 use crate::output::table::Table;
 use crate::text;
 
 /// The columns of numbers that the figures draw, beside a sweep's keys.
-const DRAWN: [&str; 13] = [
+const DRAWN: [&str; 20] = [
+    "gain",
+    "phase",
+    "model_gain",
+    "model_phase",
+    "time",
+    "open_norm",
+    "closed_norm",
     "decay_rate",
     "frequency",
     "theorem_nu",
@@ -77,6 +84,8 @@ pub fn figure(table: &Table, findings: &Value) -> Option<Figure> {
         _ if table.has("residual") => spectrum(table),
         _ if table.has("extrapolated_rate") => rate_convergence(table),
         _ if table.has("speedup") => scaling(table, findings),
+        _ if table.has("phase") => control::bode(table),
+        _ if table.has("closed_norm") => control::norms(table),
         _ => return None,
     };
     Some(Figure::new(panels))

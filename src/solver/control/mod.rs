@@ -1,5 +1,5 @@
 //! A controller at work: at each stage, after the feedback, it reads its sensors, updates its
-//! signals and adds to the inflow.
+//! signals, adds to the inflow and notes what the sources read.
 
 mod sensors;
 mod signals;
@@ -68,6 +68,9 @@ impl Control {
             return;
         }
         self.signals.update(problem, clock, self.sensors.read(exchange, field, &self.team));
+        for (tap, values) in &mut inflow.source_taps {
+            values[slot] = self.signals.tap(problem, clock, *tap, usize::MAX);
+        }
         for Actuation { to, sampler, starts, row } in &mut self.actuations {
             sampler.set_signals(|tap| self.signals.tap(problem, clock, tap, usize::MAX));
             let layer = inflow.open(to.component, to.face.axis, Ghost::Upwind).face_mut(slot);

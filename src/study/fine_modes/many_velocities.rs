@@ -15,7 +15,7 @@ pub fn warning(problem: &Problem) -> Option<Warning> {
         return None;
     }
     let is_controlled = |value: &Expression| value.taps().next().is_some();
-    let cause = if problem.controller.inflows.iter().any(|inflow| is_controlled(&inflow.value)) {
+    let cause = if problem.controller.actions().any(is_controlled) {
         "the controller"
     } else if may_produce(problem) {
         "a negative absorption"

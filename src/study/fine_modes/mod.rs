@@ -8,12 +8,14 @@ mod bounds;
 mod line;
 mod many_velocities;
 mod paths;
+mod states;
 #[cfg(test)]
 mod tests;
 
 use self::line::Line;
 use self::paths::Node;
-use super::damping::Damping;
+use self::states::StateResponse;
+use super::damping::{Damping, RESOLVED_DAMPING};
 use crate::certificate::equation;
 use crate::linalg::dense::{Matrix, spectral_norm};
 use crate::problem::collision::DENSE_COMPONENTS;
@@ -21,9 +23,6 @@ use crate::problem::{Problem, resolution};
 use crate::text;
 use crate::warning::{Kind, Warning};
 
-/// A frequency is resolved if the scheme takes no more than this from the logarithm of a wave's
-/// amplitude in one crossing.
-const RESOLVED_DAMPING: f64 = 0.3;
 /// A coupling has averaged out where the frequency is this many times its own.
 const AVERAGED: f64 = 2.0;
 /// Two speeds are close if they differ by less than this share.
@@ -61,7 +60,7 @@ impl<'a> FineModes<'a> {
             return Err(format!("the bound covers at most {DENSE_COMPONENTS} velocities"));
         }
         let line = Line::new(problem);
-        let nodes = paths::nodes(&line);
+        let nodes = paths::nodes(&line, None);
         let plain_bound = bounds::by_absolute_values(&nodes, f64::INFINITY, problem.time_scale());
         Ok(Self { line, nodes, plain_bound })
     }
@@ -93,7 +92,7 @@ impl<'a> FineModes<'a> {
             // Close speeds keep their coupling up to frequencies far beyond the grid's.
             let is_close = |[k, l]: [usize; 2]| self.line.detuning(k, l) < CLOSE_SPEEDS;
             let doubt = self.unresolved_coupling(is_close)?;
-            let is_open = problem.feedback.is_empty() && problem.controller.inflows.is_empty();
+            let is_open = problem.feedback.is_empty() && problem.controller.actions().count() == 0;
             let is_certified = || matches!(equation::find(problem), Ok(Some(_)));
             if (is_open && !problem.grid.periodic[0]) || self.is_passive() || is_certified() {
                 return None;
@@ -107,8 +106,17 @@ impl<'a> FineModes<'a> {
     /// loop that grows.
     fn unresolved_states(&self, tolerance: f64) -> Option<f64> {
         let (problem, frequency) = (self.line.problem, self.resolved_frequency());
-        let bound = || bounds::by_absolute_values(&self.nodes, frequency, problem.time_scale());
-        (!problem.controller.states.is_empty() && bound() * problem.time_scale() < -tolerance)
+        let may_grow = |nodes: &[Node]| {
+            bounds::by_absolute_values(nodes, frequency, problem.time_scale())
+                * problem.time_scale()
+                < -tolerance
+        };
+        // Only a warning depends on this sharper estimate.
+        let with_phases = || {
+            let states = StateResponse::new(&problem.controller, frequency);
+            states.is_none_or(|states| may_grow(&paths::nodes(&self.line, Some(&states))))
+        };
+        (!problem.controller.states.is_empty() && may_grow(&self.nodes) && with_phases())
             .then_some(frequency)
     }
 
@@ -130,7 +138,7 @@ impl<'a> FineModes<'a> {
             gains[(to, from)] += gain * (self.log_flux(to) - self.log_flux(from)).exp();
         }
         let is_static =
-            controller.inflows.is_empty() && feedback.terms.iter().all(|own| own.delay == 0.0);
+            controller.actions().count() == 0 && feedback.terms.iter().all(|own| own.delay == 0.0);
         model.collision.symmetrizer().is_some()
             && is_static
             && spectral_norm(&gains) <= 1.0 + NEGLIGIBLE
@@ -178,6 +186,8 @@ impl<'a> FineModes<'a> {
         let (frequency, time_scale) = (self.resolved_frequency(), self.line.problem.time_scale());
         if let Some(doubt) = self.unresolved_coupling(|_| true) {
             return Err(doubt);
+        } else if !self.line.problem.controller.sources.is_empty() {
+            return Err("the bound does not cover signals in medium.source".into());
         }
         let least = self.bound(resolved).min(resolved);
         if !least.is_finite() {

@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::line::Line;
+use super::states::StateResponse;
 use crate::problem::controller::{Place, Sensor};
-use crate::problem::expression::{Expression, Tap};
+use crate::problem::expression::Expression;
 use crate::problem::grid::Face;
 
 /// At the frequency ω, a path multiplies by `gain`, give or take `leak` / ω.
@@ -96,13 +97,15 @@ struct Builder<'a> {
     faces: [Station; 2],
     /// Each signal that is known so far.
     signals: Vec<Sum>,
+    states: Option<&'a StateResponse>,
 }
 
 /// A node for each component's incoming value, and then for each signal of a linearised problem.
-pub fn nodes(line: &Line) -> Vec<Node> {
+/// The response of the `states`, if it is given, stands in for the paths through them.
+pub fn nodes(line: &Line, states: Option<&StateResponse>) -> Vec<Node> {
     let (problem, controller) = (line.problem, &line.problem.controller);
     let faces = [0.0, line.length].map(|x| Station::new(line, x));
-    let mut builder = Builder { line, faces, signals: Vec::new() };
+    let mut builder = Builder { line, faces, signals: Vec::new(), states };
     let first = line.velocities.len();
     let mut nodes = vec![Node::default(); first + controller.names.len()];
 
@@ -173,18 +176,23 @@ impl Builder<'_> {
     /// An expression that is linear in the signals, at `x`.
     fn expanded(&self, expression: &Expression, x: f64) -> Sum {
         let controller = &self.line.problem.controller;
-        let (mut sum, mut seen, mut work) = (Sum::default(), Vec::<Tap>::new(), Vec::new());
-        for tap in expression.taps() {
-            if seen.contains(&tap) {
+        let (mut sum, mut of_states) = (Sum::default(), Vec::new());
+        for (tap, slope) in expression.slopes([x, 0.0, 0.0, 0.0]) {
+            let states = controller.sensors.len()..controller.first_control();
+            if self.states.is_some() && states.contains(&tap.signal) {
+                of_states.push((tap.signal - states.start, slope));
                 continue;
             }
-            seen.push(tap);
-            let unit = |other: Tap| f64::from(other == tap);
-            let slope = expression.evaluate_with([x, 0.0, 0.0, 0.0], 0.0, unit, &mut work);
             // A delayed control may depend on itself, so it is read from its node.
             let recurs = tap.delay > 0.0 && tap.signal >= controller.first_control();
             let node = Sum::single(self.line.velocities.len() + tap.signal, 0.0, 1.0);
             sum.add(if recurs { &node } else { &self.signals[tap.signal] }, slope, tap.delay);
+        }
+        if let Some(states) = self.states {
+            for (position, tap) in states.taps.iter().enumerate() {
+                let gain = states.largest_gain(position, &of_states);
+                sum.add_leak(&self.signals[tap.signal], gain * states.frequency);
+            }
         }
         sum
     }
