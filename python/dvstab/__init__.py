@@ -6,7 +6,7 @@ of the system `OSError`. A result that may mislead comes with a `dvstab.Warning`
 
 from dvstab import _core
 from dvstab._case import Case
-from dvstab._commands import certify, converge, rate, run, steady, sweep, tune
+from dvstab._commands import certify, converge, design, rate, response, run, steady, sweep, tune
 from dvstab._folder import read
 from dvstab._messages import Warning as Warning
 from dvstab._run import Run
@@ -20,8 +20,10 @@ __all__ = [
     "Simulation",
     "certify",
     "converge",
+    "design",
     "rate",
     "read",
+    "response",
     "run",
     "steady",
     "step_operator",

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
 
 from dvstab import _core
-from dvstab._messages import reworded_errors, warn
+from dvstab._messages import reworded_errors, signal_names, warn
 
 
 def _toml(value: object) -> str:
@@ -44,6 +44,23 @@ def _changes(values: Mapping[str, object]) -> Iterator[tuple[str, object]]:
             yield from ((f"{key}.{name}", part) for name, part in value.items())
         else:
             yield str(key), value
+
+
+def _matrices(system: object) -> dict[str, object]:
+    """A, B, C and D of a system in continuous time."""
+    if getattr(system, "dt", None):
+        raise ValueError("the system is in discrete time, but a compensator is in continuous time")
+    parts = system if isinstance(system, Mapping) else {}
+    found = {name: parts.get(name, getattr(system, name, None)) for name in "ABCD"}
+    if any(found[name] is None for name in "ABC"):
+        raise TypeError(
+            "the system needs the matrices A, B and C; "
+            "make them from a transfer function with control.ss"
+        )
+    arrays = {name: np.asarray(own) for name, own in found.items() if own is not None}
+    if any(np.iscomplexobj(own) for own in arrays.values()):
+        raise ValueError("the system's matrices must be real")
+    return {name: own for name, own in arrays.items() if own.size}
 
 
 class Case:
@@ -95,6 +112,22 @@ class Case:
             raise TypeError(f'set takes a dictionary, as in {{"grid.n": 40}}, not {values!r}')
         changes = [(key, None if new is None else _toml(new)) for key, new in _changes(values)]
         return self._read(self._core.merged, changes)
+
+    def with_compensator(
+        self,
+        system: object,
+        *,
+        reads: str | Iterable[str],
+        drives: str | Iterable[str],
+        name: str | None = None,
+    ) -> Case:
+        """This case with one more `[[compensator]]`: x' = A x + B y, and u += C x + D y.
+
+        `system` has A, B, C and D as attributes or keys. It `reads` the signals y, and `drives` the
+        controls u. Its output is added, so negate a controller that is meant for negative feedback.
+        """
+        signals = {"reads": signal_names("reads", reads), "drives": signal_names("drives", drives)}
+        return self._read(self._core.with_compensator, name, _toml(signals | _matrices(system)))
 
     def to_toml(self) -> str:
         """The text of a case file that repeats this case, with its defaults filled in."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from dvstab import _core
 from dvstab._case import Case, core_of
-from dvstab._messages import count, reworded_errors, warn
+from dvstab._messages import count, reworded_errors, signal_names, warn
 from dvstab._progress import Progress, reporter
 from dvstab._run import MemoryRun, Run
 
@@ -118,6 +118,57 @@ def steady(
     if found["doubt"]:
         warn([{"kind": "not-converged", "text": found["doubt"]}])
     return found | {"field": field}
+
+
+def _with_arrays(found: dict[str, Any] | None, *keys: str) -> None:
+    if found is not None:
+        found.update({key: np.array(found[key], dtype=float) for key in keys})
+
+
+def response(
+    case: Case,
+    input: str | Iterable[str],
+    output: str | Iterable[str],
+    *,
+    band: Iterable[float] | None = None,
+    states: int | None = None,
+    progress: Progress = False,
+) -> dict[str, Any]:
+    """The scheme's frequency response, with the keys of `dvstab response --json`.
+
+    An input is added to a control, and an output is any signal. `band` is two angular frequencies.
+    With `states`, `"model"` holds A, B, C and D of a small system with about that response.
+    """
+    ends = None if band is None else _numbers("band", band)
+    if ends is not None and len(ends) != 2:
+        raise ValueError(f"band needs two frequencies, as in (0, 5), not {len(ends)}")
+    ports = signal_names("input", input), signal_names("output", output)
+    options = tuple(ends or (0.0, None)), _optional_count("states", states)
+    found = _findings(_call(_core.response, case, progress, *ports, *options))
+    _with_arrays(found, "frequencies", "gain", "phase", "error")
+    _with_arrays(found.get("model"), *"ABCD", "gain", "phase")
+    return found
+
+
+def design(
+    case: Case,
+    input: str | Iterable[str],
+    output: str | Iterable[str],
+    *,
+    states: int | None = None,
+    progress: Progress = False,
+) -> dict[str, Any]:
+    """A controller of up to so many `states`, with the keys of `dvstab design --json`.
+
+    `"case"` is the closed loop. If no controller is found, it is `None`, and a warning says why.
+    """
+    ports = signal_names("input", input), signal_names("output", output)
+    text, closed = _call(_core.design, case, progress, *ports, _optional_count("states", states))
+    found = _findings(text)
+    if found["doubt"]:
+        warn([{"kind": "not-designed", "text": found["doubt"]}])
+    _with_arrays(found["compensator"], *"ABCD")
+    return found | {"case": None if closed is None else Case(closed)}
 
 
 def sweep(

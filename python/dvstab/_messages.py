@@ -17,7 +17,7 @@ _REWORDINGS = [
     (r"^--set |^--vary (?=\S+:)", ""),
     (r"(?<!\S)--n (\d+(?:,\d+)*)", r"n=[\1]"),
     (r"(?<![^\s`])--(critical|best|randomised|rate)\b", r"\1=True"),
-    (r"(?<![^\s`])--(n|vary|modes|basis|starts|budget|seed)\b", r"\1"),
+    (r"(?<![^\s`])--(n|vary|modes|basis|starts|budget|seed|input|output|band|states)\b", r"\1"),
     (r"`dvstab (sweep|certify|converge|rate) (\w+=True)`", r"`dvstab.\1(…, \2)`"),
     (r"`dvstab (run|certify|rate|sweep|tune|converge)`", r"`dvstab.\1`"),
     (r", more ranks\b", ""),
@@ -81,3 +81,11 @@ def count(name: str, value: int) -> int:
     if not 0 <= whole < 2**64:
         raise ValueError(f"{name} cannot be {whole}")
     return whole
+
+
+def signal_names(name: str, given: str | Iterable[str]) -> list[str]:
+    """An argument that names one signal or several."""
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not all(isinstance(own, str) for own in names):
+        raise TypeError(f"{name} must be a name or a list of names, not {given!r}")
+    return list(map(str, names))

@@ -51,6 +51,15 @@ impl Case {
         with_warnings(py, || self.0.merged(&changes).map(Self))
     }
 
+    fn with_compensator(
+        &self,
+        py: Python,
+        name: Option<&str>,
+        keys: &str,
+    ) -> PyResult<(Self, String)> {
+        with_warnings(py, || self.0.with_compensator(name, keys).map(Self))
+    }
+
     fn pack(&self) -> Vec<u8> {
         self.0.source.pack()
     }

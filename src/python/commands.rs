@@ -8,7 +8,9 @@ use serde::Serialize;
 use super::case::Case;
 use super::watched;
 use crate::api::certify::{CertifyOptions, certify_with};
+use crate::api::design::DesignOptions;
 use crate::api::rate::{RateOptions, rate_with};
+use crate::api::response::ResponseOptions;
 use crate::api::steady::SteadyOptions;
 use crate::api::sweep::SweepOptions;
 use crate::api::tune::TuneOptions;
@@ -78,6 +80,41 @@ fn steady<'py>(
     };
     let (json, steady) = found(py, progress, || api::steady::steady(&case.0, &options))?;
     Ok((json, steady.field.map(|field| field.into_pyarray(py))))
+}
+
+fn names(names: &[String]) -> Vec<&str> {
+    names.iter().map(String::as_str).collect()
+}
+
+#[pyfunction]
+fn response(
+    py: Python,
+    case: &Case,
+    inputs: Vec<String>,
+    outputs: Vec<String>,
+    band: (f64, Option<f64>),
+    states: Option<usize>,
+    progress: Callback,
+) -> PyResult<String> {
+    let options = ResponseOptions { from: band.0, to: band.1, states };
+    let find = || api::response::response(&case.0, &names(&inputs), &names(&outputs), &options);
+    Ok(found(py, progress, find)?.0)
+}
+
+/// With the closed loop, if one was found.
+#[pyfunction]
+fn design(
+    py: Python,
+    case: &Case,
+    inputs: Vec<String>,
+    outputs: Vec<String>,
+    states: Option<usize>,
+    progress: Callback,
+) -> PyResult<(String, Option<Case>)> {
+    let options = states.map_or_else(DesignOptions::default, |states| DesignOptions { states });
+    let find = || api::design::design(&case.0, &names(&inputs), &names(&outputs), &options);
+    let (json, design) = found(py, progress, find)?;
+    Ok((json, design.case.map(Case)))
 }
 
 #[pyfunction]
@@ -151,7 +188,9 @@ fn run<'py>(py: Python<'py>, case: &Case, progress: Callback) -> PyResult<Result
 pub fn add_to(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(certify, module)?)?;
     module.add_function(wrap_pyfunction!(converge, module)?)?;
+    module.add_function(wrap_pyfunction!(design, module)?)?;
     module.add_function(wrap_pyfunction!(rate, module)?)?;
+    module.add_function(wrap_pyfunction!(response, module)?)?;
     module.add_function(wrap_pyfunction!(run, module)?)?;
     module.add_function(wrap_pyfunction!(steady, module)?)?;
     module.add_function(wrap_pyfunction!(sweep, module)?)?;
