@@ -297,7 +297,7 @@ impl Search {
                 .into()
         } else {
             format!(
-                "models of up to {} states miss too much of it. The mode may grow too fast for the time that {inputs} takes to reach {outputs}. Raise --states, or bring the two closer",
+                "no model of up to {} states gave one that works. That is common where the plant grows much during a hold, or in the time that {inputs} takes to reach {outputs}. More --states or a finer grid may help",
                 self.states
             )
         }

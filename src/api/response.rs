@@ -5,6 +5,7 @@ use crate::case::Case;
 use crate::error::{Error, Result, refuse};
 use crate::parallel::Team;
 use crate::solver::{Plan, check_memory};
+use crate::study::control::band;
 use crate::study::control::identification::Experiment;
 use crate::study::control::pulse::Plant;
 use crate::study::control::response::{self, Comparison, LeftOut, ReducedModel, Response};
@@ -126,7 +127,7 @@ impl Study {
         let decays = open.verdict == Verdict::Decays;
         let slowest =
             open.decay_rate.filter(|_| open.converged && open.verdict != Verdict::Neutral);
-        let all = response::frequencies(self.band, slowest.map_or(f64::INFINITY, f64::abs));
+        let all = band::frequencies(self.band, slowest.map_or(f64::INFINITY, f64::abs));
         let highest = self.band[1]
             .max(BANDWIDTH / plant.time_scale())
             .min(response::highest_frequency(plant));
@@ -136,10 +137,13 @@ impl Study {
         let (found, left_out) =
             team.on_root(|| Ok(Response::new(plant, open.verdict, &all, &own, &other)))?;
         let Some(mut found) = found else {
-            return Err(Error::Other(match (left_out.unresolved, open.verdict) {
-                (0, Verdict::Grows) => "no frequency is resolved: the loop grows so fast that rounding hides all else".into(),
+            return Err(Error::Other(match (left_out.unresolved[1], open.verdict) {
+                (0, Verdict::Grows) => {
+                    "no frequency is resolved: the loop grows so fast that rounding hides all else"
+                        .into()
+                }
                 (0, _) => "no frequency is resolved: the runs did not settle".into(),
-                _ => "no frequency is resolved: another grid differs by more than the gain, so raise grid.n".into(),
+                _ => "no frequency is resolved: the error is near the gain, so raise grid.n".into(),
             }));
         };
         self.warn_of(&left_out, &found);
@@ -155,7 +159,7 @@ impl Study {
         Ok(Response { warnings: warning::given(), ..found })
     }
 
-    fn warn_of(&self, LeftOut { unsettled, unresolved }: &LeftOut, found: &Response) {
+    fn warn_of(&self, LeftOut { unsettled, unresolved, has_peak }: &LeftOut, found: &Response) {
         let shown = |frequency: &f64| text::significant(*frequency, 3);
         let place = match &unsettled[..] {
             [] => None,
@@ -172,13 +176,17 @@ impl Study {
                 if found.verdict == Verdict::Decays { ", and so are the peak and h2" } else { "" };
             warning!(UnresolvedBand, "{place} left out{loss}, since the runs did not settle there");
         }
-        if let Some(last) =
-            found.frequencies.last().filter(|_| *unresolved > 0 && self.options.to.is_some())
-        {
+        if *has_peak || unresolved[0] > 0 || (unresolved[1] > 0 && self.options.to.is_some()) {
+            let [from, to] =
+                [0, found.frequencies.len() - 1].map(|at| shown(&found.frequencies[at]));
+            let loss = if *has_peak {
+                ". The largest gain lies there, so there is no peak and no h2"
+            } else {
+                ""
+            };
             warning!(
                 UnresolvedBand,
-                "the band ends at {}, beyond which another grid differs by more than the gain",
-                shown(last)
+                "the band is only {from} to {to}, since beside it the error is near the gain{loss}"
             );
         }
     }

@@ -162,7 +162,8 @@ impl<'a> Item<'a> {
         let advice = items.len() > length && items.iter().take(200).any(comma);
         let advice = if advice { format!("; {DECIMAL_COMMA}") } else { String::new() };
         self.fail(format!(
-            "needs {length} entries, one for each {each}, but has {}{advice}",
+            "needs {length} {}, one for each {each}, but has {}{advice}",
+            if length == 1 { "entry" } else { "entries" },
             items.len()
         ))
     }

@@ -9,6 +9,7 @@ const NOISE: f64 = 1e-13;
 
 /// The balanced model of all the states that a record holds. Its leading parts are the smaller ones.
 pub struct Realisation {
+    record: Vec<Vec<Vec<f64>>>,
     /// From one sample to the next.
     step: Matrix,
     b: Matrix,
@@ -46,6 +47,7 @@ impl Realisation {
         let roots: Vec<f64> = values[..rank].iter().map(|value| value.sqrt()).collect();
         let shifted = left.subcols(0, rank).transpose() * hankel(1) * right.subcols(0, rank);
         (rank > 0).then(|| Self {
+            record: record.into(),
             step: Matrix::from_fn(rank, rank, |i, j| shifted[(i, j)] / (roots[i] * roots[j])),
             b: Matrix::from_fn(rank, inputs, |i, j| roots[i] * right[(j, i)] * of_inputs[j]),
             c: Matrix::from_fn(outputs, rank, |i, j| roots[j] * left[(i, j)] * of_outputs[i]),
@@ -67,6 +69,38 @@ impl Realisation {
         let mut model = sampled.part(|pole| pole.im != 0.0 || pole.re > 0.0);
         model.poles.iter_mut().for_each(|pole| *pole = pole.ln() / self.interval - self.shift);
         Some(model)
+    }
+
+    /// A large model, of up to so many states. The largest may be of no use: a delay becomes a cluster of
+    /// poles that fits only at the samples.
+    pub fn faithful_model(&self, states: usize) -> Option<Modal> {
+        let smaller = |&size: &usize| Some(size * 7 / 8).filter(|&size| size > 0);
+        let sizes = std::iter::successors(Some(states.min(self.step.nrows())), smaller).take(10);
+        let models = sizes.filter_map(|size| self.model(size));
+        let models: Vec<_> = models.map(|model| (self.misfit(&model), model)).collect();
+        let least = models.iter().map(|own| own.0).fold(f64::INFINITY, f64::min);
+        models.into_iter().find(|own| own.0 <= 2.0 * least).map(|own| own.1)
+    }
+
+    /// The largest relative distance from the first half of the record, midway between its samples.
+    fn misfit(&self, model: &Modal) -> f64 {
+        let mut sums = vec![[0.0; 2]; self.record.len()];
+        for sample in 1..self.record[0][0].len() / 2 {
+            let time = (sample as f64 + 0.5) * self.interval;
+            let state = model.function(|pole| (pole * time).exp()) * &model.b;
+            let (values, weight) = (dense::product(&model.c, &state), (self.shift * time).exp());
+            for (i, row) in self.record.iter().enumerate() {
+                for (j, y) in row.iter().map(|own| &own[sample - 1..]).enumerate() {
+                    let cubic = (9.0 * (y[1] + y[2]) - y[0] - y[3]) / 16.0;
+                    sums[i][0] += (weight * (values[(i, j)] - cubic)).powi(2);
+                    sums[i][1] += (weight * cubic).powi(2);
+                }
+            }
+        }
+        let relative = |[distance, size]: [f64; 2]| {
+            if distance.is_nan() { f64::INFINITY } else { (distance / size).sqrt() }
+        };
+        sums.into_iter().filter(|sums| sums[1] > 0.0).map(relative).fold(0.0, f64::max)
     }
 }
 

@@ -26,21 +26,7 @@ impl Damping {
         Self::with_cell_time(problem, cell_time)
     }
 
-    /// For a wave along an axis, at the root mean square of the speeds that are not zero.
-    pub fn at_mean_speed(problem: &Problem, axis: usize) -> Option<Self> {
-        let model = &problem.model;
-        let moving = (0..model.components()).filter(|&k| model.velocities[k][axis] != 0.0);
-        let sum = |power: i32| {
-            moving
-                .clone()
-                .map(|k| model.weight(k) * model.velocities[k][axis].powi(power))
-                .sum::<f64>()
-        };
-        let speed = (sum(2) / sum(0)).sqrt();
-        (speed > 0.0).then(|| Self::with_cell_time(problem, problem.grid.spacing(axis) / speed))
-    }
-
-    fn with_cell_time(problem: &Problem, cell_time: f64) -> Self {
+    pub fn with_cell_time(problem: &Problem, cell_time: f64) -> Self {
         let coefficient = match problem.order {
             Order::First => cell_time / 2.0,
             Order::Third => cell_time.powi(3) / 12.0 + problem.dt.powi(3) / 24.0,

@@ -139,3 +139,20 @@ fn a_finer_grid_that_disagrees_and_fine_modes_that_may_grow_are_named() {
         sandbox.dvstab(&format!("design unstable-1d.toml {echo} --input u --output level")).json();
     assert!(has_warning(&found, "finer-grid") && has_warning(&found, "fine-modes"), "{found}");
 }
+
+#[test]
+fn a_mild_plant_is_held_through_a_long_delay_or_hold() {
+    let sandbox = Sandbox::new();
+    let mild = "unstable-1d.toml --set grid.n=30 --set model.matrix=[[0,1.3],[1.3,0]] --overwrite";
+    for change in
+        ["inflow.1.value=delayed(u,0.5)", "inflow.1.value=delayed(u,1.5)", "control.1.hold=0.2"]
+    {
+        let found = sandbox
+            .dvstab(&format!("design {mild} --set {change} --input u --output level"))
+            .json();
+        assert!(
+            number(&found["decay_rate"]) > 0.4 && number(&found["finer_rate"]) > 0.3,
+            "{change}: {found}"
+        );
+    }
+}

@@ -192,3 +192,29 @@ fn bad_options_are_refused_before_a_folder_is_made() {
         assert!(!sandbox.path("out").exists());
     }
 }
+
+#[test]
+fn a_slow_wave_that_both_grids_would_lose_narrows_the_band() {
+    let lines = Case::from_toml(LINES).unwrap();
+    for (order, speed) in [(1, 0.1), (3, 0.1), (3, 0.02)] {
+        let (order, velocities) =
+            (format!("scheme.order={order}"), format!("model.velocities.2=[{speed}]"));
+        let changes = [&order[..], &velocities, "medium.absorption=0", "inflow.2.value=u"];
+        let found = find(&lines, &changes, [&["u"], &["z"]], None, None);
+        misfit(&found, [0, 0], |own| {
+            2.0 * Complex64::cis(-own) + 3.0 * Complex64::cis(-own / speed)
+        });
+    }
+}
+
+#[test]
+fn a_lossless_loop_gets_no_peak_from_the_schemes_damping() {
+    let mirror = "feedback=[{to={face='x-', component=1}, from={face='x+', component=1}, gain=-1}]";
+    for order in ["scheme.order=1", "scheme.order=3"] {
+        let changes =
+            [order, mirror, "medium.absorption=0", "model.velocities.2=[1]", "inflow.2.value=0"];
+        let found = find(&Case::from_toml(LINES).unwrap(), &changes, [&["u"], &["y"]], None, None);
+        misfit(&found, [0, 0], |own| 2.0 / (Complex64::cis(own) + 1.0));
+        assert!(found.peak.is_none() && found.h2.is_none(), "{order}: {:?}", found.peak);
+    }
+}

@@ -12,7 +12,7 @@ PLANT = dvstab.Case.example("unstable-1d")
 
 
 def test_a_design_from_python_control_holds_the_whole_plant():
-    found = dvstab.response(PLANT, "u", "level", band=(0, 20), states=20)
+    found = dvstab.response(PLANT, "u", "level", band=(0, 12), states=20)
     model = control.ss(*(found["model"][name] for name in "ABCD"))
     measured = found["gain"][0, 0] * np.exp(1j * found["phase"][0, 0])
     misfit = np.abs(model(1j * found["frequencies"]) - measured).max()

@@ -23,6 +23,7 @@ use super::results::step_of;
 use crate::case::{Case, Moment};
 use crate::error::{Error, Result};
 use crate::problem::grid::{MAX_AXES, Region};
+use crate::solver::AuxiliaryPart;
 
 /// The steps of the snapshots in a folder, oldest first.
 pub fn steps_in(folder: &Path) -> Result<Vec<u64>> {
@@ -98,4 +99,12 @@ mod tests {
             assert!(pieces.into_iter().flat_map(Region::nodes).eq(block.nodes()), "{most}");
         }
     }
+}
+
+/// About the size of one.
+pub fn bytes(case: &Case) -> f64 {
+    let problem = &case.problem;
+    let parts = AuxiliaryPart::all(problem, problem.grid.region());
+    let auxiliary: f64 = parts.iter().map(AuxiliaryPart::bytes).sum();
+    auxiliary + 8.0 * fields(case).len() as f64 * problem.grid.node_count() as f64
 }

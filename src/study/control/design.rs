@@ -95,7 +95,7 @@ impl Candidates {
         let realisations: Vec<_> = records.iter().map_while(realised).collect();
         let judges: Vec<(Modal, f64)> = realisations
             .iter()
-            .map_while(|own| own.model(most + SPARE_STATES))
+            .map_while(|own| own.faithful_model(most + SPARE_STATES))
             .zip(SHARES)
             .collect();
         let Some((largest, _)) = judges.first() else { return Self::default() };

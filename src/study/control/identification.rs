@@ -17,6 +17,9 @@ use crate::study::rate::Rate;
 const CORNER: f64 = 6.0;
 /// Its two poles, over the corner. A double pole would have no modal form.
 const POLES: [f64; 2] = [0.8, 1.25];
+/// The corner's limit, over the period of the holds, and the starts within a period that are averaged.
+const HELD: f64 = 1.0;
+const PHASES: u64 = 6;
 /// The samples in the time 1 / corner, and the most in a record.
 const SAMPLES: f64 = 5.5;
 const MOST_SAMPLES: usize = 500;
@@ -50,34 +53,40 @@ impl Experiment {
             (plant.time_scale(), |own: Option<f64>| own.filter(|_| open.converged));
         let growth = (-trusted(open.decay_rate).unwrap_or(0.0)).max(0.0);
         let slowest = growth.hypot(trusted(open.frequency).unwrap_or(0.0));
-        let fastest =
-            0.4 * plant.linear.order.fastest_pole() / (plant.period as f64 * plant.linear.dt);
+        let (dt, held) = (plant.linear.dt, plant.period as f64 * plant.linear.dt);
+        let fastest = (0.4 * plant.linear.order.fastest_pole() / dt).min(HELD / held);
         let corner = (CORNER / scale).max(1.5 * slowest).min(fastest);
         let time = (LENGTH * scale).min(GROWTH / growth).max(LENGTH / corner);
         Self { poles: POLES.map(|pole| pole * corner), corner, time }
     }
 
-    /// One run for each input. Collective.
+    /// One run for each input. With holds, the response depends on when the pulse starts, so it is the
+    /// mean of several runs. Collective.
     pub fn run(&self, plant: &Plant, team: &Team) -> Result<Record> {
-        let wanted = 1.0 / (SAMPLES * self.corner * plant.period as f64 * plant.linear.dt);
-        let every = (wanted.round() as u64).max(1) * plant.period;
-        let interval = every as f64 * plant.linear.dt;
+        let (dt, phases) = (plant.linear.dt, plant.period.min(PHASES));
+        let every = ((1.0 / (SAMPLES * self.corner * dt)).round() as usize).max(1);
+        let interval = every as f64 * dt;
         let count = ((self.time / interval) as usize).clamp(24, MOST_SAMPLES);
-        let samples = vec![Vec::new(); plant.outputs.len()];
+        let samples = vec![vec![vec![0.0; count]; plant.inputs.len()]; plant.outputs.len()];
         let mut record = Record { samples, interval, growth: f64::NEG_INFINITY };
-        for (&input, name) in plant.inputs.iter().zip(plant.names(&plant.inputs)) {
+        for (j, name) in plant.names(&plant.inputs).into_iter().enumerate() {
             let _activity = activity::begin(format!("recording the impulse response to `{name}`"));
-            let mut run =
-                PulseRun::new(plant, input, &pulse::filtered_impulse(self.poles), every, team)?;
-            run.extend(count)?;
-            let largest = |quarter: usize| {
-                run.norms[quarter * count / 4..(quarter + 1) * count / 4]
-                    .iter()
-                    .fold(0.0, |a, b| b.max(a))
-            };
-            let growth = (largest(3) / largest(2)).ln() / (count as f64 / 4.0 * interval);
-            record.growth = record.growth.max(growth);
-            record.samples.iter_mut().zip(run.outputs).for_each(|(row, own)| row.push(own));
+            for start in (0..phases).map(|phase| (phase * plant.period / phases) as usize) {
+                let pulse = pulse::filtered_impulse(self.poles, start as f64 * dt);
+                let stride = if phases == 1 { every } else { 1 };
+                let mut run = PulseRun::new(plant, plant.inputs[j], &pulse, stride as u64, team)?;
+                run.extend((start + (count - 1) * every) / stride + 1)?;
+                for (row, own) in record.samples.iter_mut().zip(&run.outputs) {
+                    let own = own[start..].iter().step_by(every / stride);
+                    row[j].iter_mut().zip(own).for_each(|(mean, own)| *mean += own / phases as f64);
+                }
+                let quarter = run.norms.len() / 4;
+                let largest = |first: usize| {
+                    run.norms[first * quarter..][..quarter].iter().fold(0.0, |a, b| b.max(a))
+                };
+                let growth = (largest(3) / largest(2)).ln() / ((quarter * stride) as f64 * dt);
+                record.growth = record.growth.max(growth);
+            }
         }
         Ok(record)
     }

@@ -1,6 +1,7 @@
 //! A loop from some of its controls to some of its signals: its response, a small model, and a
 //! controller. All of it comes from runs of the linearised loop, so no transposed step is needed.
 
+pub mod band;
 mod closed_loop;
 pub mod design;
 pub mod identification;

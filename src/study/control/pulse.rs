@@ -111,9 +111,10 @@ pub fn gaussian(centre: f64, width: f64) -> Expression {
     square.combined(Binary::Multiply, -0.5 / (width * width)).inside(Unary::Exp)
 }
 
-/// The impulse response of the filter a b / ((s + a) (s + b)).
-pub fn filtered_impulse([a, b]: [f64; 2]) -> Expression {
-    let decay = |rate: f64| time().combined(Binary::Multiply, -rate).inside(Unary::Exp);
+/// The impulse response of the filter a b / ((s + a) (s + b)), from the time `start` on.
+pub fn filtered_impulse([a, b]: [f64; 2], start: f64) -> Expression {
+    let since = time().combined(Binary::Subtract, start).combined(Binary::Max, 0.0);
+    let decay = |rate: f64| since.clone().combined(Binary::Multiply, -rate).inside(Unary::Exp);
     let mut difference = decay(a);
     difference.add(&decay(b).inside(Unary::Negate));
     difference.combined(Binary::Multiply, a * b / (b - a))

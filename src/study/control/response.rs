@@ -1,24 +1,24 @@
 //! The frequency response, with an estimate of its distance from the equation's.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 
+use super::band;
 use super::identification::{Experiment, Record, SPARE_STATES};
 use super::pulse::Plant;
 use super::state_space::StateSpace;
 use super::transfer::{self, Measurement, SAMPLING, Transfer, Values};
 use crate::linalg::modal::Modal;
-use crate::study::damping::{Damping, RESOLVED_DAMPING};
 use crate::study::verdict::Verdict;
 use crate::warning::Warning;
 
-/// The even steps across a band. Near zero each frequency is instead this many times the last.
-const POINTS: f64 = 300.0;
-const RATIO: f64 = 1.06;
 /// The runs resolve a frequency if making them longer changes it by no more than this share.
 const UNSETTLED: f64 = 1e-2;
+/// The grid does if the error is at most this share of the gain. Beyond it, the estimate itself fails.
+const UNRESOLVED: f64 = 0.6;
 
 /// The scheme's frequency response. Its fields are the keys of `dvstab response --json`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -80,23 +80,7 @@ pub struct ReducedModel {
 
 /// The highest frequency that the grid resolves, and the holds let through.
 pub fn highest_frequency(plant: &Plant) -> f64 {
-    let (problem, period) = (&plant.linear, plant.period as f64 * plant.linear.dt);
-    let along = |axis: usize| {
-        let damping = Damping::at_mean_speed(problem, axis)?;
-        let crossing = damping.cell_time * problem.grid.intervals[axis] as f64;
-        Some(damping.frequency(RESOLVED_DAMPING / crossing))
-    };
-    (0..problem.grid.dimension()).filter_map(along).fold(SAMPLING / period, f64::min)
-}
-
-/// The points of a band. They come close enough to zero to show a mode of this rate.
-pub fn frequencies([from, to]: [f64; 2], slowest: f64) -> Vec<f64> {
-    let step = (to - from) / POINTS;
-    let least = (0.1 * slowest).clamp(1e-9 * to, step / 3.0);
-    let next =
-        |&own: &f64| Some(own + ((RATIO - 1.0) * own).min(step).max(f64::from(own == 0.0) * least));
-    let points = std::iter::successors(Some(from), next);
-    points.take_while(|&own| own < to - 0.01 * step).chain([to]).collect()
+    band::highest_resolved(&plant.linear).min(SAMPLING / (plant.period as f64 * plant.linear.dt))
 }
 
 /// The runs on another grid, and the factor from their difference to an error.
@@ -134,11 +118,22 @@ fn difference(one: &Values, other: &Values) -> Values {
     one.iter().zip(other).map(row).collect()
 }
 
-/// How many of the frequencies were left out, for the runs' length and for the grid.
+/// The frequencies that were left out, for the runs' length and for the grid.
 #[derive(Serialize, Deserialize)]
 pub struct LeftOut {
     pub unsettled: Vec<f64>,
-    pub unresolved: usize,
+    /// At the lower end of the band and at the upper one.
+    pub unresolved: [usize; 2],
+    /// The largest gain is among those.
+    pub has_peak: bool,
+}
+
+fn longest_run(flags: &[bool]) -> Range<usize> {
+    let runs = flags.chunk_by(|a, b| a == b).scan(0, |end, run| {
+        let start = std::mem::replace(end, *end + run.len());
+        Some(if run[0] { start..*end } else { 0..0 })
+    });
+    runs.fold(0..0, |longest, run| if run.len() > longest.len() { run } else { longest })
 }
 
 impl Response {
@@ -154,8 +149,11 @@ impl Response {
             |at: &usize| own.unsettled[*at].max(other.measurement.unsettled[*at]) <= UNSETTLED;
         let (kept, dropped): (Vec<usize>, Vec<usize>) = (0..all.len()).partition(is_settled);
         let mut frequencies: Vec<f64> = kept.iter().map(|&at| all[at]).collect();
-        let mut left_out =
-            LeftOut { unsettled: dropped.iter().map(|&at| all[at]).collect(), unresolved: 0 };
+        let mut left_out = LeftOut {
+            unsettled: dropped.iter().map(|&at| all[at]).collect(),
+            unresolved: [0; 2],
+            has_peak: false,
+        };
         if frequencies.is_empty() {
             return (None, left_out);
         }
@@ -164,7 +162,7 @@ impl Response {
             by_channel(&frequencies.iter().map(|&own| transfer.at(own)).collect::<Vec<_>>())
         });
         let mut error = map(&values, |_| Vec::new());
-        let mut resolved = frequencies.len();
+        let mut is_resolved = vec![true; frequencies.len()];
         let largest = map(&values, |own| gains(own).into_iter().fold(0.0, f64::max));
         for (i, j) in (0..values.len()).flat_map(|i| (0..plant.inputs.len()).map(move |j| (i, j))) {
             let apart = |others: &[Complex64]| {
@@ -178,25 +176,36 @@ impl Response {
                 .zip(of_runs)
                 .map(|(grid, runs)| other.factor * grid + runs)
                 .collect();
-            // The band ends where the error swallows the gain, unless both have become tiny.
+            // A notch is judged by the gain nearby, and an output that is tiny by the largest one.
             let floor = 1e-3 * largest.iter().flatten().fold(0.0f64, |a, &b| a.max(b));
-            let near = transfer::envelope(&values[i][j]);
-            let last = (0..frequencies.len()).rfind(|&at| error[i][j][at] <= near[at].max(floor));
-            resolved = resolved.min(last.map_or(0, |last| last + 1));
+            let (own, near) = (gains(&values[i][j]), transfer::envelope(&values[i][j]));
+            let mut sorted = own.clone();
+            sorted.sort_by(f64::total_cmp);
+            for (at, is_resolved) in is_resolved.iter_mut().enumerate() {
+                let scale = own[at].max(near[at].min(sorted[own.len() / 2])).max(floor);
+                *is_resolved &= error[i][j][at] <= UNRESOLVED * scale;
+            }
         }
-        left_out.unresolved = frequencies.len() - resolved;
-        if resolved == 0 {
+        let kept = longest_run(&is_resolved);
+        left_out.unresolved = [kept.start, frequencies.len() - kept.end];
+        if kept.is_empty() {
             return (None, left_out);
         }
-        frequencies.truncate(resolved);
-        values.iter_mut().flatten().for_each(|own| own.truncate(resolved));
-        error.iter_mut().flatten().for_each(|own| own.truncate(resolved));
+        let height = |at: usize| values.iter().flatten().map(|own| own[at].norm_sqr()).sum::<f64>();
+        let highest = (0..frequencies.len()).max_by(|&a, &b| height(a).total_cmp(&height(b)));
+        left_out.has_peak = highest.is_some_and(|at| !kept.contains(&at));
+        frequencies = frequencies[kept.clone()].into();
+        values.iter_mut().flatten().for_each(|own| *own = own[kept.clone()].into());
+        error.iter_mut().flatten().for_each(|own| *own = own[kept.clone()].into());
 
-        let band = [frequencies[0], frequencies[resolved - 1]];
+        let band = [frequencies[0], frequencies[kept.len() - 1]];
         let with_error = |found: [f64; 3]| {
             (found[0], (found[1] - found[0]).abs() + other.factor * (found[2] - found[0]).abs())
         };
-        let is_whole = verdict == Verdict::Decays && left_out.unsettled.is_empty() && resolved > 1;
+        let is_whole = verdict == Verdict::Decays
+            && left_out.unsettled.is_empty()
+            && !left_out.has_peak
+            && kept.len() > 1;
         let peak = is_whole.then(|| {
             let peaks = transfers.map(|transfer| transfer.peak(band));
             let (gain, of_grid) = with_error(peaks.map(|peak| peak.value));
@@ -233,8 +242,9 @@ impl ReducedModel {
         let values: Vec<Values> = frequencies.iter().map(|&own| transfer.at(own)).collect();
         let realisation = record.realisation(0.0)?;
         // A small balanced model suits a wide band, and the true modes of a large one a narrow band.
-        let dominant =
-            realisation.model(states + SPARE_STATES).map(|own| own.dominant(states, frequencies));
+        let dominant = realisation
+            .faithful_model(states + SPARE_STATES)
+            .map(|own| own.dominant(states, frequencies));
         let models = realisation.model(states).into_iter().chain(dominant);
         let models = models.filter_map(|own| experiment.unfiltered(own, frequencies, &values));
         let found = models.map(|model| Self::of(&model, frequencies, &values));
