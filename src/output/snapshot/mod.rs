@@ -86,6 +86,14 @@ fn pieces(block: Region, most: usize) -> Vec<Region> {
     outer.nodes().flat_map(cut).collect()
 }
 
+/// About the size of one.
+pub fn bytes(case: &Case) -> f64 {
+    let problem = &case.problem;
+    let parts = AuxiliaryPart::all(problem, problem.grid.region());
+    let auxiliary: f64 = parts.iter().map(AuxiliaryPart::bytes).sum();
+    auxiliary + 8.0 * fields(case).len() as f64 * problem.grid.node_count() as f64
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -99,12 +107,4 @@ mod tests {
             assert!(pieces.into_iter().flat_map(Region::nodes).eq(block.nodes()), "{most}");
         }
     }
-}
-
-/// About the size of one.
-pub fn bytes(case: &Case) -> f64 {
-    let problem = &case.problem;
-    let parts = AuxiliaryPart::all(problem, problem.grid.region());
-    let auxiliary: f64 = parts.iter().map(AuxiliaryPart::bytes).sum();
-    auxiliary + 8.0 * fields(case).len() as f64 * problem.grid.node_count() as f64
 }
