@@ -1,5 +1,6 @@
 //! The Cartesian grid of ranks, and the block that each owns.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use crate::error::{Result, refuse};
@@ -45,8 +46,13 @@ impl Decomposition {
     }
 
     pub fn cheapest(problem: &Problem, size: usize) -> Option<Self> {
+        Self::by_cost(problem, size).first().map(|own| own.1)
+    }
+
+    /// Every rank grid for `size` ranks with its cost, the cheapest first.
+    pub fn by_cost(problem: &Problem, size: usize) -> Vec<(f64, Self)> {
         let (dimension, nodes) = (problem.grid.dimension(), problem.grid.nodes());
-        let divisors: Vec<usize> = (1..=size.isqrt())
+        let divisors: BTreeSet<usize> = (1..=size.isqrt())
             .filter(|&d| size.is_multiple_of(d))
             .flat_map(|d| [d, size / d])
             .collect();
@@ -65,7 +71,10 @@ impl Decomposition {
         }
         let whole = partial.into_iter().filter(|&(_, left)| left == 1);
         let grids = whole.map(|(ranks, _)| Self { dimension, nodes, ranks });
-        grids.min_by(|a, b| a.cost(problem).total_cmp(&b.cost(problem)).then(a.ranks.cmp(&b.ranks)))
+        let read = problem.read_faces();
+        let mut grids: Vec<_> = grids.map(|grid| (grid.cost(problem, &read), grid)).collect();
+        grids.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.ranks.cmp(&b.1.ranks)));
+        grids
     }
 
     /// The grid for as many of `size` ranks as can be used.
@@ -75,7 +84,7 @@ impl Decomposition {
     }
 
     /// The time of a step on the busiest rank, in node updates.
-    fn cost(&self, problem: &Problem) -> f64 {
+    fn cost(&self, problem: &Problem, read: &[Face]) -> f64 {
         // Starting a row costs about 16 nodes. A value that is exchanged costs about 16 that are
         // updated, and half as much again on an x face, where it is gathered with a stride.
         let block = self.largest_block().map(|extent| extent as f64);
@@ -85,7 +94,10 @@ impl Decomposition {
             let share = moving as f64 / problem.model.components() as f64;
             let sides = (self.ranks[axis] - 1).min(2) as f64 / 2.0;
             let price = if axis == 0 { 24.0 } else { 16.0 };
-            price * share * sides * nodes / block[axis]
+            // A face that feedback reads costs a slab, which is about 4 more layers.
+            let faces = read.iter().filter(|face| face.axis == axis).count();
+            let slabs = if self.ranks[axis] > 1 { faces.min(1) } else { faces };
+            (price * share * sides + 4.0 * slabs as f64) * nodes / block[axis]
         };
         // Among equals, whole planes are the cheapest to pack.
         let preference = 1e-6 * nodes * (self.ranks[1] + self.ranks[0]) as f64 / self.size() as f64;

@@ -90,6 +90,26 @@ impl Problem {
         delays.fold(0.0, f64::max) + if crossing.is_finite() { crossing } else { self.dt }
     }
 
+    /// The faces whose outgoing values go elsewhere: to feedback, to a sensor, or round a periodic axis.
+    pub fn read_faces(&self) -> Vec<grid::Face> {
+        let ports =
+            self.feedback.terms.iter().map(|term| term.from).chain(self.controller.sensed_ports());
+        let mut faces: Vec<_> = ports.map(|port| port.face).collect();
+        for axis in (0..self.grid.dimension()).filter(|&axis| self.grid.periodic[axis]) {
+            for entry in
+                (0..self.model.components()).filter_map(|k| self.model.inflow_face(k, axis))
+            {
+                // A stencil that reaches further than one node reads downwind too.
+                faces.extend(
+                    [entry.opposite()].into_iter().chain((self.order.reach() > 1).then_some(entry)),
+                );
+            }
+        }
+        faces.sort_unstable();
+        faces.dedup();
+        faces
+    }
+
     /// The time after so many stages.
     pub fn stage_time(&self, clock: u64) -> f64 {
         clock as f64 / self.order.stages() as f64 * self.dt

@@ -16,11 +16,26 @@ pub struct Plan {
     pub instructions: InstructionSet,
 }
 
+/// What the user has chosen of a plan.
+#[derive(Clone, Copy, Default)]
+pub struct Wishes<'a> {
+    pub ranks: Option<&'a [usize]>,
+    /// The steps in a pass. With 0, each stage has its own.
+    pub depth: Option<usize>,
+}
+
+impl<'a> From<Option<&'a [usize]>> for Wishes<'a> {
+    fn from(ranks: Option<&'a [usize]>) -> Self {
+        Self { ranks, depth: None }
+    }
+}
+
 impl Plan {
-    /// The plan for a team, on the rank grid `ranks` if one is given. Collective.
-    pub fn new(problem: &Problem, team: &Team, ranks: Option<&[usize]>) -> Result<Self> {
+    /// The plan for a team. Collective.
+    pub fn new<'a>(problem: &Problem, team: &Team, wishes: impl Into<Wishes<'a>>) -> Result<Self> {
+        let Wishes { ranks, depth } = wishes.into();
         let decomposition = Decomposition::new(problem, team.size(), ranks)?;
-        let mut plan = team.agree(Self::for_decomposition(problem, decomposition))?;
+        let mut plan = team.agree(Self::with_depth(problem, decomposition, depth))?;
         // Nodes may have different caches, but all ranks must go in step.
         let Tiling { depth, rows } = plan.tiling;
         let (depth, rows) = team.on_root(|| Ok((depth, rows)))?;
@@ -29,7 +44,27 @@ impl Plan {
     }
 
     pub fn for_decomposition(problem: &Problem, decomposition: Decomposition) -> Result<Self> {
-        Self::for_caches(problem, decomposition, Caches::detect())
+        Self::with_depth(problem, decomposition, None)
+    }
+
+    /// With so many steps in a pass, as far as the problem allows, or else with the cheapest number.
+    pub fn with_depth(
+        problem: &Problem,
+        decomposition: Decomposition,
+        steps: Option<usize>,
+    ) -> Result<Self> {
+        let mut plan = match steps.or(setting("DVSTAB_DEPTH", Tiling::MOST_LEVELS)?) {
+            Some(steps) => {
+                let tiling =
+                    super::tiling::of_steps(problem, &decomposition, Caches::detect(), steps);
+                Self { decomposition, tiling, instructions: InstructionSet::selected()? }
+            }
+            None => Self::for_caches(problem, decomposition, Caches::detect())?,
+        };
+        if let Some(rows) = setting("DVSTAB_TILE_ROWS", 1 << 20)? {
+            plan.tiling.rows = rows;
+        }
+        Ok(plan)
     }
 
     pub(super) fn for_caches(
@@ -39,15 +74,14 @@ impl Plan {
     ) -> Result<Self> {
         let instructions = InstructionSet::selected()?;
         let bytes = |tiling| Self { decomposition, tiling, instructions }.corner_bytes(problem);
-        let mut tiling = super::tiling::choose(problem, &decomposition, caches, bytes);
-        if let Some(depth) = setting("DVSTAB_DEPTH", Tiling::MOST_LEVELS)? {
-            tiling.depth = depth * problem.order.stages();
-        }
-        if let Some(rows) = setting("DVSTAB_TILE_ROWS", 1 << 20)? {
-            tiling.rows = rows;
-        }
-        tiling.depth = tiling.depth.min(super::tiling::deepest(problem, &decomposition));
+        let tiling = super::tiling::choose(problem, &decomposition, caches, bytes);
         Ok(Self { decomposition, tiling, instructions })
+    }
+
+    /// The whole steps in a pass, which is 0 if each of several stages has its own.
+    #[cfg(feature = "cli")]
+    pub fn depth(&self, problem: &Problem) -> usize {
+        self.tiling.depth / problem.order.stages()
     }
 
     /// The greater memory of the first and the last rank. Each face of the box has one of them.

@@ -5,7 +5,6 @@
 
 use crate::kernel::Tiling;
 use crate::parallel::decomposition::Decomposition;
-use crate::parallel::feedback::links::read_faces;
 use crate::parallel::machine::Caches;
 use crate::problem::Problem;
 use crate::scheme::order::Order;
@@ -41,6 +40,21 @@ pub fn choose(
     tilings.find(|&tiling| bytes(tiling) <= limit).unwrap_or(model.plain)
 }
 
+/// The best tiles for passes of so many steps, or of as many as are possible. With 0, each stage has
+/// its own.
+pub fn of_steps(
+    problem: &Problem,
+    decomposition: &Decomposition,
+    caches: Caches,
+    steps: usize,
+) -> Tiling {
+    let model = CostModel::new(problem, decomposition, caches);
+    match (steps * problem.order.stages()).min(deepest(problem, decomposition)) {
+        0 | 1 => model.plain,
+        depth => model.at_depth(depth).0,
+    }
+}
+
 /// The most stages that a pass can take.
 pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     // A line is a single row, which leaves nothing to skew. Slabs cannot serve a sensor in the interior.
@@ -49,7 +63,7 @@ pub fn deepest(problem: &Problem, decomposition: &Decomposition) -> usize {
     }
     // A slab must not reach into the next rank's block.
     let (nodes, ranks) = (decomposition.nodes, decomposition.ranks);
-    let read = read_faces(problem).into_iter().map(|face| face.axis);
+    let read = problem.read_faces().into_iter().map(|face| face.axis);
     let thickness = read.filter(|&axis| ranks[axis] > 1).map(|axis| nodes[axis] / ranks[axis]);
     let (order, thinnest) = (problem.order, thickness.min().unwrap_or(usize::MAX));
     let whole_steps = (order.stages()..=Tiling::MOST_LEVELS).step_by(order.stages());
@@ -75,7 +89,7 @@ struct CostModel {
 impl CostModel {
     fn new(problem: &Problem, decomposition: &Decomposition, caches: Caches) -> Self {
         let extent = decomposition.largest_block().map(|extent| extent as f64);
-        let (components, read) = (problem.model.components() as f64, read_faces(problem));
+        let (components, read) = (problem.model.components() as f64, problem.read_faces());
         let faces = |axis: usize| {
             let fed_back = read.iter().filter(|face| face.axis == axis).count();
             fed_back.min(if decomposition.ranks[axis] > 1 { 1 } else { 2 }) as f64
@@ -100,20 +114,30 @@ impl CostModel {
 
     /// The tilings of up to so many stages, with their costs, cheapest first.
     fn candidates(&self, deepest: usize) -> Vec<(Tiling, f64)> {
-        let ([nx, ny, ..], stages) = (self.extent, self.order.stages());
-        let mut all = vec![(self.plain, MEMORY_PASS + SPAN / (nx * ny))];
+        let (stages, plain) = (self.order.stages(), (self.plain, self.plain_cost()));
         if self.bytes <= self.cache {
-            return all;
+            return vec![plain];
         }
-        if self.ringed > 0.0 && self.extent[2] > 1.0 && stages <= deepest {
-            // Whole planes may overflow the cache, but the rings still save memory. So this wins a tie.
-            let lag = self.order.reach() * stages;
-            let whole_planes = Tiling { depth: stages, rows: ny as usize + lag };
-            all.insert(0, (whole_planes, all[0].1 + self.slabs(lag as f64)));
-        }
-        all.extend((stages.max(2)..=deepest).step_by(stages).filter_map(|own| self.skewed(own)));
+        let mut all: Vec<_> =
+            (stages.max(2)..=deepest).step_by(stages).map(|own| self.at_depth(own)).collect();
+        // One that is no faster is still worth its rings, which save memory. It then wins a tie.
+        let has_rings = self.ringed > 0.0 && self.extent[2] > 1.0;
+        all.retain(|own| own.1 < plain.1 || (has_rings && own.0.depth == stages));
+        all.push(plain);
         all.sort_by(|a, b| a.1.total_cmp(&b.1));
         all
+    }
+
+    fn plain_cost(&self) -> f64 {
+        MEMORY_PASS + SPAN / (self.extent[0] * self.extent[1])
+    }
+
+    /// The best tiles for a depth, with their cost. Whole planes serve where the cache is too small.
+    fn at_depth(&self, depth: usize) -> (Tiling, f64) {
+        let lag = self.order.reach() * depth;
+        let whole_planes = Tiling { depth, rows: self.extent[1] as usize + lag };
+        let cost = self.plain_cost() + self.slabs(lag as f64);
+        self.skewed(depth).filter(|own| own.1 < cost).unwrap_or((whole_planes, cost))
     }
 
     fn memory_limit(&self, candidates: &[(Tiling, f64)], bytes: impl Fn(Tiling) -> f64) -> f64 {
@@ -168,6 +192,63 @@ mod tests {
         let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
         let caches = Caches { private: 1 << 20, shared };
         Plan::for_caches(&problem, decomposition, caches).unwrap().tiling.depth
+    }
+
+    #[test]
+    fn no_other_plan_is_both_cheaper_and_smaller_or_cheaper_within_the_limit() {
+        let mut skewed = 0;
+        for (order, text) in
+            [1, 3].into_iter().flat_map(|order| [(order, PLAIN), (order, FEEDBACK)])
+        {
+            for (n, ranks) in [48, 100, 256, 700]
+                .into_iter()
+                .flat_map(|n| [1, 2, 12, 64, 512].map(|ranks| (n, ranks)))
+            {
+                let settings = [format!("grid.n={n}"), format!("scheme.order={order}")];
+                let problem =
+                    Case::from_toml(text).unwrap().with_overrides(settings).unwrap().problem;
+                let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
+                for shared in [1 << 20, 4 << 20, 16 << 20] {
+                    let caches = Caches { private: 1 << 20, shared };
+                    let (plan, model) = (
+                        Plan::for_caches(&problem, decomposition, caches).unwrap(),
+                        CostModel::new(&problem, &decomposition, caches),
+                    );
+                    if model.bytes <= model.cache {
+                        assert_eq!(plan.tiling.depth, 1);
+                        continue;
+                    }
+                    let depths =
+                        (order..=deepest(&problem, &decomposition).min(DEEPEST)).step_by(order);
+                    let others =
+                        depths.filter(|&depth| depth > 1).map(|depth| model.at_depth(depth));
+                    let all: Vec<_> = others.chain([(model.plain, model.plain_cost())]).collect();
+                    let bytes = |tiling| Plan { tiling, ..plan }.corner_bytes(&problem);
+                    let cost = all.iter().find(|own| own.0 == plan.tiling).unwrap().1;
+                    let limit = model.memory_limit(&all, bytes).max(bytes(plan.tiling));
+                    for (other, _) in all.iter().filter(|own| own.1 < cost) {
+                        assert!(
+                            bytes(*other) > limit,
+                            "order {order}, n = {n}, {ranks} ranks: {other:?} beats {plan:?}"
+                        );
+                    }
+                    skewed += usize::from(plan.tiling.depth > 1);
+                }
+            }
+        }
+        assert!(skewed > 100, "{skewed}");
+    }
+
+    #[test]
+    fn order_three_keeps_its_rings_on_64_ranks() {
+        let problem =
+            Case::from_toml(FEEDBACK).unwrap().with_overrides(["scheme.order=3"]).unwrap().problem;
+        let decomposition = Decomposition::cheapest(&problem, 64).unwrap();
+        let plan =
+            Plan::for_caches(&problem, decomposition, Caches { private: 1 << 20, shared: 4 << 20 })
+                .unwrap();
+        let total = |plan: Plan| (0..64).map(|rank| plan.bytes(&problem, rank)).sum::<f64>();
+        assert!(total(plan) < 0.8 * total(Plan { tiling: Tiling { depth: 1, rows: 64 }, ..plan }));
     }
 
     #[test]

@@ -59,12 +59,6 @@ fn connections(problem: &Problem) -> Vec<Connection> {
     connections
 }
 
-/// The faces of the box that links or sensors read, in order.
-pub fn read_faces(problem: &Problem) -> Vec<Face> {
-    let linked = connections(problem).into_iter().map(|connection| connection.from.port);
-    distinct(linked.chain(problem.controller.sensed_ports()).map(|port| port.face))
-}
-
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Link {
     pub sender: usize,
