@@ -32,6 +32,7 @@ pub enum Kind {
     NotDrawn,
     NotPredicted,
     Oversubscribed,
+    Stalled,
     // The case or the files are not as the user may think.
     SmallStep,
     WallGain,

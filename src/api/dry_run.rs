@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::output::snapshot;
 use crate::parallel::decomposition::Decomposition;
 use crate::problem::resolution;
-use crate::solver::{AuxiliaryPart, Plan};
+use crate::solver::{AuxiliaryPart, Plan, Wishes};
 use crate::study::converge::{check_runnable, memory, warn_of_hidden};
 
 /// All sizes are in bytes.
@@ -24,11 +24,11 @@ pub struct PlannedRun {
     pub disk: f64,
 }
 
-pub fn run(case: &Case, size: usize, ranks: Option<&[usize]>) -> Result<PlannedRun> {
+pub fn run(case: &Case, size: usize, Wishes { ranks, depth }: Wishes) -> Result<PlannedRun> {
     case.check_runnable()?;
     case.check_holds()?;
     let (problem, steps) = (&case.problem, case.schedule.steps);
-    let plan = Plan::for_decomposition(problem, Decomposition::new(problem, size, ranks)?)?;
+    let plan = Plan::with_depth(problem, Decomposition::new(problem, size, ranks)?, depth)?;
     resolution::warn(problem);
     let copies = f64::from(case.output.snapshots != Snapshots::None);
     let of_rank = |rank| plan.bytes(problem, rank) + copies * plan.snapshot_bytes(problem, rank);
@@ -42,8 +42,7 @@ pub fn run(case: &Case, size: usize, ranks: Option<&[usize]>) -> Result<PlannedR
     let snapshots = written.min(case.output.keep.map_or(u64::MAX, |keep| keep as u64 + 1));
     let parts = AuxiliaryPart::all(problem, problem.grid.region());
     let delay_lines: f64 = parts.iter().map(AuxiliaryPart::bytes).sum();
-    let snapshot =
-        delay_lines + 8.0 * snapshot::fields(case).len() as f64 * problem.grid.node_count() as f64;
+    let snapshot = snapshot::bytes(case);
     let signals = problem.controller.names.len() as f64;
     let row = 90.0 + if signals > 0.0 { 25.0 + 22.0 * signals } else { 0.0 };
     let history = row * (steps / case.output.history_every + 2) as f64;

@@ -59,13 +59,14 @@ fn limits(options: &PlotOptions) -> [Limits; 2] {
 fn adjust(figure: &mut Figure, options: &PlotOptions) -> Result<()> {
     if let Some(number) = options.panel {
         if number > figure.panels.len() {
-            refuse!("--panel {number}: this figure has only one");
+            let count = if figure.panels.len() == 1 { "one" } else { "two" };
+            refuse!("--panel {number}: this figure has only {count}");
         }
         figure.panels = vec![figure.panels.swap_remove(number - 1)];
     }
     let differ = figure.panels.iter().any(|panel| panel.y_label != figure.panels[0].y_label);
     if differ && (options.ylim.is_some() || options.ylabel.is_some()) {
-        refuse!("the two panels have different y axes; choose one with --panel 1 or --panel 2");
+        refuse!("the panels have different y axes; choose one, as with --panel 1");
     }
     for panel in &mut figure.panels {
         for (limits, given) in panel.limits.iter_mut().zip([options.xlim, options.ylim]) {

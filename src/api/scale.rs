@@ -5,15 +5,19 @@ use serde::Serialize;
 use crate::case::{Case, Source};
 use crate::error::Result;
 use crate::parallel::Team;
-use crate::parallel::decomposition::Decomposition;
+use crate::solver::Plan;
+use crate::study::layouts;
 use crate::study::predict::{Network, predict};
 use crate::study::scale::{self, Run, Series};
+use crate::text;
 use crate::warning::warning;
 
 pub struct ScaleOptions {
     /// The rank counts to measure. None means the powers of two, and the job's size.
     pub procs: Vec<usize>,
     pub weak: bool,
+    /// In place of rank counts, times rank grids and depths on the whole job.
+    pub layouts: bool,
     pub repeats: usize,
     /// With a network, the rank counts in `predict` are predicted.
     pub network: Option<Network>,
@@ -27,12 +31,41 @@ pub struct Scaling {
     pub runs: Vec<Run>,
     pub network: Option<Network>,
     pub predicted: Vec<Run>,
+    /// With `--layouts`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub best: Option<BestLayout>,
+}
+
+#[derive(Serialize)]
+pub struct BestLayout {
+    pub ranks: Vec<usize>,
+    pub depth: usize,
+    /// The same, as options of `run`.
+    pub flags: String,
+    /// Over the layout that `run` takes by itself.
+    pub speedup: f64,
+    /// Whether its slowest round beat that layout's fastest, of several.
+    pub beyond_noise: bool,
+}
+
+impl BestLayout {
+    /// The first run has the default layout.
+    fn of(runs: &[Run]) -> Option<Self> {
+        let best = runs.iter().max_by(|a, b| a.mlups.total_cmp(&b.mlups))?;
+        Some(Self {
+            ranks: best.ranks.clone(),
+            depth: best.depth,
+            flags: format!("--ranks {} --depth {}", text::join(&best.ranks, "x"), best.depth),
+            speedup: best.speedup,
+            beyond_noise: best.repeats > 1 && best.mlups_min > runs[0].mlups_max,
+        })
+    }
 }
 
 /// Its methods are collective.
 pub struct Study<'a> {
     series: Series<'a>,
-    jobs: Vec<(Case, Decomposition)>,
+    jobs: Vec<(Case, Plan)>,
     options: ScaleOptions,
     team: &'a Team,
 }
@@ -46,7 +79,12 @@ impl<'a> Study<'a> {
         sizes.sort_unstable();
         sizes.dedup();
         let series = Series::new(source, options.weak.then_some(sizes[0]))?;
-        let jobs = scale::prepare(&series, &sizes, team)?;
+        let jobs = if options.layouts {
+            let case = series.case(team.size())?;
+            layouts::sensible(&case, team)?.into_iter().map(|plan| (case.clone(), plan)).collect()
+        } else {
+            scale::prepare(&series, &sizes, team)?
+        };
         Ok(Self { series, jobs, options, team })
     }
 
@@ -61,8 +99,13 @@ impl<'a> Study<'a> {
             }
             None => Vec::new(),
         };
-        let mode = if options.weak { "weak" } else { "strong" };
-        Ok(Scaling { mode, runs, network: options.network, predicted })
+        let best = BestLayout::of(&runs).filter(|_| options.layouts);
+        let mode = match (options.layouts, options.weak) {
+            (true, _) => "layouts",
+            (_, true) => "weak",
+            _ => "strong",
+        };
+        Ok(Scaling { mode, runs, network: options.network, predicted, best })
     }
 }
 

@@ -14,6 +14,7 @@ use crate::api::response::MOST_STATES;
 use crate::api::steady::SteadyOptions;
 use crate::api::tune::{MOST_STARTS, TuneOptions};
 use crate::api::{LARGEST_BASIS, SMALLEST_BASIS};
+use crate::kernel::Tiling;
 use crate::output::plot::{Limits, Size};
 use crate::study::randomised::DEFAULT_BUDGET;
 use crate::study::rate::DEFAULT_BASIS;
@@ -107,9 +108,15 @@ pub struct Run {
     /// Stop with a snapshot after this long, as in 1h55m or 01:55:00
     #[arg(long, value_name = "TIME", value_parser = values::duration)]
     pub max_wall: Option<Duration>,
+    /// End the job with status 1 if that stop has not begun this much later
+    #[arg(long, value_name = "TIME", default_value = "30s", requires = "max_wall", value_parser = values::duration)]
+    pub grace: Duration,
     /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
     #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
     pub ranks: Option<RankGrid>,
+    /// The most steps in a pass through memory; 0 gives each stage its own [default: the cheapest]
+    #[arg(long, value_name = "STEPS", value_parser = values::within::<0, { Tiling::MOST_LEVELS }>)]
+    pub depth: Option<usize>,
     /// Print the grid, the time step, the rank grid, the inner loop, the memory and the disk space, and stop
     #[arg(long)]
     pub dry_run: bool,
@@ -299,6 +306,9 @@ pub struct Scale {
     /// Grow the grid with the rank count
     #[arg(long)]
     pub weak: bool,
+    /// Time rank grids and pass depths for the job's size, and print the best as flags of `run`
+    #[arg(long, conflicts_with_all = ["procs", "weak", "latency"])]
+    pub layouts: bool,
     /// Interleaved rounds, of which the median counts
     #[arg(long, value_name = "COUNT", default_value_t = 3, value_parser = values::within::<1, 1000>)]
     pub repeats: usize,
@@ -341,8 +351,8 @@ pub struct Plot {
     /// Of the whole picture, as in 8.5x6cm, 3.4x2.5in or 800x600 (pixels)
     #[arg(long, value_name = "WxH", value_parser = values::size)]
     pub size: Option<Size>,
-    /// A study with two panels: draw only this one
-    #[arg(long, value_name = "1|2", value_parser = values::within::<1, 2>)]
+    /// A study with several panels: draw only this one
+    #[arg(long, value_name = "1|2|3", value_parser = values::within::<1, 3>)]
     pub panel: Option<usize>,
     /// Runs: norm, lyapunov, or the names of signals [default: norm]
     #[arg(long, value_name = "NAME", value_delimiter = ',')]

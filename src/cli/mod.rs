@@ -28,8 +28,8 @@ use crate::case::examples::{self, EXAMPLES};
 use crate::case::{Source, source};
 use crate::error::{Result, refuse};
 use crate::kernel::{InstructionSet, Underflow};
-use crate::parallel::Team;
 use crate::parallel::mpi::session::{self, Launch, Session};
+use crate::parallel::{Team, stall};
 use crate::run::stored::stop::Stop;
 use crate::{activity, text, warning};
 
@@ -77,7 +77,7 @@ fn dispatch() -> ExitCode {
             serial(&|| run::dry_run(command, &Team::alone()))
         }
         Some(Command::Run(command)) => {
-            let stop = Stop::new(command.max_wall);
+            let stop = Stop::new(command.max_wall, command.grace);
             parallel(&arguments, speaks, |team| {
                 run::main(command, team, stop.listen(team.is_root()))
             })
@@ -118,6 +118,9 @@ fn parallel(
     }
     let team = &session.team;
     console::start_log(arguments, team.is_root());
+    if team.size() > 1 {
+        stall::watch(team.rank(), team.gather(team.node_name()));
+    }
     // MPI has loaded more libraries, which may have changed the floating-point mode again.
     let status = conclude(Underflow::Gradual.apply(|| work(team)), team.is_root());
     team.sleeping_barrier();

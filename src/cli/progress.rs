@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::activity::Progress;
+use crate::parallel::mpi::abort::is_launcher;
 
 /// The wait for the first line. Each later one doubles the time, up to the longest wait.
 const FIRST: Duration = Duration::from_secs(2);
@@ -95,10 +96,7 @@ fn is_watched() -> bool {
             let status = std::fs::read_to_string(format!("/proc/{process}/status")).ok()?;
             let field =
                 |name: &str| status.lines().find_map(|line| line.strip_prefix(name)).map(str::trim);
-            if ["mpirun", "mpiexec", "orterun", "prterun"]
-                .iter()
-                .any(|name| field("Name:").is_some_and(|own| own.starts_with(name)))
-            {
+            if field("Name:").is_some_and(is_launcher) {
                 let target = std::fs::read_link(format!("/proc/{process}/fd/2")).ok()?;
                 return Some(
                     target.starts_with("/dev/pts") || target.to_str()?.starts_with("/dev/tty"),

@@ -14,6 +14,7 @@ use crate::parallel::Team;
 use crate::run::stored::stop::Stop;
 use crate::run::stored::{self, Options};
 use crate::run::summary::{Status, Summary};
+use crate::solver::Wishes;
 use crate::text::{self, bytes, join, number, optional};
 
 pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
@@ -29,12 +30,16 @@ pub fn main(arguments: &Run, team: &Team, stop: &Stop) -> Result<()> {
             (_, true) => Existing::Continue,
             _ => Existing::Refuse("--restart to continue them, --overwrite to replace them"),
         },
-        ranks: arguments.ranks.as_ref().map(|grid| &grid.0[..]),
+        wishes: wishes(arguments),
         stop,
     };
     let summary = stored::run(&case, &options, team)?;
     divergence(&case, &summary, &options.folder.to_string_lossy()).map_or(Ok(()), Err)?;
     team.on_root(|| print(report(&summary, case.problem.is_driven(), &options.folder)))
+}
+
+fn wishes(arguments: &Run) -> Wishes<'_> {
+    Wishes { ranks: arguments.ranks.as_ref().map(|grid| &grid.0[..]), depth: arguments.depth }
 }
 
 fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
@@ -94,12 +99,12 @@ fn report(summary: &Summary, forced: bool, folder: &Path) -> String {
 
 pub fn dry_run(arguments: &Run, team: &Team) -> Result<()> {
     let case = Case::new(&arguments.case.source(team)?)?;
-    let ranks = arguments.ranks.as_ref().map(|grid| &grid.0[..]);
-    let implied = ranks
+    let implied = wishes(arguments)
+        .ranks
         .filter(|_| team.size() == 1)
         .map(|counts| counts.iter().fold(1, |a: usize, &b| a.saturating_mul(b).min(1 << 22)));
     let size = arguments.plan_for.or(implied).unwrap_or(team.size());
-    team.on_root(|| print(plan_report(&case, &dry_run::run(&case, size, ranks)?)))
+    team.on_root(|| print(plan_report(&case, &dry_run::run(&case, size, wishes(arguments))?)))
 }
 
 fn plan_report(case: &Case, planned: &PlannedRun) -> String {
@@ -113,7 +118,10 @@ fn plan_report(case: &Case, planned: &PlannedRun) -> String {
     let (dt, courant) = (text::exact(problem.dt), number(problem.courant_number()));
     let ranks = join(plan.decomposition.shape(), "x");
     let block = join(&plan.decomposition.largest_block()[..problem.grid.dimension()], " x ");
-    let depth = text::count(plan.steps_per_pass(problem), "step");
+    let depth = match plan.depth(problem) {
+        0 => "1 stage".into(),
+        steps => text::count(steps, "step"),
+    };
     let mut memory =
         format!("{} in all, up to {} a rank", bytes(planned.memory), bytes(planned.rank_memory));
     if planned.delay_lines > 0.0 {

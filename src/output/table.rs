@@ -59,6 +59,13 @@ impl Table {
         self.column(column).iter().map(|cell| cell.parse().unwrap_or(f64::NAN)).collect()
     }
 
+    /// A column's numbers, with NaN in the rows where another column does not read `wanted`.
+    pub fn numbers_where(&self, column: &str, other: &str, wanted: &str) -> Vec<f64> {
+        let rows = self.numbers(column).into_iter().zip(self.column(other));
+        rows.map(|(value, cell)| if cell.eq_ignore_ascii_case(wanted) { value } else { f64::NAN })
+            .collect()
+    }
+
     /// The same table without some columns, for a narrow terminal.
     pub fn without(&self, columns: &[&str]) -> Self {
         let keep = |row: &Vec<String>| {

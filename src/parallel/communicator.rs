@@ -19,8 +19,8 @@ pub trait Communicator: Any + Send + Sync {
 
     /// Every rank gets the same bits, and a value's do not depend on how many are summed with it.
     fn sum(&self, values: &mut [f64]);
-    fn sum_whole(&self, own: &[i64], sums: &mut [i64]);
-    fn max(&self, own: &[f64], largest: &mut [f64]);
+    fn sum_whole(&self, values: &mut [i64]);
+    fn max(&self, values: &mut [f64]);
     fn broadcast(&self, sender: usize, bytes: &mut Vec<u8>);
     fn all_gather(&self, own: &[u8]) -> Vec<Vec<u8>>;
     /// A barrier that leaves the core to others, where MPI's own would spin.

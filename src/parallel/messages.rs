@@ -1,5 +1,7 @@
 //! A fixed set of non-blocking messages that can be sent again and again without allocation.
 
+use std::time::{Duration, Instant};
+
 use super::{Request, Route, Team};
 
 const TAG: usize = 0;
@@ -22,6 +24,7 @@ pub struct Messages {
     outgoing: Vec<Message>,
     incoming: Vec<Message>,
     requests: Vec<Request>,
+    pub waited: Duration,
 }
 
 impl Messages {
@@ -36,6 +39,7 @@ impl Messages {
             outgoing: outgoing.iter().map(message).collect(),
             incoming: incoming.iter().map(message).collect(),
             requests: Vec::with_capacity(pieces.sum()),
+            waited: Duration::ZERO,
         }
     }
 
@@ -68,6 +72,11 @@ impl Messages {
             }
         }
         meanwhile();
+        if !pending.0.is_empty() {
+            let started = Instant::now();
+            drop(pending);
+            self.waited += started.elapsed();
+        }
     }
 }
 

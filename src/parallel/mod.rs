@@ -13,3 +13,4 @@ mod team;
 
 pub use route::{Request, Route};
 pub use team::Team;
+pub mod stall;

@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use super::communicator::{Communicator, Handle};
+use super::stall;
 use super::team::Team;
 
 /// The messages with one tag between this rank and another.
@@ -18,6 +19,7 @@ pub struct Route {
 pub struct Request {
     communicator: Arc<dyn Communicator>,
     handle: Handle,
+    peer: usize,
 }
 
 impl Route {
@@ -33,7 +35,7 @@ impl Route {
         let communicator = self.communicator.clone()?;
         // SAFETY: the caller keeps the values.
         let handle = unsafe { communicator.send(values, self.peer, self.tag, synchronous) };
-        Some(Request { communicator, handle })
+        Some(Request { communicator, handle, peer: self.peer })
     }
 
     /// `None` without MPI.
@@ -44,7 +46,7 @@ impl Route {
         let communicator = self.communicator.clone()?;
         // SAFETY: the caller keeps the room.
         let handle = unsafe { communicator.receive(room, self.peer, self.tag) };
-        Some(Request { communicator, handle })
+        Some(Request { communicator, handle, peer: self.peer })
     }
 }
 
@@ -60,6 +62,6 @@ impl Request {
     }
 
     pub fn wait(mut self) {
-        self.communicator.wait(&mut self.handle);
+        stall::waiting_for(self.peer, || self.communicator.wait(&mut self.handle));
     }
 }

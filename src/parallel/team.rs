@@ -71,16 +71,13 @@ impl Team {
 
     pub fn max<const COUNT: usize>(&self, own: [f64; COUNT]) -> [f64; COUNT] {
         let mut largest = own;
-        self.shared().inspect(|world| world.max(&own, &mut largest));
+        self.shared().inspect(|world| world.max(&mut largest));
         largest
     }
 
     /// Whole numbers add alike in any order.
-    pub fn sum_whole(&self, own: &[i64], sums: &mut [i64]) {
-        match self.shared() {
-            Some(world) => world.sum_whole(own, sums),
-            None => sums.copy_from_slice(own),
-        }
+    pub fn sum_whole(&self, values: &mut [i64]) {
+        self.shared().inspect(|world| world.sum_whole(values));
     }
 
     pub fn any(&self, flag: bool) -> bool {

@@ -5,15 +5,19 @@ use crate::error::Error;
 use crate::parallel::Team;
 use crate::problem::Problem;
 use crate::scheme::order::Order;
-use crate::solver::{Plan, Solver};
+use crate::solver::{Plan, Solver, Wishes};
 use crate::warning::warning;
 use crate::{activity, text};
 
 /// A solver that holds the case's initial value. Collective.
-pub fn initialise(case: &Case, team: &Team, ranks: Option<&[usize]>) -> Result<Solver, Error> {
+pub fn initialise<'a>(
+    case: &Case,
+    team: &Team,
+    wishes: impl Into<Wishes<'a>>,
+) -> Result<Solver, Error> {
     let _activity = activity::begin("setting the initial value");
     case.check_holds()?;
-    let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, ranks)?, team)?;
+    let mut solver = Solver::new(&case.problem, Plan::new(&case.problem, team, wishes)?, team)?;
     match &case.initial {
         Initial::Expressions(values) => solver.set_initial(values)?,
         #[cfg(feature = "cli")]

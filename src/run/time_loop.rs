@@ -10,6 +10,7 @@ use super::summary::{Seconds, Status, Summary};
 use crate::activity::{self, Counter};
 use crate::case::{Case, Snapshots};
 use crate::error::Result;
+use crate::parallel::stall;
 use crate::problem::resolution;
 use crate::solver::{Diagnostics, Solver};
 use crate::warning::{self, warning};
@@ -151,8 +152,15 @@ impl<'a, R: Record> TimeLoop<'a, R> {
             }
             // All ranks decide from the same numbers, so all stop at the same step.
             let wanted = self.record.must_stop(Some(seconds));
-            let own = [seconds, wanted.into(), self.solver.saw_negative_density().into()];
-            let [seconds, wanted, negative] = self.solver.team().max(own);
+            let negative = self.solver.saw_negative_density();
+            let own = [seconds, wanted.into(), negative.into(), stall::take_told()];
+            let [seconds, wanted, negative, stalled] = self.solver.team().max(own);
+            if stalled > 0.0 {
+                warning!(
+                    Stalled,
+                    "no step ended for {stalled} s, but the run has gone on. Its speed counts that time"
+                );
+            }
             self.monitor.observe_density(negative > 0.0, self.solver.step());
             if wanted > 0.0 && self.solver.step() < last {
                 return self.stop();

@@ -5,6 +5,7 @@ mod control;
 mod footprint;
 mod pass;
 mod plan;
+mod profile;
 mod saved;
 mod slabs;
 mod state;
@@ -12,12 +13,14 @@ mod state;
 pub mod tests;
 mod tiling;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 pub use auxiliary::AuxiliaryPart;
 use control::Control;
 pub use footprint::check_memory;
-pub use plan::Plan;
+pub use plan::{Plan, Wishes};
+#[cfg(feature = "cli")]
+pub use profile::Profile;
 pub use saved::Saved;
 use slabs::Slabs;
 
@@ -28,6 +31,7 @@ use crate::parallel::Team;
 use crate::parallel::feedback::exchange::Exchange;
 use crate::parallel::halo::borders::borders;
 use crate::parallel::halo::halos::Halos;
+use crate::parallel::stall::Stepping;
 use crate::problem::Problem;
 use crate::problem::grid::Region;
 use crate::problem::medium::Extremes;
@@ -85,6 +89,11 @@ pub struct Solver {
     measured: Vec<(u64, ScaledSums)>,
     /// The signals at those steps, if there are any.
     signal_rows: Vec<(u64, Vec<f64>)>,
+    /// The time spent on feedback, with its waits, and on the reductions of diagnostics.
+    feedback_time: Duration,
+    reduction_time: Duration,
+    /// On several ranks.
+    stepping: Option<Stepping>,
 }
 
 impl Solver {
@@ -133,9 +142,13 @@ impl Solver {
                 level_totals: Vec::with_capacity(depth),
                 measured: Vec::new(),
                 signal_rows: Vec::new(),
+                feedback_time: Duration::ZERO,
+                reduction_time: Duration::ZERO,
+                stepping: None,
             })
         };
-        team.agree(build())
+        let solver = team.agree(build())?;
+        Ok(Self { stepping: (team.size() > 1).then(Stepping::begin), ..solver })
     }
 
     /// The medium's extremes on the whole grid, so that every rank takes the same operations.
@@ -170,19 +183,6 @@ impl Solver {
         self.step
     }
 
-    /// The time that this rank has spent on exchanges, waiting included.
-    pub fn communication(&self) -> Duration {
-        let halos = self.slabs.halos().chain([&self.halos]);
-        self.exchange.elapsed + halos.map(|halos| halos.elapsed).sum::<Duration>()
-    }
-
-    /// The messages that this rank has sent to others.
-    #[cfg(feature = "cli")]
-    pub fn messages(&self) -> u64 {
-        self.exchange.sent
-            + self.slabs.halos().chain([&self.halos]).map(Halos::messages).sum::<u64>()
-    }
-
     /// Takes `steps` steps.
     pub fn advance(&mut self, steps: u64) {
         self.advance_measuring(steps, |_| false);
@@ -211,6 +211,7 @@ impl Solver {
         let depth = self.plan.steps_per_pass(&self.problem);
         let furthest = end.min(self.step.saturating_add(passes.saturating_mul(depth)));
         self.measured.reserve((self.step + 1..=furthest).filter(|&step| wanted(step)).count());
+        let (started, first) = (Instant::now(), self.step);
         while self.step < end && passes > 0 {
             self.choose_underflow();
             let stop = end.min((self.step + 1).next_multiple_of(self.underflow.period()));
@@ -224,6 +225,10 @@ impl Solver {
             });
         }
         self.halos.drain(&mut self.inflow);
+        if let Some(stepping) = self.stepping.as_ref().filter(|_| self.step > first) {
+            stepping
+                .note_pass(started.elapsed().div_f64((self.step - first).div_ceil(depth) as f64));
+        }
         self.reduce()
     }
 
@@ -261,7 +266,9 @@ impl Solver {
             return Vec::new();
         }
         let mut sums: Vec<_> = self.measured.iter().map(|(_, totals)| totals.sums).collect();
+        let started = Instant::now();
         self.team.sum(sums.as_flattened_mut().as_flattened_mut());
+        self.reduction_time += started.elapsed();
         let row = |((step, mut totals), sums): ((u64, ScaledSums), _)| {
             totals.sums = sums;
             let [l2_norm, lyapunov, boundary_term] =

@@ -1,5 +1,7 @@
 //! One pass: the feedback for all its levels, and then the block with its halos.
 
+use std::time::Instant;
+
 use super::Solver;
 use crate::kernel::{self, Field, Inflow, ScaledSums};
 use crate::problem::feedback::Port;
@@ -26,7 +28,9 @@ impl Solver {
         if !std::mem::replace(&mut self.up_to_date.halos, true) {
             self.send_halos();
         }
+        let (started, of_halos) = (Instant::now(), self.halos.elapsed);
         self.record_feedback(levels);
+        self.feedback_time += started.elapsed().saturating_sub(self.halos.elapsed - of_halos);
         self.advance_block(levels);
         (self.step, self.up_to_date.underflow) = (step, false);
         for level in 1..=levels {
@@ -111,10 +115,12 @@ impl Solver {
     /// Makes level 0 of the inflow hold the feedback of the field as it is now.
     pub(super) fn feed_back(&mut self) {
         if !std::mem::replace(&mut self.up_to_date.feedback, true) {
+            let started = Instant::now();
             self.sum_domain();
             self.field.gather_all_fluxes(&mut self.inflow);
             self.exchange.run(&mut self.inflow, 0, &mut self.field, read_outgoing, |_, _| {});
             self.control.act(&self.exchange, &self.field, &mut self.inflow, 0);
+            self.feedback_time += started.elapsed();
         }
     }
 }

@@ -9,6 +9,8 @@ pub mod equation;
 pub mod fine_modes;
 #[cfg(feature = "cli")]
 pub mod finished_levels;
+#[cfg(feature = "cli")]
+pub mod layouts;
 pub mod mode;
 pub mod modes;
 pub mod operator;

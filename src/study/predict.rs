@@ -4,7 +4,7 @@
 //! The messages that it would send then cost latency + bytes / bandwidth each, with no
 //! overlap. Ranks that compete for a node's memory bandwidth or its network link are not modelled.
 
-use super::scale::{Run, Series, Timing, Traffic, time_steps, traffic};
+use super::scale::{Parts, Run, Series, Timing, Traffic, time_steps, traffic};
 use crate::case::Initial;
 use crate::error::Result;
 use crate::parallel::Team;
@@ -38,8 +38,8 @@ pub fn predict(
     let planned = |rank: usize| cost(traffic[rank].messages as f64, traffic[rank].bytes);
     let busiest = (0..size).max_by(|&a, &b| planned(a).total_cmp(&planned(b))).unwrap_or(0);
     let ones = vec![Expression::constant(1.0); problem.model.components()];
+    let plan = Plan::for_decomposition(problem, decomposition)?;
     let rehearse = |_| {
-        let plan = Plan::for_decomposition(problem, decomposition)?;
         let mut solver = Solver::for_rank(problem, plan, &Team::alone(), busiest)?;
         solver.set_initial(if let Initial::Expressions(values) = &case.initial {
             values
@@ -54,8 +54,10 @@ pub fn predict(
         let communication = cost(own.messages, bytes) * case.schedule.steps as f64;
         // The other ranks are taken to divide their halos into messages as the busiest does.
         let messages = own.messages * all as f64 / messages.max(1) as f64;
-        Timing { seconds: own.seconds + communication, communication, messages }
+        let parts =
+            Parts { waiting_seconds: own.parts.waiting_seconds + communication, ..own.parts };
+        Timing { seconds: own.seconds + communication, communication, messages, parts, ..own }
     };
     let timings = (0..repeats).map(rehearse).map(|own: Result<_>| own.map(with_network));
-    Ok(Some(Run::new("predicted", &case, &decomposition, timings.collect::<Result<_>>()?)))
+    Ok(Some(Run::new("predicted", &case, &plan, timings.collect::<Result<_>>()?)))
 }

@@ -6,12 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::case::{Case, Initial, Source};
 use crate::error::{Result, refuse};
+use crate::kernel::Tiling;
 use crate::parallel::decomposition::Decomposition;
 use crate::parallel::feedback::links::LinkPlan;
 use crate::parallel::halo::borders::borders;
 use crate::parallel::{Team, machine};
 use crate::problem::Problem;
-use crate::solver::Solver;
+use crate::solver::{Plan, Profile, Solver, Wishes};
 use crate::text;
 use crate::warning::warning;
 
@@ -38,19 +39,43 @@ pub struct Run {
     pub repeats: usize,
     pub mlups_min: f64,
     pub mlups_max: f64,
+    /// The steps in a pass.
+    pub depth: usize,
+    #[serde(flatten)]
+    pub parts: Parts,
+    /// The most time that a rank has worked, without its waiting, over the mean. It is not predicted.
+    pub slowest_over_mean: Option<f64>,
+    pub slowest_rank: Option<usize>,
+}
+
+/// Where the time of all the steps goes, as a mean over the ranks.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Parts {
+    pub kernel_seconds: f64,
+    pub feedback_seconds: f64,
+    pub packing_seconds: f64,
+    pub waiting_seconds: f64,
+}
+
+impl Parts {
+    /// The kernel has what the others leave of so many seconds.
+    fn new(seconds: f64, [feedback_seconds, packing_seconds, waiting_seconds]: [f64; 3]) -> Self {
+        let kernel_seconds = seconds - feedback_seconds - packing_seconds - waiting_seconds;
+        Self { kernel_seconds, feedback_seconds, packing_seconds, waiting_seconds }
+    }
+
+    pub fn all(&self) -> [f64; 4] {
+        [self.kernel_seconds, self.feedback_seconds, self.packing_seconds, self.waiting_seconds]
+    }
 }
 
 impl Run {
     /// The median of the timings, and their spread.
-    pub fn new(
-        kind: &str,
-        case: &Case,
-        decomposition: &Decomposition,
-        mut timings: Vec<Timing>,
-    ) -> Self {
+    pub fn new(kind: &str, case: &Case, plan: &Plan, mut timings: Vec<Timing>) -> Self {
         timings.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
         let (problem, repeats) = (&case.problem, timings.len());
-        let Timing { seconds, communication, messages } = timings[repeats / 2];
+        let Timing { seconds, communication, messages, parts, slowest } = timings[repeats / 2];
+        let decomposition = &plan.decomposition;
         let mlups =
             |seconds| problem.grid.node_count() as f64 * case.schedule.steps as f64 / seconds / 1e6;
         let traffic = traffic(problem, decomposition);
@@ -70,6 +95,10 @@ impl Run {
             repeats,
             mlups_min: mlups(timings[repeats - 1].seconds),
             mlups_max: mlups(timings[0].seconds),
+            depth: plan.depth(problem),
+            parts,
+            slowest_over_mean: slowest.map(|own| own.1),
+            slowest_rank: slowest.map(|own| own.0),
         }
     }
 
@@ -144,31 +173,56 @@ pub struct Timing {
     pub communication: f64,
     /// In a step, on average.
     pub messages: f64,
+    pub parts: Parts,
+    /// The rank that has worked longest, and its time over the mean.
+    pub slowest: Option<(usize, f64)>,
+}
+
+impl Timing {
+    /// That of all ranks together. One that ends early waits for the others.
+    fn of_team(ranks: &[Self]) -> Self {
+        let mean =
+            |part: &dyn Fn(&Self) -> f64| ranks.iter().map(part).sum::<f64>() / ranks.len() as f64;
+        let seconds = ranks.iter().map(|own| own.seconds).fold(0.0, f64::max);
+        let work = |own: &Self| own.seconds - own.parts.waiting_seconds;
+        let slowest = ranks.iter().map(work).enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
+        let [feedback, packing] = [1, 2].map(|part| mean(&|own| own.parts.all()[part]));
+        Self {
+            seconds,
+            communication: mean(&|own| own.communication),
+            messages: ranks.iter().map(|own| own.messages).sum(),
+            parts: Parts::new(seconds, [feedback, packing, seconds - mean(&work)]),
+            slowest: slowest.map(|(rank, most)| (rank, most / mean(&work))),
+        }
+    }
 }
 
 /// Times the case's steps on this rank, with its history.
 pub fn time_steps(case: &Case, solver: &mut Solver) -> Timing {
     // The first pass touches memory for the first time.
     solver.advance(case.schedule.steps.min(solver.plan().steps_per_pass(&case.problem)));
+    solver.time_packing();
     solver.team().barrier();
+    let parts = |Profile { feedback, packing, waiting }| [feedback, packing, waiting];
+    let earlier = parts(solver.profile());
     let (first, before, sent) = (solver.step(), solver.communication(), solver.messages());
     let started = Instant::now();
     solver.advance_measuring(case.schedule.steps, |step| {
         (step - first).is_multiple_of(case.output.history_every)
     });
+    let (seconds, later) = (started.elapsed().as_secs_f64(), parts(solver.profile()));
+    let spent = std::array::from_fn(|part| later[part].saturating_sub(earlier[part]).as_secs_f64());
     Timing {
-        seconds: started.elapsed().as_secs_f64(),
+        seconds,
+        parts: Parts::new(seconds, spent),
+        slowest: None,
         communication: (solver.communication() - before).as_secs_f64(),
         messages: (solver.messages() - sent) as f64 / case.schedule.steps as f64,
     }
 }
 
 /// Each rank count with its case, refusing one that the job or the grid cannot take.
-pub fn prepare(
-    series: &Series,
-    sizes: &[usize],
-    team: &Team,
-) -> Result<Vec<(Case, Decomposition)>> {
+pub fn prepare(series: &Series, sizes: &[usize], team: &Team) -> Result<Vec<(Case, Plan)>> {
     let prepare = |&size: &usize| {
         if size > team.size() {
             refuse!(
@@ -178,7 +232,9 @@ pub fn prepare(
         }
         let case = series.case(size)?;
         let decomposition = Decomposition::new(&case.problem, size, None)?;
-        Ok((case, decomposition))
+        let plan = team.agree(Plan::for_decomposition(&case.problem, decomposition))?;
+        let (depth, rows) = team.on_root(|| Ok((plan.tiling.depth, plan.tiling.rows)))?;
+        Ok((case, Plan { tiling: Tiling { depth, rows }, ..plan }))
     };
     sizes.iter().map(prepare).collect()
 }
@@ -186,23 +242,22 @@ pub fn prepare(
 /// The timing of all ranks together, and whether they outnumbered cores.
 type Sample = (Timing, bool);
 
-/// The median of `repeats` interleaved rounds, for each rank count. Collective.
-pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> Result<Vec<Run>> {
+/// The median of `repeats` interleaved rounds, for each job. Collective.
+pub fn measure(jobs: &[(Case, Plan)], repeats: usize, team: &Team) -> Result<Vec<Run>> {
     let mut samples = vec![Vec::new(); jobs.len()];
     for round in 1..=repeats {
-        for ((case, decomposition), samples) in jobs.iter().zip(&mut samples) {
+        for ((case, plan), samples) in jobs.iter().zip(&mut samples) {
+            let (decomposition, depth) = (&plan.decomposition, plan.depth(&case.problem));
             let sample = team.on_first(decomposition.size(), |team| {
-                let mut solver = crate::run::initialise(case, &team, Some(decomposition.shape()))?;
-                let own = time_steps(case, &mut solver);
-                let mut sums = [own.communication / team.size() as f64, own.messages];
-                team.sum(&mut sums);
-                let ([seconds], [communication, messages]) = (team.max([own.seconds]), sums);
-                Ok((Timing { seconds, communication, messages }, machine::is_oversubscribed(&team)))
+                let wishes = Wishes { ranks: Some(decomposition.shape()), depth: Some(depth) };
+                let own = time_steps(case, &mut crate::run::initialise(case, &team, wishes)?);
+                Ok((Timing::of_team(&team.gather(own)), machine::is_oversubscribed(&team)))
             })?;
             let ranks = text::count(decomposition.size(), "rank");
             log::info!(
-                "round {round} of {repeats}: {} s on {ranks}",
-                text::significant(sample.0.seconds, 3)
+                "round {round} of {repeats}: {} s on {ranks}, as {} at a depth of {depth}",
+                text::significant(sample.0.seconds, 3),
+                text::join(decomposition.shape(), "x")
             );
             if sample.1 && round == 1 {
                 warning!(
@@ -213,10 +268,10 @@ pub fn measure(jobs: &[(Case, Decomposition)], repeats: usize, team: &Team) -> R
             samples.push(sample);
         }
     }
-    let run = |((case, decomposition), samples): (&(Case, Decomposition), Vec<Sample>)| {
+    let run = |((case, plan), samples): (&(Case, Plan), Vec<Sample>)| {
         let oversubscribed = samples.iter().any(|sample| sample.1);
         let timings = samples.into_iter().map(|sample| sample.0).collect();
-        Run { oversubscribed, ..Run::new("measured", case, decomposition, timings) }
+        Run { oversubscribed, ..Run::new("measured", case, plan, timings) }
     };
     let runs: Vec<Run> = jobs.iter().zip(samples).map(run).collect();
     Ok(runs.iter().map(|run| run.clone().relative_to(&runs[0])).collect())

@@ -2,6 +2,7 @@
 
 mod certificates;
 mod closed_loops;
+mod clusters;
 mod command_line;
 mod compensators;
 mod conservation;

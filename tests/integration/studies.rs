@@ -291,8 +291,8 @@ fn scaling_stores_its_findings_with_their_spread() {
         ["mlups_min", "mlups", "mlups_max"].map(|key| number(&study["runs"][0][key]));
     assert!(low <= median && median <= high && low < high, "{study}");
     let table = sandbox.read("study/scale.csv");
-    assert!(table.contains(",oversubscribed,repeats,mlups_min,mlups_max\n"), "{table}");
-    assert!(table.ends_with(&format!(",false,5,{low},{high}\n")), "{table}");
+    assert!(table.contains(",oversubscribed,repeats,mlups_min,mlups_max,depth,"), "{table}");
+    assert!(table.contains(&format!(",false,5,{low},{high},")), "{table}");
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod control;
 mod curves;
 mod layout;
 pub mod runs;
+mod scaling;
 mod series;
 pub mod studies;
 mod tiles;

@@ -40,6 +40,10 @@ impl Stroke {
     }
 }
 
+pub fn points(x: &[f64], y: Vec<f64>) -> Vec<(f64, f64)> {
+    x.iter().copied().zip(y).collect()
+}
+
 impl Series {
     pub fn new(
         label: &str,

@@ -6,14 +6,22 @@ use plotters::style::RGBColor;
 use serde_json::Value;
 
 use super::Stroke::{Dashed, Dotted, HollowMarks, LineWithMarks, Star};
-use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Tiles, control};
+use super::series::points;
+use super::{Colouring, Content, Curves, Figure, Panel, Scale, Series, Tiles, control, scaling};
 use crate::error::Result;
 use crate::output::reader::StoredTable;
 use crate::output::table::Table;
 use crate::text;
 
 /// The columns of numbers that the figures draw, beside a sweep's keys.
-const DRAWN: [&str; 20] = [
+const DRAWN: [&str; 27] = [
+    "depth",
+    "mlups",
+    "kernel_seconds",
+    "feedback_seconds",
+    "packing_seconds",
+    "waiting_seconds",
+    "slowest_over_mean",
     "gain",
     "phase",
     "model_gain",
@@ -83,7 +91,7 @@ pub fn figure(table: &Table, findings: &Value) -> Option<Figure> {
         _ if table.has("l2_error") => convergence(table),
         _ if table.has("residual") => spectrum(table),
         _ if table.has("extrapolated_rate") => rate_convergence(table),
-        _ if table.has("speedup") => scaling(table, findings),
+        _ if table.has("speedup") => scaling::panels(table, findings),
         _ if table.has("phase") => control::bode(table),
         _ if table.has("closed_norm") => control::norms(table),
         _ => return None,
@@ -91,20 +99,9 @@ pub fn figure(table: &Table, findings: &Value) -> Option<Figure> {
     Some(Figure::new(panels))
 }
 
-fn points(x: &[f64], y: Vec<f64>) -> Vec<(f64, f64)> {
-    x.iter().copied().zip(y).collect()
-}
-
-/// A column's numbers, with NaN in the rows where another column does not read `wanted`.
-fn numbers_where(table: &Table, column: &str, other: &str, wanted: &str) -> Vec<f64> {
-    let rows = table.numbers(column).into_iter().zip(table.column(other));
-    rows.map(|(value, cell)| if cell.eq_ignore_ascii_case(wanted) { value } else { f64::NAN })
-        .collect()
-}
-
 /// A sweep's rates, with zero where the verdict is neutral and NaN where the rate is not trusted.
 fn trusted_rates(table: &Table) -> Vec<f64> {
-    let rows = numbers_where(table, "decay_rate", "status", "ok").into_iter();
+    let rows = table.numbers_where("decay_rate", "status", "ok").into_iter();
     rows.zip(neutral_rows(table)).map(|(rate, neutral)| if neutral { 0.0 } else { rate }).collect()
 }
 
@@ -160,7 +157,7 @@ fn rate_curve(table: &Table, findings: &Value) -> Vec<Panel> {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         points
     };
-    let doubted = numbers_where(table, "decay_rate", "status", "not converged");
+    let doubted = table.numbers_where("decay_rate", "status", "not converged");
     let on_axis = |rows: Vec<bool>| {
         sorted(rows.into_iter().map(|marked| if marked { 0.0 } else { f64::NAN }).collect())
     };
@@ -308,7 +305,7 @@ fn rate_convergence(table: &Table) -> Vec<Panel> {
 /// The modes exp(s t) in the plane of s.
 fn spectrum(table: &Table) -> Vec<Panel> {
     let marks = |label: &str, converged: &str, stroke, colour| {
-        let rates = numbers_where(table, "decay_rate", "converged", converged).into_iter();
+        let rates = table.numbers_where("decay_rate", "converged", converged).into_iter();
         let both = |(rate, frequency): (f64, f64)| {
             [(-rate, frequency), (f64::NAN, 0.0), (-rate, -frequency), (f64::NAN, 0.0)]
         };
@@ -323,36 +320,4 @@ fn spectrum(table: &Table) -> Vec<Panel> {
     let curves = Curves::new((Scale::Linear, Scale::Linear), series);
     let panel = Panel::new("Spectrum", "growth rate", "angular frequency", Content::Curves(curves));
     vec![panel.if_empty("no mode has a finite rate")]
-}
-
-fn scaling(table: &Table, findings: &Value) -> Vec<Panel> {
-    let (ranks, grids) = (table.numbers("procs"), table.column("n"));
-    let grid = grids.first().map(|grid| grid.replace('x', "×")).unwrap_or_default();
-    let title = if findings["mode"] == "weak" || grids.iter().any(|&other| other != grids[0]) {
-        format!("Weak scaling, n = {grid} on {}", text::count(ranks[0] as usize, "rank"))
-    } else {
-        format!("Strong scaling, n = {grid}")
-    };
-    let panel = |quantity: &str, column: &str, scale: Scale, ideal: &dyn Fn(f64) -> f64| {
-        let of_kind = |kind: &str| points(&ranks, numbers_where(table, column, "kind", kind));
-        let mut ends = ranks.clone();
-        ends.sort_by(f64::total_cmp);
-        let series = vec![
-            Series::new("ideal", ends.iter().map(|&count| (count, ideal(count))), Dotted, None),
-            Series::new("measured", of_kind("measured"), LineWithMarks, Some(0)),
-            Series::new("", of_kind("predicted"), Dashed, Some(1)),
-            Series::new("predicted", of_kind("predicted"), HollowMarks, Some(1)),
-        ];
-        let y_reaches = (scale == Scale::Linear).then_some(0.0);
-        Panel::new(
-            &title,
-            "ranks",
-            quantity,
-            Content::Curves(Curves { y_reaches, ..Curves::new((Scale::Counts, scale), series) }),
-        )
-    };
-    vec![
-        panel("speed-up", "speedup", Scale::Logarithmic, &|count| count / ranks[0]),
-        panel("efficiency", "efficiency", Scale::Linear, &|_| 1.0),
-    ]
 }

@@ -7,6 +7,7 @@ use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::Duration;
 
 use crate::error::{Error, Result, refuse};
+use crate::parallel::mpi::abort::end_job_at_once;
 
 const VARIABLE: &str = "DVSTAB_IO_SECONDS";
 /// Long enough for a file server to be replaced by its standby.
@@ -43,9 +44,7 @@ impl Watchdog {
                 if speaks {
                     eprintln!("error: {error}");
                 }
-                // SAFETY: the call touches no memory. This thread may not call MPI, nor run the
-                // exit handlers of libraries that another thread is inside.
-                unsafe { libc::_exit(1) }
+                end_job_at_once()
             }
         };
         std::thread::Builder::new()

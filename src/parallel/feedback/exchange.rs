@@ -176,6 +176,11 @@ impl Exchange {
         self.elapsed += started.elapsed().saturating_sub(overlapped);
     }
 
+    #[cfg(feature = "cli")]
+    pub fn waited(&self) -> Duration {
+        self.messages.waited
+    }
+
     /// The values of the latest stage at a port that a sensor reads.
     pub fn sensed(&self, port: Port) -> &[f64] {
         let (faces, own) = (&self.outgoing.faces, Outlet { port, gap: None });

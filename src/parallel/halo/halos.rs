@@ -13,14 +13,14 @@ use super::arrivals::Arrivals;
 use super::borders::{Border, Crossing};
 use super::channel::{Capacity, Channel};
 use crate::kernel::{Field, Frame, Inflow, Layout};
-use crate::parallel::Team;
+use crate::parallel::{Team, stall};
 use crate::problem::grid::{Face, Region};
 
 /// A patch starts with its slot in the [`Inflow`], its first row, its rows, its z and its w.
 const HEADER: usize = 5;
 /// The least and the most updates for which patches gather in one message. An update is that of one
 /// component at one node, so it takes about as long in any model.
-const PATIENCE: [usize; 2] = [6 << 13, 6 << 14];
+const PATIENCE: [usize; 2] = [6 << 11, 6 << 14];
 /// The updates between two calls that let MPI make progress.
 const BETWEEN_POLLS: usize = 6 << 14;
 /// The polls in vain after which a rank offers its core to others.
@@ -121,8 +121,11 @@ pub struct Halos {
     polled_at: usize,
     /// The updates for which patches gather in one message.
     patience: usize,
-    /// The time spent sending, waiting and unpacking.
+    /// The time spent sending, waiting and unpacking, and perhaps packing too.
     pub elapsed: Duration,
+    pub times_packing: bool,
+    /// The part of it until the last poll in vain.
+    pub waited: Duration,
 }
 
 impl Halos {
@@ -176,6 +179,8 @@ impl Halos {
             polled_at: 0,
             patience: 0,
             elapsed: Duration::ZERO,
+            times_packing: false,
+            waited: Duration::ZERO,
         }
     }
 
@@ -186,15 +191,12 @@ impl Halos {
     }
 
     /// Starts a pass in which a patch is needed `lead` node updates after it is made. Patches
-    /// gather for up to half of that, and travel during the rest.
+    /// gather for up to a quarter of that, and travel during the rest.
     pub fn begin(&mut self, lead: usize) {
-        self.patience = (lead / 2).saturating_mul(self.components).clamp(PATIENCE[0], PATIENCE[1]);
+        self.patience = (lead / 4).saturating_mul(self.components).clamp(PATIENCE[0], PATIENCE[1]);
         for side in &mut self.sides {
-            if !side.channel.next_round() {
-                let started = Instant::now();
-                wait_until(|| side.channel.next_round());
-                self.elapsed += started.elapsed();
-            }
+            let waited = wait_until(|| (!side.channel.next_round()).then_some(side.border.peer));
+            (self.waited, self.elapsed) = (self.waited + waited, self.elapsed + waited);
         }
     }
 
@@ -219,15 +221,11 @@ impl Halos {
         if !self.sides.iter().any(lacks) {
             return;
         }
-        self.timed(|sides, frame| {
-            wait_until(|| {
-                sides.iter_mut().for_each(|side| side.collect(frame, inflow));
-                let ready = !sides.iter().any(lacks);
-                if !ready {
-                    sides.iter_mut().for_each(Side::send_unless_congested);
-                }
-                ready
-            });
+        self.waiting(|sides, frame| {
+            sides.iter_mut().for_each(|side| side.collect(frame, inflow));
+            let awaited = sides.iter().find(|side| lacks(side))?.border.peer;
+            sides.iter_mut().for_each(Side::send_unless_congested);
+            Some(awaited)
         });
     }
 
@@ -246,14 +244,17 @@ impl Halos {
         }
         let (before, slot) = (self.updates, inflow.slot(level));
         self.updates += region.count() * self.components;
+        let mut started = None;
         for side in self.sides.iter_mut().filter(|side| !side.border.outgoing.is_empty()) {
             if let Some(patch) = side.completed_by(region) {
                 if side.drafted == 0 {
                     side.drafted_at = before;
                 }
+                started = started.or_else(|| self.times_packing.then(Instant::now));
                 side.pack(field, patch, stages, slot);
             }
         }
+        self.elapsed += started.map_or(Duration::ZERO, |started| started.elapsed());
         let (updates, patience) = (self.updates, self.patience);
         let is_due = |side: &Side| side.drafted > 0 && updates - side.drafted_at >= patience;
         // No message holds much more than one whole face.
@@ -286,18 +287,23 @@ impl Halos {
     /// Waits until all that was announced has arrived.
     pub fn await_all(&mut self, inflow: &mut Inflow) {
         self.flush();
-        self.timed(|sides, frame| {
-            wait_until(|| {
-                sides.iter_mut().for_each(|side| side.collect(frame, inflow));
-                sides.iter().all(|side| side.awaited == 0)
-            });
+        self.waiting(|sides, frame| {
+            sides.iter_mut().for_each(|side| side.collect(frame, inflow));
+            sides.iter().find(|side| side.awaited > 0).map(|side| side.border.peer)
         });
     }
 
     /// Waits until all that was announced has arrived, and all that was sent has left.
     pub fn drain(&mut self, inflow: &mut Inflow) {
         self.flush();
-        self.timed(|sides, frame| wait_until(|| poll(sides, frame, inflow)));
+        self.waiting(|sides, frame| poll(sides, frame, inflow));
+    }
+
+    /// Polls until no rank is `awaited`.
+    fn waiting(&mut self, mut awaited: impl FnMut(&mut [Side], &Frame) -> Option<usize>) {
+        let mut waited = Duration::ZERO;
+        self.timed(|sides, frame| waited = wait_until(|| awaited(sides, frame)));
+        self.waited += waited;
     }
 
     fn timed(&mut self, work: impl FnOnce(&mut [Side], &Frame)) {
@@ -309,21 +315,30 @@ impl Halos {
     }
 }
 
-/// Moves all messages on, and tells whether none is left.
-fn poll(sides: &mut [Side], frame: &Frame, inflow: &mut Inflow) -> bool {
-    sides.iter_mut().fold(true, |idle, side| {
+/// Moves all messages on, and names a rank with which some are left.
+fn poll(sides: &mut [Side], frame: &Frame, inflow: &mut Inflow) -> Option<usize> {
+    sides.iter_mut().fold(None, |awaited, side| {
         side.collect(frame, inflow);
-        side.channel.all_sent() && side.awaited == 0 && idle
+        let is_idle = side.channel.all_sent() && side.awaited == 0;
+        awaited.or((!is_idle).then_some(side.border.peer))
     })
 }
 
-/// A pass waits many times, and must not spend a time slice on each if ranks share a core.
-fn wait_until(mut done: impl FnMut() -> bool) {
-    let mut spins = 0;
-    while !done() {
+/// Returns the time from the first poll in vain to the last. A pass waits many times, and must not
+/// spend a time slice on each if ranks share a core.
+fn wait_until(mut awaited: impl FnMut() -> Option<usize>) -> Duration {
+    if awaited().is_none() {
+        return Duration::ZERO;
+    }
+    let (started, mut waited, mut spins) = (Instant::now(), Duration::ZERO, 0);
+    while let Some(rank) = awaited() {
         spins += 1;
         if spins > SPINS {
+            stall::note(Some(rank));
             std::thread::yield_now();
         }
+        waited = started.elapsed();
     }
+    stall::note(None);
+    waited
 }

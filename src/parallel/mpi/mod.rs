@@ -6,3 +6,4 @@ mod world;
 
 /// For HDF5, which takes MPI's own handles.
 pub use mpi::ffi::{MPI_Comm, MPI_Info, RSMPI_INFO_NULL};
+mod reductions;

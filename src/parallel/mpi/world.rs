@@ -6,19 +6,17 @@ use std::mem::MaybeUninit;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::ffi;
 use mpi::topology::{Color, SimpleCommunicator};
-use mpi::traits::{AsRaw, Communicator as _, CommunicatorCollectives, Destination, Root, Source};
+use mpi::traits::{AsRaw, Communicator as _, CommunicatorCollectives, Root};
 
 use super::abort::abort;
+use super::reductions;
 use crate::error::Result;
 use crate::parallel::communicator::{Communicator, Handle};
 use crate::parallel::team::Team;
 
-/// Above the tags of halos and feedback.
-const SUM_TAG: i32 = 100;
 /// How long a failed rank waits for the others before it ends the job.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -54,29 +52,16 @@ impl Communicator for World {
         Arc::new(Self(self.0.split_shared(0)))
     }
 
-    /// MPI's own reductions do not promise the same bits, so the sum goes up a binomial tree.
     fn sum(&self, values: &mut [f64]) {
-        let (rank, mut part) = (self.rank(), values.to_vec());
-        let process = |rank: usize| self.0.process_at_rank(rank as i32);
-        for distance in (0..self.size().next_power_of_two().ilog2()).map(|level| 1 << level) {
-            if rank & distance != 0 {
-                process(rank - distance).send_with_tag(&*values, SUM_TAG);
-                break;
-            }
-            if rank + distance < self.size() {
-                process(rank + distance).receive_into_with_tag(&mut part[..], SUM_TAG);
-                values.iter_mut().zip(&part).for_each(|(sum, part)| *sum += part);
-            }
-        }
-        process(0).broadcast_into(values);
+        reductions::sum(&self.0, values);
     }
 
-    fn sum_whole(&self, own: &[i64], sums: &mut [i64]) {
-        self.0.all_reduce_into(own, sums, SystemOperation::sum());
+    fn sum_whole(&self, values: &mut [i64]) {
+        reductions::combine(&self.0, values, i64::wrapping_add);
     }
 
-    fn max(&self, own: &[f64], largest: &mut [f64]) {
-        self.0.all_reduce_into(own, largest, SystemOperation::max());
+    fn max(&self, values: &mut [f64]) {
+        reductions::combine(&self.0, values, f64::max);
     }
 
     fn broadcast(&self, sender: usize, bytes: &mut Vec<u8>) {
@@ -164,11 +149,11 @@ impl Team {
         mpi::environment::processor_name().unwrap_or_else(|_| "unknown".into())
     }
 
-    /// The sum modulo 2⁶⁴. It goes in halves, since some MPI libraries saturate on overflow.
+    /// The sum modulo 2⁶⁴.
     pub fn wrapping_sum(&self, own: u64) -> u64 {
-        let mut sums = [0; 2];
-        self.sum_whole(&[own >> 32, own & 0xffff_ffff].map(|half| half as i64), &mut sums);
-        ((sums[0] as u64) << 32).wrapping_add(sums[1] as u64)
+        let mut sum = [own as i64];
+        self.sum_whole(&mut sum);
+        sum[0] as u64
     }
 
     /// [`Self::agree`] after a collective call of another library, in which the other ranks may be

@@ -18,12 +18,12 @@ use crate::output::history;
 use crate::output::provenance::{Job, Provenance};
 use crate::output::results::PROVENANCE_FILE;
 use crate::parallel::Team;
-use crate::solver::{Plan, check_memory};
+use crate::solver::{Plan, Wishes, check_memory};
 
 pub struct Options<'a> {
     pub folder: PathBuf,
     pub existing: Existing,
-    pub ranks: Option<&'a [usize]>,
+    pub wishes: Wishes<'a>,
     pub stop: &'a Stop,
 }
 
@@ -35,7 +35,7 @@ pub fn run(case: &Case, options: &Options, team: &Team) -> Result<Summary> {
     let started = Instant::now();
     // Any run may be stopped, and must then have room for its snapshot.
     let (problem, rank) = (&case.problem, team.rank());
-    let plan = Plan::new(problem, team, options.ranks)?;
+    let plan = Plan::new(problem, team, options.wishes)?;
     check_memory(problem, team, plan.bytes(problem, rank) + plan.snapshot_bytes(problem, rank))?;
     // Read before the start, which may change the folder.
     let provenance = match options.existing {

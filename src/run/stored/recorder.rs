@@ -164,12 +164,10 @@ impl Record for Recorder<'_> {
         }
         let before = self.elapsed;
         self.on_root(|_, history| history.iter().try_for_each(History::sync))?;
-        snapshot::write(
-            solver,
-            &self.path.join(snapshot::file_name(step)),
-            case.time_at(step),
-            case,
-        )?;
+        let path = self.path.join(snapshot::file_name(step));
+        self.stop.during_snapshot(snapshot::bytes(case), self.snapshot_seconds, || {
+            snapshot::write(solver, &path, case.time_at(step), case)
+        })?;
         let mut series = self.series.take();
         self.on_root(|folder, _| match case.output.keep {
             Some(keep) => keep_newest(folder, case, keep),

@@ -54,7 +54,7 @@ pub fn start<'a>(case: &Case, options: &Options<'a>, team: &Team) -> Result<Star
         }
         claimed = Some((recorder, damaged));
     }
-    let solver = initialise(case, team, options.ranks)?;
+    let solver = initialise(case, team, options.wishes)?;
     let (recorder, damaged) = match claimed {
         Some(claimed) => claimed,
         None => {
@@ -124,7 +124,7 @@ fn read_snapshot(case: &Case, options: &Options, team: &Team, step: u64) -> Resu
             case.schedule.steps
         );
     }
-    let plan = Plan::new(&case.problem, team, options.ranks)?;
+    let plan = Plan::new(&case.problem, team, options.wishes)?;
     let mut solver = Solver::new(&case.problem, plan, team)?;
     match snapshot::load_checkpoint(&mut solver, &path, &header) {
         Ok(()) => {

@@ -1,15 +1,25 @@
-//! Reasons to stop early: a signal, or the end of the wall time.
+//! Reasons to stop early: a signal, or the end of the wall time. A job that cannot stop is ended.
 
-use std::sync::atomic::{AtomicBool, AtomicI32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use libc::{SIG_BLOCK, SIG_UNBLOCK, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int};
+
+use crate::parallel::mpi::abort::{end_job_at_once, exit_at_once};
+use crate::parallel::mpi::session::Launch;
 
 const REQUESTS: [c_int; 3] = [SIGUSR1, SIGTERM, SIGINT];
 
 /// How long a request to stop may go unanswered.
 const PATIENCE: Duration = Duration::from_millis(1500);
 
+/// The other ranks give the first this long to end the job.
+const FIRST_RANKS_TURN: Duration = Duration::from_secs(5);
+/// The bytes a second below which a snapshot counts as stuck.
+const SLOWEST_DISK: f64 = 1e7;
+
+/// The milliseconds from the start until which a snapshot puts off the grace.
+static EXCUSED: AtomicU64 = AtomicU64::new(0);
 /// The latest request, or 0.
 static SIGNALLED: AtomicI32 = AtomicI32::new(0);
 static SETTING_UP: AtomicBool = AtomicBool::new(true);
@@ -59,9 +69,7 @@ fn answer_late_request(speaks: bool) {
                     "error: stopped during the set-up, before any step, so there is no new snapshot"
                 );
             }
-            // SAFETY: the call touches no memory. This thread may not call MPI, nor run the exit
-            // handlers of libraries that another thread is inside.
-            unsafe { libc::_exit(128 + signal) }
+            exit_at_once(128 + signal)
         }
         if !std::mem::replace(&mut answered, true) {
             log::info!("stopping as soon as a snapshot is written");
@@ -70,16 +78,52 @@ fn answer_late_request(speaks: bool) {
     }
 }
 
+#[derive(Clone, Copy)]
 pub struct Stop {
     started: Instant,
     max_wall: Option<Duration>,
+    grace: Duration,
 }
 
 impl Stop {
     /// Starts the clock. Signals wait until [`Self::listen`], so that none interrupts `MPI_Init`.
-    pub fn new(max_wall: Option<Duration>) -> Self {
+    pub fn new(max_wall: Option<Duration>, grace: Duration) -> Self {
         handle_signals(SIG_BLOCK);
-        Self { started: Instant::now(), max_wall }
+        let stop = Self { started: Instant::now(), max_wall, grace };
+        // It starts before MPI does, which may hang too.
+        if let Some(limit) = max_wall
+            && let Err(cause) = std::thread::Builder::new().spawn(move || stop.end_if_late(limit))
+        {
+            log::debug!("a job that hangs will pass its time: {cause}");
+        }
+        stop
+    }
+
+    fn end_if_late(self, limit: Duration) {
+        let is_first = Launch::from_environment().is_none_or(|launch| launch.rank == 0);
+        let grace = self.grace.saturating_add(FIRST_RANKS_TURN * u32::from(!is_first));
+        let excused = || Duration::from_millis(EXCUSED.load(Ordering::Relaxed));
+        while self.started.elapsed() < limit.max(excused()).saturating_add(grace) {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        let [limit, grace] = [limit, self.grace].map(humantime::format_duration);
+        eprintln!(
+            "error: the job has not stopped within {grace} after --max-wall {limit}, so it is ended. A node may be unreachable; if steps are only slow, raise --grace. --restart goes on from the last snapshot"
+        );
+        end_job_at_once()
+    }
+
+    /// Writes a snapshot of so many bytes. The grace starts only when it has ended, or has had the time
+    /// of a slow disk and three times the seconds of the `last` one.
+    pub fn during_snapshot<T>(&self, bytes: f64, last: f64, write: impl FnOnce() -> T) -> T {
+        let excuse = |seconds: f64| {
+            let until = self.started.elapsed().as_secs_f64() + seconds;
+            EXCUSED.store((1e3 * until) as u64, Ordering::Relaxed);
+        };
+        excuse(3.0 * last + bytes / SLOWEST_DISK);
+        let outcome = write();
+        excuse(0.0);
+        outcome
     }
 
     /// Turns the signals into a request, once MPI has started. This takes SIGUSR1 back from MPICH,

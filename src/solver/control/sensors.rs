@@ -1,5 +1,7 @@
 //! The sensors' sums over one block, and their reduction.
 
+use std::time::{Duration, Instant};
+
 use crate::error::{Result, refuse};
 use crate::kernel::{BinnedSum, Field, InstructionSet};
 use crate::parallel::Team;
@@ -32,8 +34,10 @@ pub struct Sensors {
     /// The sums over the domain, if those of the field as it is are known.
     domain_sums: Option<Vec<BinnedSum>>,
     instructions: InstructionSet,
-    /// This rank's sums as whole numbers, and all ranks'.
-    words: [Vec<i64>; 2],
+    /// The sums as whole numbers.
+    words: Vec<i64>,
+    /// The time spent in their reduction.
+    pub waited: Duration,
 }
 
 impl Weights {
@@ -128,8 +132,15 @@ impl Sensors {
         }
         let sums = vec![BinnedSum::default(); sensors.len()];
         let has_domain = sensors.iter().any(|sensor| sensor.place == Place::Domain);
-        let words = [0; 2].map(|_| vec![0; BinnedSum::WORDS * sensors.len()]);
-        Ok(Self { terms, domain_sums: has_domain.then(|| sums.clone()), sums, instructions, words })
+        let words = vec![0; BinnedSum::WORDS * sensors.len()];
+        Ok(Self {
+            terms,
+            domain_sums: has_domain.then(|| sums.clone()),
+            sums,
+            instructions,
+            words,
+            waited: Duration::ZERO,
+        })
     }
 
     /// The memory of the weights.
@@ -204,14 +215,13 @@ impl Sensors {
                 _ => {}
             }
         }
-        let [own, all] = &mut self.words;
-        self.sums
-            .iter()
-            .zip(own.chunks_mut(BinnedSum::WORDS))
-            .for_each(|(sum, words)| sum.encode(words));
-        if !own.is_empty() {
-            team.sum_whole(own, all);
+        let words = self.words.chunks_mut(BinnedSum::WORDS);
+        self.sums.iter().zip(words).for_each(|(sum, words)| sum.encode(words));
+        if !self.words.is_empty() && team.size() > 1 {
+            let started = Instant::now();
+            team.sum_whole(&mut self.words);
+            self.waited += started.elapsed();
         }
-        all.chunks(BinnedSum::WORDS).map(BinnedSum::decode)
+        self.words.chunks(BinnedSum::WORDS).map(BinnedSum::decode)
     }
 }
