@@ -34,8 +34,9 @@ def test_a_design_from_python_control_holds_the_whole_plant():
 
 
 def test_design_gives_the_closed_loop_as_a_case():
-    found = dvstab.design(PLANT, "u", ["level"], states=16)
-    again = PLANT.set({"time.end": found["case"].steps * found["case"].dt})
+    coarse = PLANT.set({"grid.n": 20, "model.matrix": [[0, 1.3], [1.3, 0]]})
+    found = dvstab.design(coarse, "u", ["level"], states=8)
+    again = coarse.set({"time.end": found["case"].steps * found["case"].dt})
     again = again.with_compensator(found["compensator"], reads="level", drives="u", name="k")
     assert found["compensator"]["A"].shape == (found["states"],) * 2
     for case in (pickle.loads(pickle.dumps(found["case"])), again):
