@@ -37,7 +37,9 @@ def jobs(steps: int) -> dict[str, Job]:
         own, scheme = max(1, steps // 4 // order**2), f"scheme.order={order}"
         medium = gas(8, "[64,32,32]", order)
         all_jobs |= {
-            f"ordinates-3d, order {order}": dvstab(4 * own, "grid.n=64", scheme, case="ordinates-3d"),
+            f"ordinates-3d, order {order}": dvstab(
+                4 * own, "grid.n=64", scheme, case="ordinates-3d"
+            ),
             f"bgk, order {order}": dvstab(own, *medium),
             f"bgk, order {order}, 2 ranks": dvstab(own, *medium, ranks="2"),
             f"largest bgk, order {order}": dvstab(1, *gas(16, "33", order)),
