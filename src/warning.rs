@@ -33,6 +33,7 @@ pub enum Kind {
     NotPredicted,
     Oversubscribed,
     Stalled,
+    LowerDepth,
     // The case or the files are not as the user may think.
     SmallStep,
     WallGain,

@@ -109,12 +109,12 @@ pub struct Run {
     #[arg(long, value_name = "TIME", value_parser = values::duration)]
     pub max_wall: Option<Duration>,
     /// End the job with status 1 if that stop has not begun this much later
-    #[arg(long, value_name = "TIME", default_value = "30s", requires = "max_wall", value_parser = values::duration)]
+    #[arg(long, value_name = "TIME", default_value = "30s", requires = "max_wall", value_parser = values::grace)]
     pub grace: Duration,
     /// The ranks along each axis, as in 4x4x4 [default: the cheapest]
     #[arg(long, value_name = "GRID", value_parser = values::rank_grid)]
     pub ranks: Option<RankGrid>,
-    /// The most steps in a pass through memory; 0 gives each stage its own [default: the cheapest]
+    /// The most steps in a pass through memory, up to 64; with 0, a step of order 3 takes three passes [default: the cheapest]
     #[arg(long, value_name = "STEPS", value_parser = values::within::<0, { Tiling::MOST_LEVELS }>)]
     pub depth: Option<usize>,
     /// Print the grid, the time step, the rank grid, the inner loop, the memory and the disk space, and stop

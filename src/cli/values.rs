@@ -43,6 +43,12 @@ pub fn duration(text: &str) -> Parsed<Duration> {
         .map_err(|_| "expected a time with units, as in 1h55m or 90s, or 01:55:00".into())
 }
 
+/// Even a healthy job needs a moment to see that its time is up.
+pub fn grace(text: &str) -> Parsed<Duration> {
+    let long_enough = Some(duration(text)?).filter(|time| time.as_secs() >= 1);
+    long_enough.ok_or("expected at least 1s, or a healthy job would lose its work".into())
+}
+
 fn with_unit(text: &str, units: &[(&str, f64)]) -> Option<f64> {
     let scaled = |&(unit, factor): &(&str, f64)| {
         Some(number(text.trim().strip_suffix(unit)?).ok()? * factor)

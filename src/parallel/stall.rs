@@ -24,6 +24,12 @@ pub fn note(awaited: Option<usize>) {
     WAITS.store(WAITS.load(Relaxed) + u64::from(awaited.is_none()), Relaxed);
 }
 
+/// The rank that this one is waiting for now.
+#[cfg(feature = "cli")]
+pub fn awaited() -> Option<usize> {
+    AWAITED.load(Relaxed).checked_sub(1)
+}
+
 pub fn waiting_for<T>(rank: usize, wait: impl FnOnce() -> T) -> T {
     note(Some(rank));
     let outcome = wait();
@@ -69,7 +75,7 @@ pub fn watch(rank: usize, nodes: Vec<String>) {
         loop {
             // Counting ticks leaves out a time in which this rank itself was suspended.
             std::thread::sleep(TICK);
-            let (now, awaited) = (WAITS.load(Relaxed), AWAITED.load(Relaxed).checked_sub(1));
+            let (now, awaited) = (WAITS.load(Relaxed), awaited());
             let awaited = awaited.filter(|_| std::mem::replace(&mut wait, now) == now);
             let Some(awaited) = awaited.filter(|_| SOLVERS.load(Relaxed) > 0) else {
                 (waited, told) = Default::default();

@@ -47,6 +47,17 @@ fn the_best_layout_is_printed_as_flags_that_run_takes_and_that_change_no_bit() {
 }
 
 #[test]
+fn a_depth_that_is_lowered_is_told_of_and_no_grace_is_refused() {
+    let sandbox = Sandbox::new();
+    for (depth, expected) in [(2, false), (40, true)] {
+        let flags = format!("--ranks 1x1x2 --depth {depth} --out run --overwrite");
+        sandbox.mpirun(2, &format!("run {CASE} {flags}")).succeeds();
+        assert_eq!(sandbox.read("run/summary.json").contains("lower-depth"), expected);
+    }
+    sandbox.dvstab(&format!("run {CASE} --max-wall 1h --grace 0s")).fails(2, "at least 1s");
+}
+
+#[test]
 fn the_parts_of_the_time_add_up_and_name_the_rank_with_more_work() {
     let sandbox = Sandbox::new();
     // Only the last rank has the face, and its inflow is costly.
@@ -105,7 +116,10 @@ fn ranks_say_whom_they_wait_for_and_go_on_when_it_is_back() {
 fn a_job_that_cannot_stop_is_ended_after_its_grace_and_keeps_its_snapshot() {
     let (sandbox, started) = (Sandbox::new(), Instant::now());
     let (job, _) = with_a_frozen_rank(&sandbox, CASE, "--max-wall 15s --grace 2s");
-    job.wait().failed(1, "has not stopped within 2s after --max-wall 15s");
+    job.wait().failed(
+        1,
+        "has not stopped within 2s after --max-wall 15s, so it is ended. Rank 0 waits for rank",
+    );
     assert!(started.elapsed().as_secs() >= 17);
     assert_eq!(snapshots(&sandbox.path("run")).len(), 1);
     sandbox

@@ -19,6 +19,7 @@ use crate::output::provenance::{Job, Provenance};
 use crate::output::results::PROVENANCE_FILE;
 use crate::parallel::Team;
 use crate::solver::{Plan, Wishes, check_memory};
+use crate::warning::warning;
 
 pub struct Options<'a> {
     pub folder: PathBuf,
@@ -36,6 +37,13 @@ pub fn run(case: &Case, options: &Options, team: &Team) -> Result<Summary> {
     // Any run may be stopped, and must then have room for its snapshot.
     let (problem, rank) = (&case.problem, team.rank());
     let plan = Plan::new(problem, team, options.wishes)?;
+    let depth = plan.depth(problem);
+    if let Some(wish) = options.wishes.depth.filter(|&wish| wish > depth) {
+        warning!(
+            LowerDepth,
+            "--depth {wish} is more than this case and rank grid allow, so the run takes --depth {depth}"
+        );
+    }
     check_memory(problem, team, plan.bytes(problem, rank) + plan.snapshot_bytes(problem, rank))?;
     // Read before the start, which may change the folder.
     let provenance = match options.existing {

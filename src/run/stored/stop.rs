@@ -7,6 +7,7 @@ use libc::{SIG_BLOCK, SIG_UNBLOCK, SIGINT, SIGTERM, SIGUSR1, SIGXFSZ, c_int};
 
 use crate::parallel::mpi::abort::{end_job_at_once, exit_at_once};
 use crate::parallel::mpi::session::Launch;
+use crate::parallel::stall;
 
 const REQUESTS: [c_int; 3] = [SIGUSR1, SIGTERM, SIGINT];
 
@@ -100,15 +101,17 @@ impl Stop {
     }
 
     fn end_if_late(self, limit: Duration) {
-        let is_first = Launch::from_environment().is_none_or(|launch| launch.rank == 0);
-        let grace = self.grace.saturating_add(FIRST_RANKS_TURN * u32::from(!is_first));
+        let rank = Launch::from_environment().map_or(0, |launch| launch.rank);
+        let grace = self.grace.saturating_add(FIRST_RANKS_TURN * u32::from(rank > 0));
         let excused = || Duration::from_millis(EXCUSED.load(Ordering::Relaxed));
         while self.started.elapsed() < limit.max(excused()).saturating_add(grace) {
             std::thread::sleep(Duration::from_millis(100));
         }
         let [limit, grace] = [limit, self.grace].map(humantime::format_duration);
+        let wait = stall::awaited().map(|other| format!(" Rank {rank} waits for rank {other}."));
+        let wait = wait.unwrap_or_default();
         eprintln!(
-            "error: the job has not stopped within {grace} after --max-wall {limit}, so it is ended. A node may be unreachable; if steps are only slow, raise --grace. --restart goes on from the last snapshot"
+            "error: the job has not stopped within {grace} after --max-wall {limit}, so it is ended.{wait} A node may be unreachable; if steps are only slow, raise --grace. --restart goes on from the last snapshot, if there is one"
         );
         end_job_at_once()
     }
