@@ -50,7 +50,7 @@ fn the_best_layout_is_printed_as_flags_that_run_takes_and_that_change_no_bit() {
 fn a_depth_that_is_lowered_is_told_of_and_no_grace_is_refused() {
     let sandbox = Sandbox::new();
     for (depth, expected) in [(2, false), (40, true)] {
-        let flags = format!("--ranks 1x1x2 --depth {depth} --out run --overwrite");
+        let flags = format!("--ranks 2x1x1 --depth {depth} --out run --overwrite");
         sandbox.mpirun(2, &format!("run {CASE} {flags}")).succeeds();
         assert_eq!(sandbox.read("run/summary.json").contains("lower-depth"), expected);
     }

@@ -173,8 +173,8 @@ fn a_dry_run_plans_for_any_job_and_writes_nothing() {
     let plan = sandbox.mpirun(2, "run bench-feedback-3d.toml --dry-run --plan-for 64 --set grid.n=1025 --set output.snapshots=final").succeeds().out;
     for expected in [
         "1025 x 1025 x 1025",
-        "1x8x8",
-        "1024 x 128 x 128",
+        "2x4x8",
+        "512 x 256 x 128",
         "1 snapshot of 48 GiB",
         "steps      40,",
         "GiB in all",
