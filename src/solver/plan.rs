@@ -119,3 +119,80 @@ fn setting(variable: &str, most: usize) -> Result<Option<usize>> {
         _ => refuse!("{variable} is `{text}`, but must be a whole number from 1 to {most}"),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Case;
+    use crate::solver::tiling::alternatives;
+
+    const PLAIN: &str = include_str!("../../configs/bench-broadwell-3d.toml");
+    const FEEDBACK: &str = include_str!("../../configs/bench-feedback-3d.toml");
+
+    fn depth(case: &str, n: usize, ranks: usize, shared: usize) -> usize {
+        let problem = Case::from_toml(&case.replace("256", &n.to_string())).unwrap().problem;
+        let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
+        let caches = Caches { private: 1 << 20, shared };
+        Plan::for_caches(&problem, decomposition, caches).unwrap().tiling.depth
+    }
+
+    #[test]
+    fn no_other_plan_is_both_cheaper_and_smaller_or_cheaper_within_the_limit() {
+        let mut skewed = 0;
+        for (order, text) in
+            [1, 3].into_iter().flat_map(|order| [(order, PLAIN), (order, FEEDBACK)])
+        {
+            for (n, ranks) in [48, 100, 256, 700]
+                .into_iter()
+                .flat_map(|n| [1, 2, 12, 64, 512].map(|ranks| (n, ranks)))
+            {
+                let settings = [format!("grid.n={n}"), format!("scheme.order={order}")];
+                let problem =
+                    Case::from_toml(text).unwrap().with_overrides(settings).unwrap().problem;
+                let decomposition = Decomposition::cheapest(&problem, ranks).unwrap();
+                for shared in [1 << 20, 4 << 20, 16 << 20] {
+                    let caches = Caches { private: 1 << 20, shared };
+                    let plan = Plan::for_caches(&problem, decomposition, caches).unwrap();
+                    let bytes = |tiling| Plan { tiling, ..plan }.corner_bytes(&problem);
+                    let Some((all, limit)) = alternatives(&problem, &decomposition, caches, bytes)
+                    else {
+                        assert_eq!(plan.tiling.depth, 1);
+                        continue;
+                    };
+                    let cost = all.iter().find(|own| own.0 == plan.tiling).unwrap().1;
+                    let limit = limit.max(bytes(plan.tiling));
+                    for (other, _) in all.iter().filter(|own| own.1 < cost) {
+                        assert!(
+                            bytes(*other) > limit,
+                            "order {order}, n = {n}, {ranks} ranks: {other:?} beats {plan:?}"
+                        );
+                    }
+                    skewed += usize::from(plan.tiling.depth > 1);
+                }
+            }
+        }
+        assert!(skewed > 100, "{skewed}");
+    }
+
+    #[test]
+    fn order_three_keeps_its_rings_on_64_ranks() {
+        let problem =
+            Case::from_toml(FEEDBACK).unwrap().with_overrides(["scheme.order=3"]).unwrap().problem;
+        let decomposition = Decomposition::cheapest(&problem, 64).unwrap();
+        let plan =
+            Plan::for_caches(&problem, decomposition, Caches { private: 1 << 20, shared: 4 << 20 })
+                .unwrap();
+        let total = |plan: Plan| (0..64).map(|rank| plan.bytes(&problem, rank)).sum::<f64>();
+        assert!(total(plan) < 0.8 * total(Plan { tiling: Tiling { depth: 1, rows: 64 }, ..plan }));
+    }
+
+    #[test]
+    fn depth_follows_the_cache_the_block_and_the_feedback() {
+        let large = 16 << 20;
+        assert_eq!((depth(PLAIN, 32, 1, large), depth(PLAIN, 128, 64, large)), (1, 1));
+        assert!(depth(PLAIN, 256, 1, large) > depth(PLAIN, 256, 1, 2 << 20));
+        assert_eq!(depth(PLAIN, 256, 1, large), depth(PLAIN, 256, 2, large));
+        assert!(depth(PLAIN, 256, 2, large) > depth(FEEDBACK, 256, 2, large));
+        assert!(depth(FEEDBACK, 1024, 64, 2 << 20) > 1);
+    }
+}
