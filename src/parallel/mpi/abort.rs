@@ -31,9 +31,18 @@ pub fn end_job_at_once() -> ! {
     let parent = std::os::unix::process::parent_id();
     let name = std::fs::read_to_string(format!("/proc/{parent}/comm")).unwrap_or_default();
     if sizes.is_some_and(|(local, all)| local < all) && is_launcher(&name) {
-        // It must pass on this rank's last words first.
-        std::thread::sleep(Duration::from_millis(500));
-        for signal in [libc::SIGTERM, libc::SIGINT] {
+        // It must pass on this rank's last words first. Its handlers must not overlap, so each signal
+        // waits for the one before. The last is for an exit that hangs.
+        for (pause, signal) in [
+            (500, libc::SIGTERM),
+            (200, libc::SIGTERM),
+            (200, libc::SIGTERM),
+            (1000, libc::SIGKILL),
+        ] {
+            std::thread::sleep(Duration::from_millis(pause));
+            if std::os::unix::process::parent_id() != parent {
+                break;
+            }
             // SAFETY: the call touches no memory.
             unsafe { libc::kill(parent as libc::pid_t, signal) };
         }
